@@ -1,0 +1,36 @@
+"""The errors that Sympatry raises. Each message names the cause and the mend."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class SympatryError(Exception):
+    """Base of every error that Sympatry raises on purpose."""
+
+
+class InputError(SympatryError, ValueError):
+    """An argument, a parameter value or a table cannot be used."""
+
+
+class ModelError(InputError):
+    """A model or an expression is not valid."""
+
+
+class LimitError(InputError):
+    """The input is past one of the stated limits."""
+
+
+class NotDerivedError(SympatryError):
+    """A formula does not exist, or was not found within its time budget."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest known name, or else lists the known ones."""
+    names = list(known)
+    same_letters = [other for other in names if other.casefold() == name.casefold()]
+    nearest = same_letters or difflib.get_close_matches(name, names, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean {nearest[0]!r}?"
+    if not names:
+        return "There are none to choose from."
+    return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
