@@ -1,0 +1,22 @@
+"""The model language: expressions, events, the immutable Model and its file format."""
+
+from theory.model.constraints import Constraint
+from theory.model.events import Event
+from theory.model.model import Model
+from theory.model.names import community_name
+from theory.model.parameters import Parameter
+from theory.model.printing import formula, latex
+from theory.model.rationals import exact
+from theory.model.text import read_text
+
+__all__ = [
+    "Constraint",
+    "Event",
+    "Model",
+    "Parameter",
+    "community_name",
+    "exact",
+    "formula",
+    "latex",
+    "read_text",
+]

@@ -1,0 +1,236 @@
+"""The immutable Model."""
+
+import copy
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NoReturn, Self
+
+import sympy
+from sympy.logic.boolalg import Boolean
+
+from theory.errors import InputError, suggest
+from theory.model import files
+from theory.model.constraints import Constraint, check_constraints
+from theory.model.frozen import FrozenMap
+from theory.model.limits import MAX_FILE_BYTES
+from theory.model.names import name_text, names_in
+from theory.model.parameters import Interval, interval_around, read_value, write_parameter
+from theory.model.parser import parse_condition
+from theory.model.places import Origin
+from theory.model.printing import latex
+from theory.model.rationals import plain
+from theory.model.reader import Contents, read_model
+from theory.model.scope import Scope
+from theory.model.shapes import as_table, as_text
+from theory.model.substitution import substitute_parameters
+from theory.model.text import clean_text, read_text, shorten, write_text
+
+Table = Mapping[Any, Any]
+
+
+class Model(Contents):
+    """An ecological model: a flow dx/dt = f(x), a map x' = f(x), or events on sites.
+
+    The arguments have the shapes of a model file's keys, and expressions may be strings or
+    SymPy expressions. `equations` holds f, with definitions substituted; `written` holds it
+    before that. An event model is a flow whose equations are its mean field.
+
+    >>> Model(flow={"N": "r*N*(1 - N/K)"}, parameters={"r": 1, "K": 10}).equations
+    {'N': N*r*(1 - N/K)}
+    """
+
+    def __init__(
+        self,
+        *,
+        flow: Table | None = None,
+        map: Table | None = None,
+        events: Sequence[Table] | None = None,
+        species: Table | None = None,
+        parameters: Table | None = None,
+        define: Table | None = None,
+        constraints: Sequence[Any] | None = None,
+        start: Table | None = None,
+        name: str = "",
+        description: str = "",
+        citation: str = "",
+    ) -> None:
+        document = {
+            "name": name,
+            "description": description,
+            "citation": citation,
+            "flow": flow,
+            "map": map,
+            "events": events,
+            "species": species,
+            "parameters": parameters,
+            "define": define,
+            "constraints": constraints,
+            "start": start,
+        }
+        given = {key: value for key, value in document.items() if value is not None}
+        vars(self).update(vars(read_model(given, Origin())))
+
+    @classmethod
+    def load(cls, source: str | os.PathLike[str]) -> Self:
+        """Read a catalog model by its name, or a model file by its path."""
+        path = files.find_model(source)
+        origin = Origin(str(path), read_text(path, limit=MAX_FILE_BYTES))
+        return cls._from_document(files.read_toml(origin), origin)
+
+    @classmethod
+    def from_toml(cls, text: str) -> Self:
+        """Read a model from the text of a model file."""
+        origin = Origin("", clean_text(as_text(text)))
+        return cls._from_document(files.read_toml(origin), origin)
+
+    def to_toml(self) -> str:
+        """Return the text of a model file that reads back as an equal model."""
+        return files.write_toml({key: value for key, value in self._document().items() if value})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a model file. A failure leaves any earlier file as it was."""
+        write_text(path, self.to_toml())
+
+    @property
+    def environment(self) -> tuple[str, ...]:
+        """The states that belong to no species."""
+        living = {state for members in self.species.values() for state in members}
+        return tuple(state for state in self.states if state not in living)
+
+    @property
+    def parameter_constraints(self) -> tuple[Constraint, ...]:
+        """The constraints that mention no state."""
+        return tuple(each for each in self.constraints if not self._mentions_state(each))
+
+    @property
+    def state_constraints(self) -> tuple[Constraint, ...]:
+        """The constraints that mention a state."""
+        return tuple(each for each in self.constraints if self._mentions_state(each))
+
+    @property
+    def ranges(self) -> Mapping[str, Interval]:
+        """Where plots and draws look: the given ranges, or else half to twice each value.
+
+        Around a value of zero that is 0 to 1, or -1 to 1 for a signed parameter.
+        """
+        items = self.parameters.items()
+        given = {name: parameter.range for name, parameter in items if parameter.range}
+        return FrozenMap(given or {name: interval_around(parameter) for name, parameter in items})
+
+    def values(self, overrides: Table | None = None) -> dict[str, sympy.Rational]:
+        """Return every parameter's value, after checking the overrides."""
+        values = {name: parameter.value for name, parameter in self.parameters.items()}
+        if given := self._by_parameter(overrides, {}):
+            for name, number in given.items():
+                values[name] = read_value(name, self.parameters[name], number)
+            check_constraints(self.constraints, values)
+        return values
+
+    def with_values(self, mapping: Table | None = None, /, **values: object) -> Self:
+        """Return the same model with new default values."""
+        new = self.values(self._by_parameter(mapping, values))
+        with Origin().at("start"):
+            check_constraints(self.state_constraints, {**new, **self.start})
+        model = copy.copy(self)
+        vars(model)["parameters"] = FrozenMap(
+            {name: replace(old, value=new[name]) for name, old in self.parameters.items()}
+        )
+        return model
+
+    def substitute(self, mapping: Table | None = None, /, **values: object) -> Self:
+        """Return a model in which numbers, or expressions in the rest, replace parameters.
+
+        A non-negative parameter leaves a constraint that its replacement is non-negative.
+        """
+        document = self._document()
+        given = self._by_parameter(mapping, values)
+        substitute_parameters(document, given, self.parameters, self._scope())
+        return self._from_document(document, Origin())
+
+    def parse(self, text: str) -> sympy.Expr:
+        """Read an expression in this model's names, with definitions substituted."""
+        scope = self._scope()
+        return scope.resolve(scope.written(text))
+
+    def parse_condition(self, text: str) -> Boolean:
+        """Read inequalities joined by `and`, `or` and `not`, with definitions substituted."""
+        scope = self._scope()
+        return scope.boolean(parse_condition(text, scope.names))
+
+    def community(self, *names: str) -> tuple[str, ...]:
+        """Check species names, given one by one or as "a+b" or "none", and sort them."""
+        members = [part.strip() for name in names for part in name_text(name).split("+")]
+        if members == ["none"]:
+            return ()
+        for member in members:
+            if member not in self.species:
+                owners = [name for name, states in self.species.items() if member in states]
+                mend = f"It is a state of {owners[0]!r}." if owners else ""
+                raise InputError(
+                    f"unknown species {shorten(member)}. {mend or suggest(member, self.species)}"
+                )
+        return tuple(sorted(set(members)))
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A Model cannot be changed. Use with_values or substitute.")
+
+    def __repr__(self) -> str:
+        title = f" {self.name!r}" if self.name else ""
+        return (
+            f"<Model{title}: {'events' if self.events else self.kind} in "
+            f"{', '.join(self.states)}; species {', '.join(self.species)}; "
+            f"parameters {', '.join(self.parameters) or 'none'}>"
+        )
+
+    def _repr_latex_(self) -> str:
+        left = r"\frac{d%s}{dt}" if self.kind == "flow" else "%s(t + 1)"
+        rows = [(left % latex(sympy.Symbol(name)), value) for name, value in self.written.items()]
+        scope = self._scope()
+        for name, text in self._typed["define"].items():
+            rows.append((latex(sympy.Symbol(name)), scope.written(text)))
+        body = r" \\ ".join(f"{side} &= {latex(value)}" for side, value in rows)
+        return rf"$$\begin{{aligned}} {body} \end{{aligned}}$$"
+
+    @classmethod
+    def _from_document(cls, document: Mapping[str, Any], origin: Origin) -> Self:
+        model = cls.__new__(cls)
+        vars(model).update(vars(read_model(document, origin)))
+        return model
+
+    def _document(self) -> dict[str, Any]:
+        """Return a fresh copy of the tables of this model's file."""
+        document: dict[str, Any] = {
+            "name": self.name,
+            "description": self.description,
+            "citation": self.citation,
+        }
+        # An event model takes the order of its states from this table, so it always has one.
+        if self.events or list(self.species.items()) != [(each, (each,)) for each in self.states]:
+            document["species"] = {name: list(states) for name, states in self.species.items()}
+        document["parameters"] = {
+            name: write_parameter(parameter) for name, parameter in self.parameters.items()
+        }
+        document.update(copy.deepcopy(self._typed))
+        document["start"] = {state: plain(value) for state, value in self.start.items()}
+        return document
+
+    def _scope(self) -> Scope:
+        return Scope([*self.states, *self.parameters, *self.definitions], self.definitions)
+
+    def _mentions_state(self, constraint: Constraint) -> bool:
+        return not names_in(constraint.expression).isdisjoint(self.states)
+
+    def _by_parameter(self, mapping: Table | None, values: Mapping[str, object]) -> dict[str, Any]:
+        given = {**({} if mapping is None else as_table(mapping)), **values}
+        for name in given:
+            if name in self.states or name in self.definitions:
+                role = "state" if name in self.states else "definition"
+                raise InputError(
+                    f"{name!r} is a {role}, not a parameter. {suggest('', self.parameters)}"
+                )
+            if name not in self.parameters:
+                raise InputError(
+                    f"unknown parameter {shorten(name)}. {suggest(name, self.parameters)}"
+                )
+        return given

@@ -1,0 +1,132 @@
+"""Print expressions in the model language, and typeset them."""
+
+import re
+import unicodedata
+from typing import Any
+
+import sympy
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+_GREEK = dict(
+    zip(
+        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ",
+        re.findall(
+            r"\w+",
+            "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho "
+            "sigma tau upsilon phi chi psi omega "
+            "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega",
+        ),
+        strict=True,
+    )
+)
+_GREEK_NAMES = {*_GREEK.values(), "varepsilon", "vartheta", "varphi"}
+
+
+def formula(expression: sympy.Basic | bool | int) -> str:
+    """Return an expression or a condition as text that the model language reads back."""
+    return str(FormulaPrinter().doprint(expression))
+
+
+def latex(expression: sympy.Basic | bool | int) -> str:
+    """Return LaTeX for an expression or a condition, without the dollar signs."""
+    # The thin space keeps names of several letters apart.
+    return str(_LatexPrinter({"mul_symbol": r"\, "}).doprint(expression))
+
+
+class FormulaPrinter(StrPrinter):
+    """The model language. An object with a method `_formula(printer)` prints itself."""
+
+    printmethod = "_formula"
+
+    def parenthesize(self, item: sympy.Basic, level: int, strict: bool = False) -> str:
+        if isinstance(item, sympy.Heaviside | sympy.sign):
+            return f"({self._print(item)})"
+        return super().parenthesize(item, level, strict)
+
+    def _print_Dummy(self, symbol: sympy.Dummy) -> str:
+        return symbol.name
+
+    def _print_Pow(self, power: sympy.Pow, rational: bool = False) -> str:
+        return super()._print_Pow(power, rational).replace("**", "^")
+
+    def _print_Exp1(self, _: sympy.Expr) -> str:
+        return "exp(1)"
+
+    def _print_ImaginaryUnit(self, _: sympy.Expr) -> str:
+        return "sqrt(-1)"  # a bare I would read as a name
+
+    def _print_Abs(self, call: sympy.Abs) -> str:
+        return f"abs({self._print(call.args[0])})"
+
+    def _print_MinMaxBase(self, call: sympy.Expr) -> str:
+        arguments = sorted(call.args, key=sympy.default_sort_key)
+        return f"{call.func.__name__.lower()}({', '.join(map(self._print, arguments))})"
+
+    def _print_sign(self, call: sympy.Expr) -> str:
+        argument = call.args[0]
+        inside = self._print(argument)
+        return f"({inside})/abs({inside})" if argument.is_Add else f"{inside}/abs({inside})"
+
+    def _print_Heaviside(self, call: sympy.Heaviside) -> str:
+        return f"(1 + {self._print_sign(call)})/2"
+
+    def _print_Relational(self, relation: sympy.Rel) -> str:
+        return f"{self._print(relation.lhs)} {relation.rel_op} {self._print(relation.rhs)}"
+
+    def _print_bool(self, truth: object) -> str:
+        return "true" if truth else "false"
+
+    _print_BooleanTrue = _print_BooleanFalse = _print_bool
+
+    def _print_And(self, condition: sympy.And) -> str:
+        return " and ".join(map(self._operand, condition.args))
+
+    def _print_Or(self, condition: sympy.Or) -> str:
+        return " or ".join(map(self._operand, condition.args))
+
+    def _print_Not(self, condition: sympy.Not) -> str:
+        return f"not ({self._print(condition.args[0])})"
+
+    def _print_Xor(self, condition: sympy.Basic) -> str:
+        return f"({self._print(condition.to_nnf(simplify=False))})"
+
+    _print_Implies = _print_Equivalent = _print_ITE = _print_Xor
+
+    def _operand(self, condition: sympy.Basic) -> str:
+        text = self._print(condition)
+        return f"({text})" if isinstance(condition, sympy.And | sympy.Or) else text
+
+
+class _LatexPrinter(LatexPrinter):
+    def _print_Symbol(self, symbol: sympy.Symbol, *_: Any, **__: Any) -> str:
+        return _typeset_name(symbol.name)
+
+
+def _typeset_name(name: str) -> str:
+    """Read trailing digits, or what follows an underscore, as a subscript."""
+    head, *subscripts = unicodedata.normalize("NFKC", name).split("_")
+    if not head or not all(subscripts):
+        return _upright(name)
+    if numbered := re.fullmatch(r"([^0-9]+)([0-9]+)", head):
+        head, subscripts = numbered[1], [numbered[2], *subscripts]
+    if len(head) > 1 and head[0] in _GREEK:
+        head, subscripts = head[0], [head[1:], *subscripts]
+    if not subscripts:
+        return _typeset_word(head)
+    if len(subscripts) > 1 and len(head) > 1 and head not in _GREEK_NAMES:
+        return _upright(name)
+    return f"{_typeset_word(head)}_{{{','.join(map(_typeset_word, subscripts))}}}"
+
+
+def _typeset_word(word: str) -> str:
+    if (letter := _GREEK.get(word, word)) in _GREEK_NAMES:
+        return f"\\{letter}"
+    if re.fullmatch(r"[A-Za-z]|[0-9]+", word):
+        return word
+    return _upright(word)
+
+
+def _upright(word: str) -> str:
+    letters = (f"{{\\{_GREEK[c]}}}" if c in _GREEK else c for c in re.sub(r"\W", "", word))
+    return "\\mathrm{" + ("".join(letters).replace("_", "\\_") or "?") + "}"

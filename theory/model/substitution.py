@@ -1,0 +1,72 @@
+"""Remove parameters from a model by putting numbers or expressions in their place."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy
+
+from theory.errors import InputError
+from theory.model.arithmetic import rebuild
+from theory.model.constraints import inequalities
+from theory.model.names import names_in
+from theory.model.parameters import Parameter, plainly_non_negative, read_value
+from theory.model.parser import parse_condition
+from theory.model.places import Origin
+from theory.model.printing import formula
+from theory.model.scope import Scope
+from theory.model.tokens import tokenize
+
+
+def substitute_parameters(
+    document: dict[str, Any],
+    given: Mapping[str, object],
+    parameters: Mapping[str, Parameter],
+    scope: Scope,
+) -> None:
+    """Rewrite a model's tables in place, without the given parameters."""
+    remaining = {name: value for name, value in parameters.items() if name not in given}
+    replacements, signs = {}, []
+    for name, entry in given.items():
+        with Origin().at(name):
+            value = replacements[name] = scope.resolve(scope.written(entry))
+            if others := names_in(value) - remaining.keys():
+                raise InputError(
+                    f"its replacement mentions {min(others)}. "
+                    "Use only numbers and the parameters that stay in the model."
+                )
+        if value.is_Rational:
+            read_value(name, parameters[name], value)
+        elif not parameters[name].signed and not plainly_non_negative(value, remaining):
+            signs.append(f"{formula(value)} >= 0")
+        del document["parameters"][name]
+    _rewrite(document, replacements, scope)
+    document["constraints"] += signs
+
+
+def _rewrite(
+    document: dict[str, Any], replacements: Mapping[str, sympy.Expr], scope: Scope
+) -> None:
+    def replaced(expression: sympy.Expr) -> str:
+        return formula(rebuild(expression, replacements))
+
+    def rewrite(table: dict[str, str], key: str) -> None:
+        if any(token.text in replacements for token in tokenize(table[key])):
+            table[key] = replaced(scope.written(table[key]))
+
+    for section in ("define", "flow", "map"):
+        for name in document.get(section, {}):
+            with Origin().at(section, name):
+                rewrite(document[section], name)
+    for index, event in enumerate(document.get("events", [])):
+        with Origin().at("events", index):
+            for key in event.keys() - {"rule"}:
+                rewrite(event, key)
+    with Origin().at("constraints"):
+        document["constraints"] = [
+            " and ".join(
+                f"{replaced(link.left)} {link.relation} {replaced(link.right)}"
+                for link in inequalities(parse_condition(text, scope.names))
+            )
+            or "true"
+            for text in document["constraints"]
+        ]
