@@ -1,0 +1,209 @@
+"""Phase diagrams: the outcome at every point of a line or plane of parameters."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from numerics.classify import Verdict, classifier
+from numerics.classify.axes import (
+    Axes,
+    all_values,
+    build_axes,
+    check_axes,
+    choose_axes,
+    grid,
+    split_settings,
+)
+from numerics.data.files import PICTURE_SUFFIXES, check_output, replacing
+from theory.derivation import ModelLike, as_model
+from theory.errors import InputError, LimitError
+from theory.model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes as PlotAxes
+
+FORMAT_VERSION = 1
+MAX_ABUNDANCE_VALUES = 200_000_000
+SUFFIXES = (*PICTURE_SUFFIXES, ".nc")
+
+_VERDICT_FIELDS = ("outcome", "method", "fluctuating", "reason")
+_OWN_NAMES = ("verdict_code", "verdict", "abundance", "attractor", "state")
+
+
+class PhaseDiagram(xr.Dataset):
+    """Outcomes over one or two parameters, as an xarray Dataset.
+
+    `verdict_code` holds two bytes a point. It indexes the small tables `verdict_outcome`,
+    `verdict_method`, `verdict_fluctuating` and `verdict_reason`.
+    """
+
+    __slots__ = ()
+
+    @property
+    def outcome(self) -> xr.DataArray:
+        """The outcome at each point, as labelled strings."""
+        codes = self["verdict_code"]
+        # Object strings cost one pointer a point, however long the species' names are.
+        words = self["verdict_outcome"].values.astype(object)[codes.values]
+        return xr.DataArray(words, coords=codes.coords, dims=codes.dims, name="outcome")
+
+    @property
+    def verdicts(self) -> tuple[Verdict, ...]:
+        """What each code stands for."""
+        columns = (map(str, self[f"verdict_{field}"].values) for field in _VERDICT_FIELDS)
+        return tuple(
+            Verdict(
+                outcome=outcome,
+                method=method,
+                fluctuating=tuple(filter(None, fluctuating.split("|"))),
+                reason=reason or None,
+            )
+            for outcome, method, fluctuating, reason in zip(*columns, strict=True)
+        )
+
+    @property
+    def model(self) -> Model:
+        """The model that was classified."""
+        return Model.from_toml(self.attrs["model"])
+
+    @property
+    def axes(self) -> Axes:
+        """The values along each axis, x first."""
+        return {str(name): self[name].values for name in reversed(self["verdict_code"].dims)}
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The value of each parameter that is not an axis, one chosen with `sel` included."""
+        coords = self["verdict_code"].coords
+        selected = {str(name): float(coord) for name, coord in coords.items() if not coord.ndim}
+        return json.loads(self.attrs["parameters"]) | selected
+
+    def counts(self) -> np.ndarray:
+        """Return the number of points that have each code."""
+        codes = self["verdict_code"].values.reshape(-1)
+        size = self.sizes["verdict"]
+        # bincount widens its input to eight bytes a point, so it gets a piece at a time.
+        pieces = np.array_split(codes, 1 + codes.size // 1_000_000)
+        return np.sum([np.bincount(piece, minlength=size) for piece in pieces], axis=0)
+
+    def shares(self) -> dict[str, float]:
+        """Return the share of the points that has each outcome, largest first."""
+        counts = self.counts()
+        totals: dict[str, int] = {}
+        for verdict, count in zip(self.verdicts, counts, strict=True):
+            totals[verdict.outcome] = totals.get(verdict.outcome, 0) + int(count)
+        ordered = sorted(totals.items(), key=lambda item: -item[1])
+        return {outcome: count / int(counts.sum()) for outcome, count in ordered if count}
+
+    def plot(  # type: ignore[override]
+        self, ax: PlotAxes | None = None, *, boundaries: bool = True, legend: bool = True
+    ) -> PlotAxes:
+        """Draw the regions, with the derived boundaries on top, and return the Axes."""
+        from numerics.views.regions import plot_regions
+
+        return plot_regions(self, ax=ax, boundaries=boundaries, legend=legend)
+
+    def save(self, path: str | os.PathLike[str], *, boundaries: bool = True) -> None:
+        """Write the data (.nc) or the picture (.png, .svg, .pdf), whole or not at all."""
+        with replacing(check_output(path, SUFFIXES)) as scratch:
+            if scratch.suffix == ".nc":
+                encoding = {"verdict_code": {"zlib": True, "complevel": 1}}
+                self.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+            else:
+                from numerics.views.style import offscreen_axes, save_picture
+
+                save_picture(self.plot(offscreen_axes(), boundaries=boundaries), scratch)
+
+
+def phase_diagram(
+    model: ModelLike,
+    axes_mapping: Mapping[str, Any] | None = None,
+    /,
+    *,
+    abundances: bool = False,
+    points: int | None = None,
+    **axes: Any,
+) -> PhaseDiagram:
+    """Classify every point of a line or plane of parameters.
+
+    A parameter given as `(low, high)`, `(low, high, n)` or an array is an axis, and the first is
+    x. A number holds a parameter at that value. With no axis, the plane that shows the most
+    outcomes is chosen. `points` is the length of each `(low, high)` axis. `abundances` adds the
+    state of each attractor. Points that break a constraint on several parameters are undecided.
+
+        phase_diagram("facilitation", c1=(0, 2), f=(0, 1), c2=0.3).plot()
+    """
+    model = as_model(model)
+    swept, fixed = split_settings(model, {**(axes_mapping or {}), **axes})
+    swept = swept or choose_axes(model, fixed)
+    if not swept:
+        raise InputError("The model has no parameter to vary. Add one under [parameters].")
+    built = build_axes(swept, points=points)
+    fixed = {name: value for name, value in all_values(model, fixed).items() if name not in built}
+    check_axes(model, built, fixed)
+    _check_layout(model, built, abundances)
+    found = classifier(model)({**fixed, **grid(built)}, abundances=abundances, outside="undecided")
+    dims = tuple(reversed(built))
+    diagram = PhaseDiagram(
+        {"verdict_code": (dims, found.codes), **_verdict_table(found.verdicts)},
+        coords=built,
+        attrs=_provenance(model, fixed),
+    )
+    if found.abundance is not None:
+        diagram["abundance"] = ((*dims, "attractor", "state"), found.abundance)
+        diagram.coords["state"] = list(model.states)
+    return diagram
+
+
+def load_phase_diagram(path: str | os.PathLike[str]) -> PhaseDiagram:
+    """Read a diagram that `PhaseDiagram.save` wrote as NetCDF."""
+    if not os.path.isfile(path):
+        raise InputError(f"There is no file {path}. Check the path.")
+    mend = "Give a .nc file written by `sympatry phase` or PhaseDiagram.save."
+    try:
+        data = xr.load_dataset(path, engine="h5netcdf")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read as NetCDF. {mend}") from error
+    if "verdict_code" not in data or "format_version" not in data.attrs:
+        raise InputError(f"{path} is not a phase diagram. {mend}")
+    if data.attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path} was written by a newer Sympatry. Upgrade to read it.")
+    return PhaseDiagram(data.data_vars, coords=data.coords, attrs=data.attrs)
+
+
+def _check_layout(model: Model, axes: Axes, abundances: bool) -> None:
+    for name in axes:
+        if name in _OWN_NAMES or name.removeprefix("verdict_") in set(_VERDICT_FIELDS) - {name}:
+            raise InputError(f"A diagram uses the name {name!r} itself. Rename that parameter.")
+    size = len(model.states) * int(np.prod([len(axis) for axis in axes.values()]))
+    if abundances and size > MAX_ABUNDANCE_VALUES:
+        raise LimitError(
+            f"{size:,} abundances (points × states) are past the limit of "
+            f"{MAX_ABUNDANCE_VALUES:,}. Use fewer points, or leave the abundances out."
+        )
+
+
+def _verdict_table(verdicts: Sequence[Verdict]) -> dict[str, tuple[str, np.ndarray]]:
+    rows = [(v.outcome, v.method, "|".join(v.fluctuating), v.reason or "") for v in verdicts]
+    return {
+        f"verdict_{field}": ("verdict", np.array(column, dtype=object))
+        for field, column in zip(_VERDICT_FIELDS, zip(*rows, strict=True), strict=True)
+    }
+
+
+def _provenance(model: Model, fixed: Mapping[str, float]) -> dict[str, Any]:
+    packages = ("sympatry", "sympy", "numba", "numpy")
+    return {
+        "format_version": FORMAT_VERSION,
+        "engine": "classifier",
+        "model": model.to_toml(),
+        "parameters": json.dumps(dict(fixed)),
+        "versions": json.dumps({name: version(name) for name in packages}),
+    }

@@ -1,0 +1,156 @@
+"""The picture of a phase diagram."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from scipy.ndimage import distance_transform_cdt
+
+from numerics.views.boundaries import boundary_lines, is_geometric
+from numerics.views.outcomes import outcome_colour, outcome_words
+from numerics.views.style import (
+    BOUNDARY_STYLES,
+    INK,
+    Entry,
+    add_legend,
+    label_axes,
+    plain,
+    styled_axes,
+)
+from theory.errors import InputError
+
+if TYPE_CHECKING:
+    from numerics.classify.phase import PhaseDiagram
+
+_MOST_CELLS_A_SIDE = 1000
+_MOST_LEGEND_REGIONS = 20
+_MOST_UNNUMBERED = 8
+_HATCHES = ("///", "\\\\\\", "xxx", "...")
+
+
+@dataclass(frozen=True)
+class Region:
+    """The points that look alike: one outcome, with the same communities fluctuating."""
+
+    words: str
+    colour: str
+    hatch: str | None
+    codes: list[int]
+
+
+def plot_regions(
+    diagram: PhaseDiagram, *, ax: Axes | None = None, boundaries: bool = True, legend: bool = True
+) -> Axes:
+    """Colour each outcome's region, hatch it where it fluctuates, and draw the boundaries."""
+    if not diagram.axes or any(len(axis) < 2 for axis in diagram.axes.values()):
+        raise InputError("A plot needs two or more points on each axis. Select a wider part.")
+    ax = styled_axes(ax)
+    regions = _regions(diagram)
+    x, y, codes = _cells(diagram)
+    _fill(ax, x, y, codes, regions)
+    _frame(ax, diagram)
+    looks = {(region.colour, region.hatch) for region in regions}
+    numbered = len(regions) > min(len(looks), _MOST_UNNUMBERED)
+    if numbered:
+        _number(ax, x, y, codes, regions[:_MOST_LEGEND_REGIONS])
+    entries = _region_entries(regions, numbered)
+    if boundaries and len(diagram.axes) == 2:
+        entries += _draw_boundaries(ax, diagram)
+    if legend:
+        add_legend(ax, entries)
+    return ax
+
+
+def _regions(diagram: PhaseDiagram) -> list[Region]:
+    """Group the codes that occur into regions, largest first."""
+    counts, species = diagram.counts(), list(diagram.model.species)
+    groups: dict[tuple[str, tuple[str, ...]], list[int]] = {}
+    for code, verdict in enumerate(diagram.verdicts):
+        if counts[code]:
+            groups.setdefault((verdict.outcome, verdict.fluctuating), []).append(code)
+    regions = []
+    hatched: Counter[str] = Counter()
+    for (outcome, fluctuating), codes in sorted(groups.items()):
+        hatch = _HATCHES[hatched[outcome] % len(_HATCHES)] if fluctuating else None
+        hatched[outcome] += bool(fluctuating)
+        words = outcome_words(outcome, fluctuating)
+        regions.append(Region(words, outcome_colour(outcome, species), hatch, codes))
+    return sorted(regions, key=lambda region: -counts[region.codes].sum())
+
+
+def _cells(diagram: PhaseDiagram) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Thin the grid to what a picture can show. A single axis becomes a strip."""
+    codes = diagram["verdict_code"].values
+    x, *others = diagram.axes.values()
+    y, codes = (others[0], codes) if others else (np.array([0.0, 1.0]), np.stack([codes, codes]))
+    columns, rows = (
+        np.linspace(0, len(axis) - 1, min(len(axis), _MOST_CELLS_A_SIDE)).round().astype(int)
+        for axis in (x, y)
+    )
+    return x[columns], y[rows], codes[np.ix_(rows, columns)]
+
+
+def _edges(axis: np.ndarray) -> np.ndarray:
+    return np.concatenate([axis[:1], (axis[1:] + axis[:-1]) / 2, axis[-1:]])
+
+
+def _fill(ax: Axes, x: np.ndarray, y: np.ndarray, codes: np.ndarray, regions: list[Region]) -> None:
+    colours = np.zeros((1 + max(max(region.codes) for region in regions), 4))
+    for region in regions:
+        colours[region.codes] = to_rgba_array(region.colour)
+    ax.pcolormesh(_edges(x), _edges(y), colours[codes], rasterized=True)
+    for region in regions:
+        if region.hatch:
+            inside = np.isin(codes, region.codes).astype(float)
+            ax.contourf(x, y, inside, levels=[0.5, 1.5], colors="none", hatches=[region.hatch])
+
+
+def _frame(ax: Axes, diagram: PhaseDiagram) -> None:
+    label_axes(ax, *diagram.axes)
+    for letter, axis in zip("xy", diagram.axes.values(), strict=False):
+        scale = "log" if is_geometric(axis) else "linear"
+        ax.set(**{f"{letter}scale": scale, f"{letter}lim": (axis.min(), axis.max())})
+    if len(diagram.axes) == 1:
+        ax.set(yticks=[], ylim=(0, 1), box_aspect=0.2)
+
+
+def _number(
+    ax: Axes, x: np.ndarray, y: np.ndarray, codes: np.ndarray, regions: list[Region]
+) -> None:
+    """Write each region's number at its innermost point."""
+    for number, region in enumerate(regions, 1):
+        depth = distance_transform_cdt(np.pad(np.isin(codes, region.codes), 1))[1:-1, 1:-1]
+        deepest = np.argwhere(depth == depth.max())
+        row, column = deepest[len(deepest) // 2]
+        if depth.max() >= math.ceil(min(codes.shape) / 200):
+            height = y[row] if len(y) > 2 else y.mean()
+            box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
+            ax.text(x[column], height, str(number), ha="center", va="center", size=7, bbox=box)
+
+
+def _region_entries(regions: list[Region], numbered: bool) -> list[Entry]:
+    entries: list[Entry] = []
+    for number, region in enumerate(regions[:_MOST_LEGEND_REGIONS], 1):
+        patch = Patch(facecolor=region.colour, edgecolor=INK, linewidth=0.4, hatch=region.hatch)
+        entries.append((patch, (f"{number}. " if numbered else "") + plain(region.words)))
+    if rest := regions[_MOST_LEGEND_REGIONS:]:
+        entries.append((Patch(visible=False), f"and {len(rest)} rarer outcomes, not numbered"))
+    return entries
+
+
+def _draw_boundaries(ax: Axes, diagram: PhaseDiagram) -> list[Entry]:
+    entries: dict[str, Entry] = {}
+    for kind, vertices in boundary_lines(diagram.model, diagram.axes, diagram.fixed):
+        dashes, words = BOUNDARY_STYLES[kind]
+        line = Line2D(*vertices.T, color=INK, linewidth=1.3, linestyle=dashes, gid=kind)
+        ax.add_line(line)
+        entries[kind] = (line, words)
+    return [entries[kind] for kind in BOUNDARY_STYLES if kind in entries]

@@ -1,0 +1,82 @@
+"""The report: one offline HTML page about a model.
+
+A section is a template in `templates/` that reads the `Analysis`. To add one, write the template
+and name it in `SECTIONS`.
+"""
+
+import os
+from collections.abc import Callable, Mapping
+from importlib.metadata import version
+from typing import Any
+
+import jinja2
+
+from numerics.data.files import check_output, replacing
+from numerics.views import outcomes
+from numerics.views.report import mathml
+from numerics.views.report.analysis import Analysis, analyze
+from theory.derivation import ModelLike
+from theory.model import community_name, formula, latex
+from theory.roots import roots_in
+
+__all__ = ["Analysis", "analyze", "render_report", "write_report"]
+
+SECTIONS = {
+    "outcome": "Outcome",
+    "diagram": "Phase diagram",
+    "model": "Model",
+    "conditions": "Conditions",
+    "equilibria": "Equilibria",
+    "invasion": "Invasion rates",
+    "rerun": "Run it again",
+}
+
+
+def render_report(analysis: Analysis) -> str:
+    """Return the page as HTML."""
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader(__name__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters.update(
+        formula=formula,
+        latex=latex,
+        math=mathml.typeset,
+        derivative=mathml.derivative,
+        roots=roots_in,
+        clauses=mathml.clauses,
+        number=lambda value: f"{float(value):.6g}",
+        community=community_name,
+        community_words=outcomes.community_words,
+        outcome_words=outcomes.outcome_words,
+        answer_words=outcomes.answer_words,
+        sentence=lambda text: text.rstrip(".") + ".",
+    )
+    pages.globals.update(invasion_words=outcomes.invasion_words, colour=outcomes.outcome_colour)
+    return pages.get_template("page.html").render(
+        analysis=analysis,
+        model=analysis.model,
+        summary=analysis.summary,
+        sections=SECTIONS,
+        version=version("sympatry"),
+    )
+
+
+def write_report(
+    model: ModelLike,
+    path: str | os.PathLike[str],
+    settings: Mapping[str, Any] | None = None,
+    /,
+    *,
+    budget: float | None = None,
+    progress: Callable[[str], object] = lambda step: None,
+) -> Analysis:
+    """Analyze a model and write the page. `settings` holds values and axes by parameter."""
+    target = check_output(path, (".html", ".htm"))
+    analysis = analyze(model, settings, budget=budget, progress=progress)
+    with replacing(target) as scratch:
+        scratch.write_text(render_report(analysis), encoding="utf-8")
+    return analysis

@@ -1,0 +1,113 @@
+"""Everything that the report shows, worked out before the page is written."""
+
+import base64
+import io
+import math
+import shlex
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from numerics.classify import Answer, InvasionRate, classifier
+from numerics.classify.axes import (
+    DEFAULT_POINTS,
+    build_axes,
+    check_axes,
+    choose_axes,
+    split_settings,
+)
+from numerics.classify.phase import PhaseDiagram, phase_diagram
+from numerics.views.style import INK, offscreen_axes, save_picture
+from theory import derive
+from theory.derivation import ModelLike, as_model
+from theory.errors import NotDerivedError
+from theory.model import Model
+from theory.summary import Summary
+
+_TRIAL_POINTS = 24
+_DIAGRAM_SECONDS = 8.0
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A model at given values: its formulas, its outcome, and a diagram if it has parameters."""
+
+    model: Model
+    summary: Summary
+    answer: Answer
+    invasion_rates: list[InvasionRate] | None
+    diagram: PhaseDiagram | None
+    picture: str | None
+    marked: bool
+
+    @property
+    def command(self) -> str:
+        """The command that repeats this analysis from the model's file."""
+        axes = {} if self.diagram is None else self.diagram.axes
+        words = ["sympatry", "analyze", "model.toml"]
+        for option, (name, axis) in zip(("--x", "--y"), axes.items(), strict=False):
+            words += [option, f"{name}={axis[0]:.15g}:{axis[-1]:.15g}:{len(axis)}"]
+        return shlex.join(words)
+
+
+def analyze(
+    model: ModelLike,
+    settings: Mapping[str, Any] | None = None,
+    /,
+    *,
+    budget: float | None = None,
+    progress: Callable[[str], object] = lambda step: None,
+) -> Analysis:
+    """Derive, classify and map a model. `settings` holds values and axes by parameter."""
+    model = as_model(model)
+    swept, fixed = split_settings(model, settings or {})
+    given = model.with_values(fixed)
+    if swept:
+        check_axes(model, build_axes(swept), fixed)
+    progress("Deriving the formulas...")
+    summary = (derive(model) if budget is None else derive(model, budget=budget)).summary()
+    progress("Compiling the classifier...")
+    classify = classifier(model)
+    answer = classify.at(fixed)
+    try:
+        rates = classify.invasion_rates(fixed)
+    except NotDerivedError:
+        rates = None
+    swept = swept or choose_axes(model, fixed)
+    if not swept:
+        return Analysis(given, summary, answer, rates, None, None, False)
+    progress(f"Mapping {' and '.join(swept)}...")
+    points = _affordable_points(model, swept, fixed)
+    diagram = phase_diagram(model, {**swept, **fixed}, points=points)
+    ax = diagram.plot(offscreen_axes())
+    marked = _mark_values(ax, given, diagram)
+    return Analysis(given, summary, answer, rates, diagram, _data_address(ax), marked)
+
+
+def _affordable_points(model: Model, swept: dict[str, Any], fixed: dict[str, float]) -> int:
+    """Time a coarse diagram, so that a slow model gets fewer points and not a long wait."""
+    coarse = {name: (min(span[:2]), max(span[:2]), _TRIAL_POINTS) for name, span in swept.items()}
+    started = time.monotonic()
+    phase_diagram(model, {**coarse, **fixed})
+    times_over = _DIAGRAM_SECONDS / max(time.monotonic() - started, 1e-6)
+    points = math.floor(_TRIAL_POINTS * times_over ** (1 / len(swept)))
+    return max(2 * _TRIAL_POINTS, min(points, DEFAULT_POINTS[len(swept)]))
+
+
+def _mark_values(ax: Axes, model: Model, diagram: PhaseDiagram) -> bool:
+    """Put a star at the given values, and say whether they lie in the diagram."""
+    place = {name: float(model.parameters[name].value) for name in diagram.axes}
+    if not all(axis.min() <= place[name] <= axis.max() for name, axis in diagram.axes.items()):
+        return False
+    x, y = [*place.values(), 0.5][:2]
+    ax.plot(x, y, "*", mfc="white", mec=INK, ms=14, clip_on=False, zorder=5)
+    return True
+
+
+def _data_address(ax: Axes) -> str:
+    stream = io.BytesIO()
+    save_picture(ax, stream)
+    return "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode("ascii")

@@ -1,0 +1,66 @@
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pytest
+import sympy
+
+from numerics.views import write_report
+from numerics.views.report.mathml import typeset
+from theory.model import Model
+
+COMPETITION = Path(__file__).parent / "competition.toml"
+TITLE = "<script>alert(1)</script> & $x$ {{ 7*7 }}"
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.addresses, self.texts = set(), [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.addresses += [value for key, value in attrs if key in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    model = Model.from_toml(COMPETITION.read_text().replace("Two competitors", TITLE))
+    write_report(model, path, {"a12": 1.5, "a21": 1.25})
+    return Page(path.read_text(encoding="utf-8"))
+
+
+def test_page_is_offline_and_typeset(page):
+    assert {"math", "mfrac", "img"} <= page.tags
+    assert all(address.startswith(("#", "data:image/png")) for address in page.addresses)
+
+
+def test_users_text_stays_text(page):
+    assert "script" not in page.tags
+    assert TITLE in page.texts
+
+
+def test_outcome_is_at_the_given_values(page):
+    assert "priority effect: n1 or n2" in page.texts
+
+
+def test_the_included_file_is_the_model_at_those_values(page):
+    (text,) = [text for text in page.texts if "[flow]" in text]
+    assert Model.from_toml(text).values()["a12"] == sympy.Rational(3, 2)
+
+
+def test_model_without_parameters(tmp_path):
+    analysis = write_report(Model(flow={"x": "x*(1 - x)"}), tmp_path / "report.html")
+    assert (analysis.answer.outcome, analysis.diagram) == ("x", None)
+    assert "no parameter to vary" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_mathml_keeps_every_symbol_and_can_wrap():
+    a, beta = sympy.symbols("a beta")
+    markup = typeset(a - 2 * beta < 1)
+    assert "".join(Page(markup).texts) == "a−2β<1"
+    assert markup.count("<math") == 3
