@@ -1,0 +1,42 @@
+"""`sympatry analyze`"""
+
+import click
+
+from numerics.cli.options import budget_option, load, model_options
+from numerics.cli.output import notice, print_json, say
+from numerics.cli.phase import read_axes
+
+
+@click.command()
+@model_options
+@click.option("-o", "--output", default="report.html", show_default=True, metavar="FILE.html")
+@click.option("--x", metavar="NAME=LOW:HIGH", help="The diagram's horizontal axis.")
+@click.option("--y", metavar="NAME=LOW:HIGH", help="Its vertical axis. Both are chosen if absent.")
+@budget_option
+def analyze(
+    source: str,
+    settings: dict[str, str],
+    as_json: bool,
+    output: str,
+    x: str | None,
+    y: str | None,
+    budget: dict[str, float],
+) -> None:
+    """Write one offline page: equations, equilibria, conditions and a phase diagram."""
+    from numerics.data.files import check_output
+
+    target = check_output(output, (".html", ".htm"))
+    model, values = load(source, settings)
+    axes = read_axes(model, values, x, y)
+
+    from numerics.views.outcomes import answer_words
+    from numerics.views.report import write_report
+
+    analysis = write_report(model, target, {**axes, **values}, progress=notice, **budget)
+    for gap in analysis.summary.gaps:
+        notice(f"Not derived: {gap}")
+    if as_json:
+        print_json({"output": output, **analysis.answer.to_json(), **analysis.summary.to_json()})
+    else:
+        say(f"At the given values: {answer_words(analysis.answer)}.")
+        say(f"Wrote {target}")

@@ -1,0 +1,73 @@
+"""`sympatry classify`"""
+
+from __future__ import annotations
+
+import csv
+import io
+from typing import TYPE_CHECKING
+
+import click
+
+from numerics.cli.options import load, model_options
+from numerics.cli.output import notice, print_json, say, state_text
+
+if TYPE_CHECKING:
+    from numerics.classify import Answer
+    from numerics.data.points import Points
+
+_RESULT_KEYS = ("outcome", "method", "reason", "attractors", "parameters")
+
+
+@click.command()
+@model_options
+@click.option("--table", metavar="POINTS.csv", help="Classify each row; columns are parameters.")
+def classify(source: str, settings: dict[str, str], as_json: bool, table: str | None) -> None:
+    """Say which communities attract, at one point or at each row of a table."""
+    from numerics.classify import classifier
+    from numerics.data.points import read_points
+
+    model, values = load(source, settings)
+    if table is None:
+        model.values(values)
+        answer = classifier(model).at(values)
+        if as_json:
+            print_json([answer.to_json()])
+        else:
+            _describe(answer)
+        return
+    points = read_points(table, model, values, reserved=_RESULT_KEYS)
+    for sentence in points.notices:
+        notice(sentence)
+    answers = points.apply(classifier(model).answers)
+    if as_json:
+        print_json([_item(points, row, answer) for row, answer in enumerate(answers)])
+    else:
+        _print_csv(points, answers)
+
+
+def _describe(answer: Answer) -> None:
+    from numerics.views.outcomes import answer_words
+    from theory.model import community_name
+
+    say(f"{answer.outcome}: {answer_words(answer)}")
+    say(f"method: {answer.method}")
+    for attractor in answer.attractors:
+        say(f"{community_name(attractor.species)}, {attractor.kind}: {state_text(attractor.state)}")
+
+
+def _item(points: Points, row: int, answer: Answer) -> dict[str, object]:
+    return {
+        **answer.to_json(),
+        "parameters": {name: column[row] for name, column in points.varied.items()},
+        **{name: column[row] for name, column in points.extra.items()},
+    }
+
+
+def _print_csv(points: Points, answers: list[Answer]) -> None:
+    columns: dict[str, list] = {**points.extra, **points.varied}
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*columns, "outcome", "method", "reason"])
+    for answer, *cells in zip(answers, *columns.values(), strict=True):
+        writer.writerow([*cells, answer.outcome, answer.method, answer.reason])
+    say(text.getvalue().removesuffix("\n"))

@@ -1,0 +1,73 @@
+"""`sympatry derive`"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from numerics.cli.options import budget_option, load, model_options
+from numerics.cli.output import notice, print_json, say
+
+if TYPE_CHECKING:
+    from theory.summary import Summary
+
+
+@click.command()
+@model_options
+@click.option("--latex", "as_latex", is_flag=True, help="Print the formulas as LaTeX.")
+@budget_option
+def derive(
+    source: str, settings: dict[str, str], as_json: bool, as_latex: bool, budget: dict[str, float]
+) -> None:
+    """Print equilibria, invasion rates and conditions as formulas."""
+    import theory
+    from theory.model import formula, latex
+
+    model, values = load(source, settings)
+    model.values(values)
+    if values:
+        notice("The formulas hold for all parameter values, so --set does not change them.")
+    summary = theory.derive(model, **budget).summary()
+    for gap in summary.gaps:
+        notice(f"Not derived: {gap}")
+    if not as_json:
+        say("\n".join(_lines(summary, latex if as_latex else formula)))
+    elif as_latex:
+        print_json({**summary.to_json(), "latex": "\n".join(_lines(summary, latex))})
+    else:
+        print_json(summary.to_json())
+
+
+def _lines(summary: Summary, write: Callable[[Any], str]) -> Iterator[str]:
+    from sympy import Symbol
+
+    from numerics.views.outcomes import community_words, invasion_words
+    from theory.model import community_name
+    from theory.roots import roots_in
+
+    def roots(where: Mapping[Any, Any], largest: Any = None) -> Iterator[str]:
+        for symbol, polynomial in where.items():
+            which = "the largest" if symbol == largest else "a"
+            yield f"    where {write(symbol)} is {which} real root of {write(polynomial)}"
+
+    yield "Equilibria"
+    for point in summary.equilibria:
+        yield f"  {community_words(community_name(point.species))}"
+        yield from (f"    {write(Symbol(name))} = {write(value)}" for name, value in point.items())
+        yield from roots(point.where)
+        yield f"    feasible: {write(point.feasible)}"
+    yield "\nInvasion rates"
+    for invasion in summary.invasions:
+        yield f"  {invasion_words(invasion.invader, invasion.residents)}"
+        yield f"    {write(invasion.rate)}"
+        yield from roots(invasion.where, invasion.largest_root)
+    yield "\nConditions for a feasible, stable equilibrium"
+    for community, condition in summary.conditions.items():
+        yield f"  {community_words(community)}"
+        yield f"    {write(condition)}"
+        yield from roots(roots_in(condition))
+    if summary.assumptions:
+        yield "\nAssumptions"
+        yield from (f"  {sentence}" for sentence in summary.assumptions)

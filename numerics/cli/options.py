@@ -1,0 +1,83 @@
+"""The arguments and options that commands share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from theory.model import Model
+
+Command = Callable[..., Any]
+
+
+def _settings(_: click.Context, __: click.Parameter, items: tuple[str, ...]) -> dict[str, str]:
+    settings: dict[str, str] = {}
+    for item in items:
+        name, _equals, value = (part.strip() for part in item.partition("="))
+        if not name or not value:
+            raise click.BadParameter(f"{item!r} is not NAME=VALUE. Write it as in c1=0.5.")
+        if name in settings:
+            raise click.BadParameter(f"{name} is set twice. Keep one of the two.")
+        settings[name] = value
+    return settings
+
+
+def _seconds(_: click.Context, __: click.Parameter, seconds: float | None) -> dict[str, float]:
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise click.BadParameter("give a positive number of seconds.")
+    return {} if seconds is None else {"budget": seconds}
+
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON document and nothing else."
+)
+budget_option = click.option(
+    "--budget",
+    type=float,
+    metavar="SECONDS",
+    callback=_seconds,
+    help="Time allowed for each step of the derivation.",
+)
+_set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=_settings,
+    help="Give a parameter this value. Repeat for others.",
+)
+
+
+def model_options(command: Command) -> Command:
+    """Add MODEL, --set and --json."""
+    return click.argument("source", metavar="MODEL")(_set_option(json_option(command)))
+
+
+def number(text: str, place: str) -> float:
+    """Read a number that was typed at `place` on the command line."""
+    from numerics.data.tables import parse_number
+
+    value = parse_number(text)
+    if value is None:
+        raise click.UsageError(
+            f"{place}: {text!r} is not a finite number. Write one such as 0.25, 1e-3 or 1/3."
+        )
+    return value
+
+
+def load(source: str, settings: dict[str, str]) -> tuple[Model, dict[str, float]]:
+    """Return the model, and the values that --set gives to its parameters."""
+    from theory.errors import suggest
+    from theory.model import Model
+
+    model = Model.load(source)
+    for name in settings:
+        if name not in model.parameters:
+            raise click.UsageError(
+                f"--set: {name!r} is not a parameter. {suggest(name, model.parameters)}"
+            )
+    return model, {name: number(text, f"--set {name}") for name, text in settings.items()}

@@ -1,0 +1,95 @@
+"""`sympatry phase`"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from numerics.cli.options import load, model_options, number
+from numerics.cli.output import notice, print_json, say
+
+if TYPE_CHECKING:
+    from theory.model import Model
+
+_AXIS = "NAME=LOW:HIGH:POINTS"
+
+
+@click.command()
+@model_options
+@click.option("--x", metavar=_AXIS, help="The horizontal axis. NAME alone spans its range.")
+@click.option("--y", metavar=_AXIS, help="The vertical axis. With neither, both are chosen.")
+@click.option(
+    "--engine",
+    type=click.Choice(["classifier"]),
+    default="classifier",
+    help="What decides the outcome at each point.",
+)
+@click.option("--abundances", is_flag=True, help="Keep each attractor's state in a .nc file.")
+@click.option("-o", "--output", metavar="FILE", help="Write a .png, .svg, .pdf or .nc file.")
+def phase(
+    source: str,
+    settings: dict[str, str],
+    as_json: bool,
+    x: str | None,
+    y: str | None,
+    engine: str,
+    abundances: bool,
+    output: str | None,
+) -> None:
+    """Map the outcome over one or two parameters."""
+    from numerics.data.files import PICTURE_SUFFIXES, check_output
+
+    target = None if output is None else check_output(output, (*PICTURE_SUFFIXES, ".nc"))
+    if abundances and (target is None or target.suffix.lower() != ".nc"):
+        raise click.UsageError("--abundances are kept only in NetCDF. Add -o FILE.nc.")
+    model, values = load(source, settings)
+    axes = read_axes(model, values, x, y)
+
+    from numerics.classify.phase import phase_diagram
+    from numerics.views.outcomes import outcome_words
+
+    diagram = phase_diagram(model, {**axes, **values}, abundances=abundances)
+    if target is not None:
+        diagram.save(target)
+    spans: list[dict[str, Any]] = [
+        {"name": name, "low": float(axis[0]), "high": float(axis[-1]), "points": len(axis)}
+        for name, axis in diagram.axes.items()
+    ]
+    if as_json:
+        shares = diagram.shares()
+        print_json({"output": output, "engine": engine, "axes": spans, "shares": shares})
+        return
+    say(" by ".join("{name} from {low:g} to {high:g}".format(**span) for span in spans))
+    for outcome, share in diagram.shares().items():
+        say(f"{share:8.2%}  {outcome_words(outcome)}")
+    notice(f"Wrote {target}" if target else "Add -o FILE.png to draw the diagram.")
+
+
+def read_axes(
+    model: Model, values: dict[str, float], x: str | None, y: str | None
+) -> dict[str, tuple[Any, ...]]:
+    """Read --x and --y into the form that `phase_diagram` takes."""
+    from numerics.classify.axes import default_range
+
+    if x is None and y is not None:
+        raise click.UsageError("--y needs --x. Give a single axis as --x.")
+    axes: dict[str, tuple[Any, ...]] = {}
+    for option, text in (("--x", x), ("--y", y)):
+        if text is None:
+            continue
+        name, equals, span = (part.strip() for part in text.partition("="))
+        if name in axes or name in values:
+            other = "--x" if name in axes else "--set"
+            raise click.UsageError(
+                f"{name} is given to both {other} and {option}. Keep one of the two."
+            )
+        axes[name] = _span(f"{option} {text}", span) if equals else default_range(model, name)
+    return axes
+
+
+def _span(place: str, text: str) -> tuple[Any, ...]:
+    parts = [number(part, place) for part in text.split(":")] if ":" in text else []
+    if len(parts) not in (2, 3):
+        raise click.UsageError(f"{place}: write an axis as {_AXIS}, as in c1=0:2:500.")
+    return (*parts[:2], *(int(n) if n.is_integer() else n for n in parts[2:]))
