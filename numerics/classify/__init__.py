@@ -1,0 +1,22 @@
+"""Outcomes at points and on grids."""
+
+from numerics.classify.compiled import Classifier, classifier
+from numerics.classify.results import (
+    Answer,
+    Attractor,
+    FixedPoint,
+    InvasionRate,
+    Outcomes,
+    Verdict,
+)
+
+__all__ = [
+    "Answer",
+    "Attractor",
+    "Classifier",
+    "FixedPoint",
+    "InvasionRate",
+    "Outcomes",
+    "Verdict",
+    "classifier",
+]

@@ -1,0 +1,110 @@
+"""Classify one chunk of points, each by the cheapest method that settles it."""
+
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from numerics.classify import kernels
+from numerics.classify.points import Points
+from numerics.classify.verdicts import DECIDED, EXACT, KEY_WIDTH, MAX_ATTRACTORS, ROW_STATE
+from numerics.classify.workspace import Floats, Integers, new_table, new_workspace
+from numerics.codegen.screen import BLOCK
+from numerics.sweep import paced
+
+Key = tuple[int, ...]
+
+_SCREEN_CODES = 256
+_KEYS_A_CALL = 64
+_ROWS_A_CALL = 16 * MAX_ATTRACTORS
+
+
+@dataclass
+class ChunkResult:
+    """A code for each point, the key that each code stands for, and rows of attractor states."""
+
+    codes: NDArray[np.uint16]
+    keys: dict[int, Key]
+    rows: Floats
+
+
+class Bench:
+    """One thread's arrays for a model and a set of points."""
+
+    def __init__(self, module: ModuleType, points: Points, *, states: bool) -> None:
+        model = points.model
+        self.points = points
+        self.w = new_workspace(model, module)
+        self.w["p"][: len(points.vector)] = points.vector
+        self.table = new_table(model)
+        self.arrays = (self.w, self.table, np.empty(module.OUTPUT), np.empty(module.WORK))
+        self._keys = np.empty((_KEYS_A_CALL, KEY_WIDTH), dtype=np.int64)
+        self._rows = np.empty((_ROWS_A_CALL * states, ROW_STATE + len(model.states)))
+        self._codes: dict[Key, int] = {}
+        self._found = [self._rows[:0]]
+
+    def run(self, kernel: Any, indices: Integers, *extra: Any) -> Integers:
+        """Run a kernel like `settle_points` over some points, and return their codes."""
+        codes = np.empty(len(indices), dtype=np.int64)
+
+        def step(start: int, stop: int) -> int:
+            places, layout = codes[start:stop], self.points.layout
+            done = kernel(
+                *self.arrays, layout, indices[start:stop], places, self._keys, self._rows, *extra
+            )
+            keys = [tuple(key[: 3 + key[2]].tolist()) for key in self._keys[: self.w["keys_used"]]]
+            known = [self._codes.setdefault(key, _SCREEN_CODES + len(self._codes)) for key in keys]
+            places[:done] = np.array(known)[places[:done]]
+            self._found.append(self._rows[: self.w["rows_used"]].copy())
+            return start + done
+
+        paced(step, len(indices), first=4)
+        return codes
+
+    def keys(self) -> dict[int, Key]:
+        """Return the key of each code that `run` has given."""
+        return {code: key for key, code in self._codes.items()}
+
+    def rows(self) -> Floats:
+        """Return the attractor states that `run` has found."""
+        return np.concatenate(self._found)
+
+
+def _screen(screen: ModuleType, points: Points, start: int, codes: Any) -> NDArray[np.bool_]:
+    block = np.repeat(points.vector[:, None], BLOCK, axis=1)
+    seen = np.zeros(_SCREEN_CODES, dtype=np.bool_)
+    address = screen.screen.address
+    kernels.screen_points(address, points.layout, start, block, np.empty(BLOCK), codes, seen)
+    return seen
+
+
+def _screen_key(bits: int) -> Key:
+    entries = [2 * mask for mask in range(8) if bits >> mask & 1]
+    return (DECIDED, EXACT, len(entries), *entries)
+
+
+def classify_chunk(
+    module: ModuleType,
+    screen: ModuleType | None,
+    points: Points,
+    bounds: tuple[int, int],
+    *,
+    states: bool,
+) -> ChunkResult:
+    """Classify the points from one index up to another."""
+    start, stop = bounds
+    codes = np.empty(stop - start, dtype=np.uint16)
+    keys: dict[int, Key] = {}
+    if screen is None:
+        left = np.arange(len(codes))
+    else:
+        seen = _screen(screen, points, start, codes)
+        keys = {bits: _screen_key(bits) for bits in np.flatnonzero(seen).tolist() if bits}
+        if not seen[0]:
+            return ChunkResult(codes, keys, np.empty((0, ROW_STATE)))
+        left = np.flatnonzero(codes == 0)
+    bench = Bench(module, points, states=states)
+    codes[left] = bench.run(kernels.settle_points, start + left)
+    return ChunkResult(codes, keys | bench.keys(), bench.rows())

@@ -1,0 +1,81 @@
+"""The record that the classifying kernels share: a model's layout, one point, and scratch space.
+
+A record is passed by reference, like a C struct, so kernels need no allocation.
+"""
+
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numba.extending import get_cython_function_address
+from numpy.typing import NDArray
+
+from theory.model import Model
+from theory.model.limits import MAX_PARAMETERS, MAX_STATES
+
+Workspace = Any  # a record of dtype WORKSPACE
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+# What is known of an equilibrium, from best to worst for it.
+STABLE, MARGINAL, INVADED, SADDLE, CIRCLED, UNSMOOTH = range(6)
+FLUCTUATING = 6  # no equilibrium, but an attractor listed among them
+
+# What keeps a point from a plain answer, as bits.
+NEUTRAL = 1  # an equilibrium is neither stable nor unstable
+DEGENERATE = 2  # the formulas do not hold at these values
+UNSTEADY = 4  # a cycle may surround an equilibrium, or linearisation says nothing
+CROWDED = 8  # more equilibria than there is room for
+OUTSIDE = 16  # the parameters break a constraint
+
+# Columns of the table of equilibria. The states follow.
+MASK, STATUS, STATE = range(3)
+_MAX_EQUILIBRIA = 2**17
+
+_N = MAX_STATES
+_LAYOUT = ("n", "parameters", "species", "is_map", "linear", "complete", "separate", "kinks")
+_ADDRESSES = ("field", "jacobian", "equilibria", "dgeev")
+WORKSPACE = np.dtype(
+    [
+        *((name, np.int64) for name in (*_LAYOUT, *_ADDRESSES, "keys_used", "rows_used")),
+        ("owner", np.int64, _N),  # the species of each state, or -1
+        ("flags", np.int64),
+        ("count", np.int64),  # of equilibria found at this point
+        ("x", np.float64, _N),
+        ("groups", np.int64, _N),  # the diagonal block of each state
+        ("members", np.int64, _N),  # the states of the block in hand
+        ("rates", np.float64, 2 * _N + 1),
+        ("p", np.float64, MAX_PARAMETERS + 1),
+        ("slopes", np.float64, _N * _N + _N),
+        ("matrix", np.float64, _N * _N + _N),
+        ("sizes", np.float64, _N * _N + _N),
+        ("real", np.float64, _N),
+        ("imaginary", np.float64, _N),
+        ("scratch", np.float64, 8 * _N),
+        ("lapack", np.int32, 6),
+    ],
+    align=True,
+)
+
+
+def new_workspace(model: Model, module: ModuleType) -> Workspace:
+    """Return a workspace for one thread."""
+    w = np.zeros(1, WORKSPACE)[0]
+    w["n"], w["parameters"] = len(model.states), len(model.parameters)
+    w["species"], w["is_map"] = len(model.species), model.kind == "map"
+    w["linear"], w["separate"], w["kinks"] = module.LINEAR, module.SEPARATE_INVADERS, module.KINKS
+    w["complete"] = module.LINEAR or len(module.SOLVED) == 2 ** len(model.species)
+    for name in ("field", "jacobian", "equilibria"):
+        w[name] = getattr(module, name).address
+    w["dgeev"] = get_cython_function_address("scipy.linalg.cython_lapack", "dgeev")
+    w["owner"] = -1
+    for place, states in enumerate(model.species.values()):
+        w["owner"][[model.states.index(state) for state in states]] = place
+    w["p"][len(model.parameters)] = 1.0  # the side from which kinks are approached
+    return w
+
+
+def new_table(model: Model) -> Floats:
+    """Return room for the equilibria of one point."""
+    rows = min(256 + 8 * 2 ** len(model.species), _MAX_EQUILIBRIA)
+    return np.empty((rows, STATE + len(model.states)))

@@ -1,0 +1,1 @@
+"""SymPy to numba source, and the disk cache of what is compiled."""

@@ -1,0 +1,71 @@
+"""The disk cache: checksummed files, written atomically. Any fault in it costs only time."""
+
+import hashlib
+import os
+import sys
+import tempfile
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import flint
+import llvmlite
+import numba
+import numpy as np
+import platformdirs
+import sympy
+
+_DIGEST_BYTES = hashlib.sha256().digest_size
+_ROOT = Path(__file__).resolve().parents[2]
+# These packages only present results, so editing them outdates nothing in the cache.
+_PRESENTATION = {"cli", "views"}
+
+
+def directory() -> Path:
+    """Return SYMPATRY_CACHE, or else the user's cache folder. It is safe to delete."""
+    return Path(os.environ.get("SYMPATRY_CACHE") or platformdirs.user_cache_dir("sympatry"))
+
+
+@cache
+def fingerprint() -> bytes:
+    """Hash our source and the versions that we build on, so that no stale entry is ever read."""
+    versions = [module.__version__ for module in (numba, llvmlite, np, sympy, flint)]
+    digest = hashlib.sha256(repr([sys.version, *versions]).encode())
+    for package in ("theory", "numerics"):
+        for path in sorted((_ROOT / package).rglob("*.py")):
+            if path.parent.name not in _PRESENTATION:
+                digest.update(path.read_bytes())
+    return digest.digest()
+
+
+def _name(key: str) -> str:
+    return hashlib.sha256(fingerprint() + key.encode(errors="surrogatepass")).hexdigest()
+
+
+def _checksum(name: str, payload: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + payload).digest()
+
+
+def read(key: str) -> bytes | None:
+    """Return what was stored under the key, or None if it is missing or damaged."""
+    name = _name(key)
+    try:
+        content = (directory() / name).read_bytes()
+    except OSError:
+        return None
+    payload = content[_DIGEST_BYTES:]
+    return payload if content[:_DIGEST_BYTES] == _checksum(name, payload) else None
+
+
+def write(key: str, payload: bytes) -> None:
+    """Store the payload if the folder allows it. Readers see all of it or none."""
+    name, folder = _name(key), directory()
+    with suppress(OSError):
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        handle, temporary = tempfile.mkstemp(dir=folder, suffix=".part")
+        try:
+            with os.fdopen(handle, "wb") as file:
+                file.write(_checksum(name, payload) + payload)
+            os.replace(temporary, folder / name)
+        finally:
+            Path(temporary).unlink(missing_ok=True)

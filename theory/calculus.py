@@ -1,0 +1,111 @@
+"""Derivatives over the reals, and a model's equations on one face of its state space."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import sympy
+from sympy import Expr, Symbol
+
+from theory.model import Model
+
+
+class _Power(sympy.Function):
+    """b^e with derivative e*b^(e - 1). SymPy's own e*b^e/b is 0/0 where a state is absent."""
+
+    is_real = True
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        base, exponent = self.args
+        if argindex == 1:
+            return exponent * _Power(base, exponent - 1)
+        return self * sympy.log(base)
+
+
+class _Abs(sympy.Function):
+    """|x| for real x. SymPy's own takes plain symbols to be complex."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sympy.sign(self.args[0])
+
+
+def differentiate(expression: Expr, symbol: Symbol) -> Expr:
+    """Return the derivative of an expression whose symbols are all real."""
+    if not expression.has(symbol):
+        return sympy.S.Zero
+    real = expression.replace(
+        lambda node: node.is_Pow and not node.exp.is_number and node.base.has(symbol),
+        lambda node: _Power(*node.args),
+    ).replace(sympy.Abs, _Abs)
+    return real.diff(symbol).replace(_Power, sympy.Pow).replace(_Abs, sympy.Abs)
+
+
+def jacobian(expressions: Iterable[Expr], symbols: Sequence[Symbol]) -> sympy.ImmutableMatrix:
+    """Return the matrix of ∂f_i/∂x_j."""
+    return sympy.ImmutableMatrix([[differentiate(f, x) for x in symbols] for f in expressions])
+
+
+def symbols_of(names: Iterable[str]) -> tuple[Symbol, ...]:
+    """Return the symbols that a model uses for these names."""
+    return tuple(Symbol(name) for name in names)
+
+
+def present_states(model: Model, community: Sequence[str]) -> tuple[str, ...]:
+    """Return the states of the community's species and of the environment, in model order."""
+    absent = {s for name, states in model.species.items() if name not in community for s in states}
+    return tuple(state for state in model.states if state not in absent)
+
+
+def absence(model: Model, community: Sequence[str]) -> dict[Symbol, Expr]:
+    """Return the substitution that sets every state outside the community to zero."""
+    present = present_states(model, community)
+    return {Symbol(state): sympy.S.Zero for state in model.states if state not in present}
+
+
+def change(model: Model, state: str) -> Expr:
+    """Return what vanishes at an equilibrium: f for a flow, f - x for a map."""
+    equation = model.equations[state]
+    return equation if model.kind == "flow" else equation - Symbol(state)
+
+
+def is_defined(expression: sympy.Basic) -> bool:
+    """Tell whether a substitution left an expression finite and real."""
+    if expression.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I):
+        return False
+    return not any(power.base == 0 for power in expression.atoms(sympy.Pow))
+
+
+def substitute(expression: sympy.Basic, values: Mapping[Symbol, Expr]) -> sympy.Basic:
+    """Substitute all values at once. Where the result is undefined it holds NaN."""
+    try:
+        # SymPy leaves 0^p alone, not knowing that the exponent is positive.
+        return expression.xreplace(values).replace(
+            lambda node: node.is_Pow and node.base == 0 and node.exp.is_Symbol,
+            lambda _: sympy.S.Zero,
+        )
+    except (ValueError, TypeError):  # Min, Max and Heaviside refuse NaN
+        return sympy.nan
+
+
+def per_capita(expression: Expr, state: Symbol) -> Expr | None:
+    """Return expression/state if every term holds the state as a factor, else None."""
+    if expression == 0:
+        return expression
+    if expression.is_Add:
+        terms = [per_capita(term, state) for term in expression.args]
+        return None if None in terms else sympy.Add(*terms)
+    if expression.is_Mul:
+        for index, factor in enumerate(expression.args):
+            if (rest := per_capita(factor, state)) is not None:
+                return sympy.Mul(*expression.args[:index], rest, *expression.args[index + 1 :])
+        return None
+    base, exponent = expression.as_base_exp()
+    if base == state and exponent.is_number and exponent >= 1:
+        return state ** (exponent - 1)
+    return None
+
+
+def stays_absent(model: Model, species: str) -> bool:
+    """Tell whether a species that is absent stays so: no immigration, no mutation into it."""
+    others = [name for name in model.species if name != species]
+    zero = absence(model, others)
+    rates = [substitute(model.equations[state], zero) for state in model.species[species]]
+    return all(rate == 0 or not is_defined(rate) or sympy.expand(rate) == 0 for rate in rates)

@@ -1,0 +1,175 @@
+"""The conditions for an equilibrium to be feasible and stable."""
+
+from collections.abc import Sequence
+
+import sympy
+from sympy import Expr, ImmutableMatrix, Symbol
+from sympy.logic.boolalg import Boolean
+
+from theory.calculus import change, is_defined, present_states, substitute
+from theory.equilibria import Equilibrium
+from theory.errors import NotDerivedError
+from theory.inequalities import Region, all_positive, inequality
+from theory.linearisation import block, resident_block
+from theory.model import Model
+from theory.polynomials import Ring, shortest, tidy
+from theory.roots import at_some_root
+from theory.stability import Criterion, decay_criteria, stability_criteria
+
+# Past these many terms an inequality is left in terms of the equilibrium's states.
+_MAX_TERMS_CLOSED_FORM = 300
+_MAX_TERMS_WITH_ROOTS = 30
+
+
+def _without_zero_states(equilibrium: Equilibrium, expression: sympy.Basic) -> sympy.Basic:
+    zero = {Symbol(name): value for name, value in equilibrium.items() if value == 0}
+    result = substitute(expression, zero)
+    if not is_defined(result):
+        raise NotDerivedError("the model is undefined or has no derivative at this equilibrium")
+    return result
+
+
+def state_region(model: Model, equilibrium: Equilibrium, expressions: Sequence[Expr]) -> Region:
+    """Return the region in which the equilibrium's states are positive and solve its equations."""
+    return Region(
+        model,
+        expressions,
+        positive={Symbol(name) for name, value in equilibrium.items() if value != 0},
+        zero=[_without_zero_states(equilibrium, change(model, state)) for state in model.states],
+    )
+
+
+def room(model: Model, equilibrium: Equilibrium) -> list[Expr]:
+    """Return the constraints on states, less those that the equilibrium always just meets."""
+    return [
+        _without_zero_states(equilibrium, constraint.expression)
+        for constraint in model.state_constraints
+        if constraint.strict or not equilibrium.vanishes(constraint.expression)
+    ]
+
+
+def internal_criteria(model: Model, equilibrium: Equilibrium) -> list[Criterion]:
+    """Return the criteria for stability within the face, in terms of the states."""
+    matrix = _without_zero_states(equilibrium, resident_block(model, equilibrium.species))
+    return stability_criteria(matrix, model.kind)
+
+
+def all_criteria(model: Model, equilibrium: Equilibrium) -> list[Criterion]:
+    """Return the criteria for stability within the face and against every missing species."""
+    species, present = equilibrium.species, present_states(model, equilibrium.species)
+    absent = [state for state in model.states if state not in present]
+
+    def part(rows: Sequence[str], columns: Sequence[str]) -> ImmutableMatrix:
+        return _without_zero_states(equilibrium, block(model, species, rows, columns))
+
+    if any(entry != 0 for entry in part(absent, present)):  # residents give rise to the others
+        return stability_criteria(part(model.states, model.states), model.kind)
+    invaders = part(absent, absent)
+    return internal_criteria(model, equilibrium) + [
+        criterion
+        for group in (invaders.strongly_connected_components() if absent else [])
+        for criterion in _resistance(model, equilibrium, invaders[group, group])
+    ]
+
+
+def _resistance(model: Model, equilibrium: Equilibrium, matrix: ImmutableMatrix) -> list[Criterion]:
+    """Return the criteria for a rare invader with this block to die out."""
+    if model.kind == "map" and matrix.rows == 1 and isinstance(matrix[0], sympy.exp):
+        return [Criterion(-matrix[0].args[0], "invasion")]
+    size, limits = matrix.rows, room(model, equilibrium)
+    transfers = [
+        matrix[i, j] for i in range(size) for j in range(size) if i != j or model.kind == "map"
+    ]
+    region = state_region(model, equilibrium, [*transfers, *limits])
+    if all(region.sign(transfer, given=limits) in (0, 1) for transfer in transfers):
+        *minors, whole = decay_criteria(matrix, model.kind)
+        return [Criterion(whole, "invasion"), *map(Criterion, minors)]
+    return [
+        Criterion(criterion.expression, "invasion" if criterion.kind == "fold" else None)
+        for criterion in stability_criteria(matrix, model.kind)
+    ]
+
+
+def feasible_and(model: Model, equilibrium: Equilibrium, positives: Sequence[Expr]) -> Boolean:
+    """Return the condition for the equilibrium to be feasible, with these expressions positive.
+
+    The expressions are in terms of the states. The result is in terms of the parameters and the
+    equilibrium's own root symbols, which it leaves free.
+    """
+    reduced = _reduce_in_states(model, equilibrium, [*room(model, equilibrium), *positives])
+    if reduced is None:
+        return sympy.false
+    short = [value for value in equilibrium.values() if value != 0] + list(equilibrium.requires)
+    long = []
+    for expression in reduced:
+        try:
+            if equilibrium.vanishes(expression):
+                return sympy.false
+            short.append(_if_short(equilibrium, expression))
+        except NotDerivedError:
+            long.append(expression)
+    region = Region(
+        model,
+        short,
+        positive=set(equilibrium.where),
+        known=[equilibrium[state] for state in equilibrium.radicals],
+        zero=list(equilibrium.where.values()),
+    )
+    return sympy.And(
+        *map(inequality, equilibrium.where),
+        all_positive(region.simplify(short)),
+        _in_named_states(equilibrium, long),
+    )
+
+
+def _reduce_in_states(
+    model: Model, equilibrium: Equilibrium, positives: Sequence[Expr]
+) -> list[Expr] | None:
+    """Drop what follows from positive states, which is plain before they are substituted."""
+    positives = [_without_zero_states(equilibrium, expression) for expression in positives]
+    return state_region(model, equilibrium, positives).simplify(positives)
+
+
+def _if_short(equilibrium: Equilibrium, expression: Expr) -> Expr:
+    value = equilibrium.evaluate(expression)
+    ring = Ring([value])
+    limit = _MAX_TERMS_WITH_ROOTS if equilibrium.where else _MAX_TERMS_CLOSED_FORM
+    if sum(len(factor) for factor, _ in ring.fraction(value)[0].factor()[1]) > limit:
+        raise NotDerivedError("too long to read")
+    return tidy(value)
+
+
+def _in_named_states(equilibrium: Equilibrium, positives: Sequence[Expr]) -> Boolean:
+    """State inequalities with a symbol for each state, bound to that state's formula."""
+    used = {name for name in equilibrium if any(p.has(Symbol(name)) for p in positives)}
+    names = {Symbol(name): equilibrium.names[name] for name in equilibrium if name in used}
+    where = {}
+    for state, symbol in names.items():
+        if symbol not in equilibrium.where:
+            top, bottom = sympy.fraction(shortest(equilibrium[state.name]))
+            where[symbol] = bottom * symbol - top
+    return at_some_root(where, all_positive(p.xreplace(names) for p in positives))
+
+
+def stable_condition(model: Model, equilibrium: Equilibrium) -> Boolean:
+    """Return the condition for the equilibrium to be feasible and locally stable."""
+    positives = [criterion.expression for criterion in all_criteria(model, equilibrium)]
+    return at_some_root(equilibrium.where, feasible_and(model, equilibrium, positives))
+
+
+def oscillation_condition(model: Model, equilibrium: Equilibrium) -> Boolean:
+    """Return a condition that holds wherever the equilibrium is feasible and may be circled.
+
+    That is where it is unstable within its face other than as a plain saddle, which has one
+    real direction of escape.
+    """
+    criteria = internal_criteria(model, equilibrium)
+    size = len(present_states(model, equilibrium.species))
+    folds = [criterion.expression for criterion in criteria if criterion.kind == "fold"]
+    others = [criterion.expression for criterion in criteria if criterion.kind != "fold"]
+    if model.kind == "flow" and size <= 2:
+        ways = [[-other, *folds] for other in others]
+    else:
+        ways = [[-expression] for expression in others + (folds if size > 1 else [])]
+    either = sympy.Or(*(feasible_and(model, equilibrium, way) for way in ways))
+    return at_some_root(equilibrium.where, either)

@@ -1,0 +1,161 @@
+"""The equilibrium equations on one face of the state space, reduced to chains of polynomials."""
+
+from collections.abc import Iterator, Set
+from dataclasses import dataclass
+from itertools import combinations
+
+import sympy
+from sympy import Expr, Symbol
+
+from theory.calculus import absence, change, is_defined, present_states, substitute, symbols_of
+from theory.elimination import Elimination
+from theory.errors import NotDerivedError
+from theory.model import Model, formula
+from theory.polynomials import Ring, coefficients, factors
+
+Community = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Step:
+    """A state is a root of Σ coefficients[k] * state^k, given the states of earlier steps."""
+
+    state: Symbol
+    coefficients: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Face:
+    """Every equilibrium with just these species present, provided that no guard is zero.
+
+    `requires` lists what must be positive for a logarithm or a root in the chains to be real.
+    """
+
+    species: Community
+    chains: tuple[tuple[Step, ...], ...]
+    guards: tuple[Expr, ...]
+    requires: tuple[Expr, ...]
+
+
+def communities(model: Model) -> Iterator[Community]:
+    """Yield every set of species, the smallest first."""
+    names = sorted(model.species)
+    for size in range(len(names) + 1):
+        yield from combinations(names, size)
+
+
+def community_mask(model: Model, community: Community) -> int:
+    """Return the community as bits, the model's first species being the lowest."""
+    return sum(1 << place for place, name in enumerate(model.species) if name in community)
+
+
+def masked_community(model: Model, mask: int) -> Community:
+    """Return the community that these bits stand for."""
+    return tuple(sorted(name for place, name in enumerate(model.species) if mask >> place & 1))
+
+
+def positive_parameters(model: Model) -> set[Symbol]:
+    """Return the parameters that cannot be negative. Derivations take them to be positive."""
+    return {Symbol(name) for name, parameter in model.parameters.items() if not parameter.signed}
+
+
+def equations_on(model: Model, species: Community) -> list[Expr]:
+    """Return what must vanish at an equilibrium of the face, absent species' equations included."""
+    zero = absence(model, species)
+    return [substitute(change(model, state), zero) for state in model.states]
+
+
+def solve_face(model: Model, species: Community) -> Face:
+    """Reduce the face's equations, or raise NotDerivedError with the reason."""
+    equations = equations_on(model, species)
+    if not all(map(is_defined, equations)):
+        raise NotDerivedError("the equations are undefined there (0/0 or the like)")
+    unknowns = set(symbols_of(present_states(model, species)))
+    nonzero = {Symbol(model.species[name][0]) for name in species if len(model.species[name]) == 1}
+    positive = positive_parameters(model) | unknowns
+
+    inverter = _Inverter(unknowns, nonzero, positive)
+    equations = [inverter.rational(equation) for equation in equations]
+    ring = Ring([*equations, *unknowns], positive)
+    fractions = [ring.fraction(equation) for equation in equations]
+    elimination = Elimination(
+        ring,
+        [top for top, _ in fractions],
+        {ring.index[state] for state in unknowns},
+        nonzero=[bottom for _, bottom in fractions],
+        may_vanish={ring.index[state] for state in unknowns - nonzero},
+    )
+    chains = [
+        tuple(
+            Step(ring.variables[v], tuple(map(ring.factored, coefficients(polynomial, v))))
+            for v, polynomial in chain
+        )
+        for chain in elimination.chains
+    ]
+    kept = tuple(chain for chain in chains if not _loses_a_species(model, species, chain))
+    guards = (*inverter.guards, *map(ring.nested, elimination.guards))
+    return Face(species, kept, guards, tuple(inverter.requires))
+
+
+def _loses_a_species(model: Model, species: Community, chain: tuple[Step, ...]) -> bool:
+    """Tell whether the chain sets all stages of a species to zero: it is a smaller face's."""
+    zero: dict[Symbol, Expr] = {}
+    for step in chain:
+        constant, *higher = (part.xreplace(zero) for part in step.coefficients)
+        if constant == 0 and len(higher) == 1 and higher[0].is_number and higher[0] != 0:
+            zero[step.state] = sympy.S.Zero
+    return any(set(symbols_of(model.species[name])) <= zero.keys() for name in species)
+
+
+class _Inverter:
+    """Turns an equation such as x*(a*exp(g) - b) = 0 into g - log(b/a) = 0."""
+
+    def __init__(self, unknowns: Set[Symbol], nonzero: Set[Symbol], positive: Set[Symbol]) -> None:
+        self._unknowns, self._nonzero, self._positive = unknowns, nonzero, positive
+        self.guards: list[Expr] = []
+        self.requires: list[Expr] = []
+
+    def _varies(self, expression: Expr) -> bool:
+        return bool(expression.free_symbols & self._unknowns)
+
+    def rational(self, equation: Expr) -> Expr:
+        """Return an equation with the same solutions that is rational in the unknowns."""
+        ring = Ring([equation], self._positive)
+        awkward = [v for v in ring.variables if not v.is_Symbol and self._varies(v)]
+        if not awkward:
+            return equation
+        refusal = NotDerivedError(f"{formula(awkward[0])} cannot be solved for in closed form")
+        live = []
+        for factor in factors(ring.fraction(equation)[0]):
+            written = ring.nested(factor)
+            if not self._varies(written):
+                self.guards.append(written)
+            elif written not in self._nonzero and not isinstance(written, sympy.exp):
+                live.append(factor)
+        if len(live) != 1:
+            raise refusal
+        inside = [v for v in awkward if ring.index[v] in ring.used(live[0])]
+        if not inside:
+            return ring.nested(live[0])
+        parts = coefficients(live[0], ring.index[inside[0]])
+        if len(parts) != 2 or any(self._varies(ring.expanded(part)) for part in parts):
+            raise refusal
+        self.guards.append(ring.factored(parts[1]))
+        inverted = self._invert(inside[0], ring.factored(-parts[0], parts[1]))
+        if inverted is None:
+            raise refusal
+        return self.rational(inverted)
+
+    def _invert(self, function: Expr, value: Expr) -> Expr | None:
+        if isinstance(function, sympy.log):
+            return function.args[0] - sympy.exp(value)
+        if value.is_number and not value.is_positive:
+            return None
+        if isinstance(function, sympy.exp):
+            self.requires.append(value)
+            return function.args[0] - sympy.log(value)
+        if function.is_Pow and not self._varies(function.exp):
+            self.requires.append(value)
+            self.guards.append(function.exp)
+            return function.base - value ** (1 / function.exp)
+        return None

@@ -1,0 +1,62 @@
+"""The growth rate of a rare species at an equilibrium of the residents."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr, Symbol
+
+from theory.equilibria import Equilibrium, fresh_symbol
+from theory.faces import Community
+from theory.linearisation import block
+from theory.model import Model, formula, latex
+from theory.polynomials import shortest
+from theory.stability import characteristic
+
+
+@dataclass(frozen=True, repr=False)
+class Invasion:
+    """The leading eigenvalue of the invader's block of the Jacobian; for a map, its logarithm.
+
+    `where` gives the polynomial of each root symbol in `rate`. An invader with three or more
+    states adds `largest_root`, the largest real root of its characteristic polynomial.
+    """
+
+    invader: str
+    residents: Community
+    rate: Expr
+    where: Mapping[Symbol, Expr]
+    equilibrium: Equilibrium
+    largest_root: Symbol | None = None
+
+    def __repr__(self) -> str:
+        residents = ", ".join(self.residents) or "nobody"
+        return f"{self.invader} invades {residents} at rate {formula(self.rate)}"
+
+    def _repr_latex_(self) -> str:
+        return f"$${latex(self.rate)}$$"
+
+
+def invasion(model: Model, invader: str, equilibrium: Equilibrium) -> Invasion:
+    """Derive the invasion rate at one equilibrium.
+
+    For a block [[a, b], [c, d]] it is (a + d + sqrt((a - d)^2 + 4*b*c))/2. Stages pass on no
+    negative numbers, so the leading eigenvalue is real (Perron-Frobenius).
+    """
+    stages = model.species[invader]
+    matrix = block(model, equilibrium.species, stages, stages)
+    matrix = matrix.applyfunc(lambda entry: shortest(equilibrium.evaluate(entry)))
+    where, root = dict(equilibrium.where), None
+    if len(stages) == 1:
+        leading = matrix[0]
+    elif len(stages) == 2:
+        a, b, c, d = matrix
+        spread = sympy.sqrt(shortest(a - d) ** 2 + 4 * b * c)
+        leading = sympy.Max(a, d) if b * c == 0 else (shortest(a + d) + spread) / 2
+    else:
+        leading = root = fresh_symbol(model, f"lambda_{equilibrium.names[stages[0]]}")
+        parts = reversed(characteristic(matrix))
+        where[root] = sympy.Add(*(shortest(a) * root**power for power, a in enumerate(parts)))
+    if model.kind == "map":
+        leading = leading.args[0] if isinstance(leading, sympy.exp) else sympy.log(leading)
+    return Invasion(invader, equilibrium.species, leading, where, equilibrium, root)

@@ -1,0 +1,66 @@
+"""The Jacobian on a face, split into the residents' block and the invaders'.
+
+Entries are in terms of the states, where their signs are easiest to see.
+"""
+
+from collections.abc import Sequence
+
+import sympy
+from sympy import Expr, ImmutableMatrix
+
+from theory.calculus import (
+    absence,
+    differentiate,
+    is_defined,
+    jacobian,
+    per_capita,
+    present_states,
+    substitute,
+    symbols_of,
+)
+from theory.errors import NotDerivedError
+from theory.faces import Community
+from theory.model import Model
+
+
+def _checked(matrix: ImmutableMatrix) -> ImmutableMatrix:
+    if not is_defined(matrix):
+        raise NotDerivedError("the model has no derivative on this face")
+    return matrix
+
+
+def block(
+    model: Model, community: Community, rows: Sequence[str], columns: Sequence[str]
+) -> ImmutableMatrix:
+    """Return ∂f_row/∂x_column with every state outside the community at zero."""
+    zero = absence(model, community)
+    matrix = jacobian((model.equations[row] for row in rows), symbols_of(columns))
+    return _checked(matrix.applyfunc(lambda entry: substitute(entry, zero)))
+
+
+def resident_block(model: Model, community: Community) -> ImmutableMatrix:
+    """Return the Jacobian within the face, in a form that holds at its equilibria only.
+
+    For a species with one state, f = x*g, and g is 0 (for a map, 1) at an equilibrium. Its row
+    is then x*∂g/∂x_j, plus 1 on a map's diagonal.
+    """
+    states = symbols_of(present_states(model, community))
+    single = {model.species[name][0] for name in community if len(model.species[name]) == 1}
+    zero = absence(model, community)
+    rows: list[list[Expr]] = []
+    for state in states:
+        equation = substitute(model.equations[state.name], zero)
+        growth = per_capita(equation, state) if state.name in single else None
+        if growth is None:
+            rows.append([differentiate(equation, other) for other in states])
+            continue
+        row = [state * differentiate(growth, other) for other in states]
+        if model.kind == "map":
+            scale = growth if _is_exponential(growth) else 1  # dividing by g = 1 cancels the exp
+            row = [entry / scale + int(x == state) for entry, x in zip(row, states, strict=True)]
+        rows.append(row)
+    return _checked(ImmutableMatrix(rows))
+
+
+def _is_exponential(growth: Expr) -> bool:
+    return any(isinstance(factor, sympy.exp) for factor in sympy.Mul.make_args(growth))
