@@ -8,13 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 _HOMES = {
     "classifier": "classify",
+    "load_phase_diagram": "classify.phase",
     "phase_diagram": "classify.phase",
+    "plot_abundance": "views.abundance",
+    "plot_phase_plane": "views.phase_plane",
+    "write_report": "views.report",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
     from numerics.classify import classifier as classifier
+    from numerics.classify.phase import load_phase_diagram as load_phase_diagram
     from numerics.classify.phase import phase_diagram as phase_diagram
+    from numerics.views.abundance import plot_abundance as plot_abundance
+    from numerics.views.phase_plane import plot_phase_plane as plot_phase_plane
+    from numerics.views.report import write_report as write_report
 
 
 def __getattr__(name: str) -> Any:

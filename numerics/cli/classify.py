@@ -49,7 +49,7 @@ def _describe(answer: Answer) -> None:
     from numerics.views.outcomes import answer_words
     from theory.model import community_name
 
-    say(f"{answer.outcome}: {answer_words(answer)}")
+    say(f"{answer.outcome}: {answer.reason or answer_words(answer)}")
     say(f"method: {answer.method}")
     for attractor in answer.attractors:
         say(f"{community_name(attractor.species)}, {attractor.kind}: {state_text(attractor.state)}")

@@ -4,7 +4,7 @@ SymPy evaluates as it builds, so a power has to be judged before it is formed.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 
 import sympy
@@ -21,12 +21,14 @@ _OPERATIONS = {sympy.Add, sympy.Mul, sympy.Pow, *FUNCTIONS.values()}
 
 def add(terms: Sequence[sympy.Expr]) -> sympy.Expr:
     """Return the sum."""
-    _check_total_digits([term.as_coeff_Mul()[0].as_numer_denom()[1] for term in terms])
+    _check_total_digits({term.as_coeff_Mul()[0].as_numer_denom()[1] for term in terms})
     return _checked(sympy.Add(*terms))
 
 
 def multiply(factors: Sequence[sympy.Expr]) -> sympy.Expr:
     """Return the product."""
+    coefficients = [factor.as_coeff_Mul()[0] for factor in factors]
+    _check_total_digits([part for number in coefficients for part in number.as_numer_denom()])
     return _checked(sympy.Mul(*factors))
 
 
@@ -108,9 +110,9 @@ def _absolute(argument: sympy.Expr) -> sympy.Expr:
     return sympy.Mul(*positive, result)
 
 
-def _check_total_digits(denominators: Sequence[sympy.Expr]) -> None:
-    """Refuse a sum of fractions whose common denominator would take minutes to reach."""
-    bits = sum(number.p.bit_length() for number in set(denominators) if number.is_Integer)
+def _check_total_digits(numbers: Iterable[sympy.Expr]) -> None:
+    """Refuse a product, or a common denominator, that would take minutes to reach."""
+    bits = sum(number.p.bit_length() - 1 for number in numbers if number.is_Integer)
     if bits > limits.MAX_ROOT_BITS:
         raise out_of_range()
 

@@ -189,7 +189,7 @@ class Model(Contents):
         scope = self._scope()
         for name, text in self._typed["define"].items():
             rows.append((latex(sympy.Symbol(name)), scope.written(text)))
-        body = r" \\ ".join(f"{side} &= {latex(value)}" for side, value in rows)
+        body = r" \\ ".join(f"{side} &= {latex(value, states=self.states)}" for side, value in rows)
         return rf"$$\begin{{aligned}} {body} \end{{aligned}}$$"
 
     @classmethod

@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import sympy
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
 _GREEK = dict(
@@ -28,13 +30,40 @@ def formula(expression: sympy.Basic | bool | int) -> str:
     return str(FormulaPrinter().doprint(expression))
 
 
-def latex(expression: sympy.Basic | bool | int) -> str:
-    """Return LaTeX for an expression or a condition, without the dollar signs."""
+def latex(expression: sympy.Basic | bool | int, *, states: Iterable[str] = ()) -> str:
+    """Return LaTeX for an expression or a condition, without the dollar signs.
+
+    In a product, `states` follow the other names, as in r N (1 - N/K).
+    """
+    if later := {sympy.Symbol(name): _State(name) for name in states}:
+        expression = sympy.S(expression).xreplace(later)
     # The thin space keeps names of several letters apart.
     return str(_LatexPrinter({"mul_symbol": r"\, "}).doprint(expression))
 
 
-class FormulaPrinter(StrPrinter):
+class _State(sympy.Symbol):
+    """A name that sorts after ordinary names, and before brackets."""
+
+    @classmethod
+    def class_key(cls) -> tuple[int, int, str]:
+        return 2, 1, cls.__name__
+
+
+class _GainsFirst(Printer):
+    """Writes 1 - x - y where SymPy would open the sum with a minus sign."""
+
+    def _as_ordered_terms(self, total: sympy.Expr, order: str | None = None) -> list[sympy.Expr]:
+        terms = list(super()._as_ordered_terms(total, order))
+        if _is_loss(terms[0]):
+            terms.sort(key=_is_loss)
+        return terms
+
+
+def _is_loss(term: sympy.Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0].is_negative)
+
+
+class FormulaPrinter(_GainsFirst, StrPrinter):
     """The model language. An object with a method `_formula(printer)` prints itself."""
 
     printmethod = "_formula"
@@ -98,7 +127,7 @@ class FormulaPrinter(StrPrinter):
         return f"({text})" if isinstance(condition, sympy.And | sympy.Or) else text
 
 
-class _LatexPrinter(LatexPrinter):
+class _LatexPrinter(_GainsFirst, LatexPrinter):
     def _print_Symbol(self, symbol: sympy.Symbol, *_: Any, **__: Any) -> str:
         return _typeset_name(symbol.name)
 

@@ -47,6 +47,6 @@ def _read_members(entry: object, states: Sequence[str]) -> tuple[str, ...]:
         if state not in states:
             raise ModelError(
                 f"{shorten(state)} is not a state: it has no equation and is in no rule. "
-                + suggest(state, states)
+                f"Add one for it, or mend the name. {suggest(state, states)}"
             )
     return members

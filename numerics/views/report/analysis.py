@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import sympy
 from matplotlib.axes import Axes
 
 from numerics.classify import Answer, InvasionRate, classifier
@@ -27,7 +28,7 @@ from theory.errors import NotDerivedError
 from theory.model import Model
 from theory.summary import Summary
 
-_TRIAL_POINTS = 24
+_FEWEST_POINTS = 48
 _DIAGRAM_SECONDS = 8.0
 
 
@@ -42,6 +43,21 @@ class Analysis:
     diagram: PhaseDiagram | None
     picture: str | None
     marked: bool
+
+    @property
+    def equations(self) -> Mapping[str, sympy.Expr]:
+        """The equations as written. Those from events use the model's names for its sums."""
+        model = self.model
+        sums = {v: sympy.Symbol(name) for name, v in model.definitions.items() if v.is_Add}
+        named = sums if model.events else {}
+        return {state: side.xreplace(named) for state, side in model.written.items()}
+
+    @property
+    def variables(self) -> list[str]:
+        """The states, and the definitions that depend on them."""
+        states = set(map(sympy.Symbol, self.model.states))
+        varying = [name for name, v in self.model.definitions.items() if v.free_symbols & states]
+        return [*self.model.states, *varying]
 
     @property
     def command(self) -> str:
@@ -80,21 +96,29 @@ def analyze(
     if not swept:
         return Analysis(given, summary, answer, rates, None, None, False)
     progress(f"Mapping {' and '.join(swept)}...")
-    points = _affordable_points(model, swept, fixed)
-    diagram = phase_diagram(model, {**swept, **fixed}, points=points)
+    diagram = _affordable_diagram(model, swept, fixed)
     ax = diagram.plot(offscreen_axes())
     marked = _mark_values(ax, given, diagram)
     return Analysis(given, summary, answer, rates, diagram, _data_address(ax), marked)
 
 
-def _affordable_points(model: Model, swept: dict[str, Any], fixed: dict[str, float]) -> int:
-    """Time a coarse diagram, so that a slow model gets fewer points and not a long wait."""
-    coarse = {name: (min(span[:2]), max(span[:2]), _TRIAL_POINTS) for name, span in swept.items()}
-    started = time.monotonic()
-    phase_diagram(model, {**coarse, **fixed})
-    times_over = _DIAGRAM_SECONDS / max(time.monotonic() - started, 1e-6)
-    points = math.floor(_TRIAL_POINTS * times_over ** (1 / len(swept)))
-    return max(2 * _TRIAL_POINTS, min(points, DEFAULT_POINTS[len(swept)]))
+def _affordable_diagram(
+    model: Model, swept: dict[str, Any], fixed: dict[str, float]
+) -> PhaseDiagram:
+    """Refine the grid while time allows, so that a slow model gets fewer points, not a long wait.
+
+    A coarse grid's time is mostly overhead, so one trial would understate what can be afforded.
+    """
+    points, finest = _FEWEST_POINTS, DEFAULT_POINTS[len(swept)]
+    while True:
+        started = time.monotonic()
+        diagram = phase_diagram(model, {**swept, **fixed}, points=points)
+        times_over = _DIAGRAM_SECONDS / max(time.monotonic() - started, 1e-6)
+        finer = min(finest, math.floor(points * times_over ** (1 / len(swept))))
+        stated = all(len(axis) != points for axis in diagram.axes.values())
+        if stated or finer < 1.2 * points:
+            return diagram
+        points = finer
 
 
 def _mark_values(ax: Axes, model: Model, diagram: PhaseDiagram) -> bool:

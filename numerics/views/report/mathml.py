@@ -2,6 +2,7 @@
 
 import html
 import itertools
+from collections.abc import Iterable
 from xml.etree import ElementTree
 
 import sympy
@@ -14,12 +15,14 @@ from theory.roots import SomeRoot
 _BREAK_BEFORE = set("+−=<>≤≥∧∨")
 
 
-def typeset(expression: sympy.Basic | str) -> Markup:
+def typeset(expression: sympy.Basic | str, states: Iterable[str] = ()) -> Markup:
     """Return a formula, or a name, as MathML.
 
     Browsers never break a line inside <math>, so each outermost term gets its own element.
     """
-    return _mathml(latex(sympy.Symbol(expression) if isinstance(expression, str) else expression))
+    if isinstance(expression, str):
+        expression = sympy.Symbol(expression)
+    return _mathml(latex(expression, states=states))
 
 
 def derivative(state: str) -> Markup:
@@ -46,10 +49,17 @@ def _mathml(source: str) -> Markup:
     return Markup("<wbr>".join(ElementTree.tostring(piece, encoding="unicode") for piece in pieces))
 
 
+def solved(polynomial: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr | None:
+    """Return the root if the polynomial is linear in the symbol, which reads better than it."""
+    slope = polynomial.diff(symbol)
+    return None if slope.has(symbol) else -polynomial.xreplace({symbol: 0}) / slope
+
+
 def clauses(condition: sympy.Basic) -> tuple[str, list[sympy.Basic]]:
     """Split a condition into its outermost parts, and say how they are joined."""
     if isinstance(condition, SomeRoot):
-        return "root", [condition.args[0], condition.args[2]]
+        symbol, polynomial, inner = condition.args
+        return ("root", [symbol, inner]) if solved(polynomial, symbol) is None else clauses(inner)
     if isinstance(condition, sympy.And | sympy.Or):
         parts = sorted(condition.args, key=lambda part: (sympy.count_ops(part), str(part)))
         return "all" if isinstance(condition, sympy.And) else "any", parts

@@ -5,8 +5,9 @@ import pytest
 import sympy
 
 from numerics.views import write_report
-from numerics.views.report.mathml import typeset
+from numerics.views.report.mathml import clauses, solved, typeset
 from theory.model import Model
+from theory.roots import SomeRoot
 
 COMPETITION = Path(__file__).parent / "competition.toml"
 TITLE = "<script>alert(1)</script> & $x$ {{ 7*7 }}"
@@ -64,3 +65,19 @@ def test_mathml_keeps_every_symbol_and_can_wrap():
     markup = typeset(a - 2 * beta < 1)
     assert "".join(Page(markup).texts) == "a−2β<1"
     assert markup.count("<math") == 3
+
+
+def test_a_linear_root_is_shown_as_its_value():
+    a, b, x = sympy.symbols("a b x")
+    assert solved(a * x - b, x) == b / a
+    assert solved(a * x**2 - b, x) is None
+    assert clauses(SomeRoot(x, a * x - b, x > 1)) == ("one", [x > 1])
+    assert clauses(SomeRoot(x, a * x**2 - b, x > 1)) == ("root", [x, x > 1])
+
+
+def test_equations_from_events_use_the_name_of_free_space(tmp_path):
+    events = [{"rule": "A + empty -> A + A", "rate": "c"}, {"rule": "A -> empty", "rate": "1"}]
+    model = Model(events=events, parameters={"c": 2}, define={"F": "1 - A"})
+    A, c, F = sympy.symbols("A c F")
+    shown = write_report(model, tmp_path / "report.html").equations["A"]
+    assert sympy.expand(shown) == c * A * F - A
