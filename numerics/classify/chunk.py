@@ -9,14 +9,13 @@ from numpy.typing import NDArray
 
 from numerics.classify import kernels
 from numerics.classify.points import Points
+from numerics.classify.screening import SCREEN_CODES, run_screen
 from numerics.classify.verdicts import DECIDED, EXACT, KEY_WIDTH, MAX_ATTRACTORS, ROW_STATE
 from numerics.classify.workspace import Floats, Integers, new_table, new_workspace
-from numerics.codegen.screen import BLOCK
 from numerics.sweep import paced
 
 Key = tuple[int, ...]
 
-_SCREEN_CODES = 256
 _KEYS_A_CALL = 64
 _ROWS_A_CALL = 16 * MAX_ATTRACTORS
 
@@ -55,7 +54,7 @@ class Bench:
                 *self.arrays, layout, indices[start:stop], places, self._keys, self._rows, *extra
             )
             keys = [tuple(key[: 3 + key[2]].tolist()) for key in self._keys[: self.w["keys_used"]]]
-            known = [self._codes.setdefault(key, _SCREEN_CODES + len(self._codes)) for key in keys]
+            known = [self._codes.setdefault(key, SCREEN_CODES + len(self._codes)) for key in keys]
             places[:done] = np.array(known)[places[:done]]
             self._found.append(self._rows[: self.w["rows_used"]].copy())
             return start + done
@@ -70,14 +69,6 @@ class Bench:
     def rows(self) -> Floats:
         """Return the attractor states that `run` has found."""
         return np.concatenate(self._found)
-
-
-def _screen(screen: ModuleType, points: Points, start: int, codes: Any) -> NDArray[np.bool_]:
-    block = np.repeat(points.vector[:, None], BLOCK, axis=1)
-    seen = np.zeros(_SCREEN_CODES, dtype=np.bool_)
-    address = screen.screen.address
-    kernels.screen_points(address, points.layout, start, block, np.empty(BLOCK), codes, seen)
-    return seen
 
 
 def _screen_key(bits: int) -> Key:
@@ -100,7 +91,7 @@ def classify_chunk(
     if screen is None:
         left = np.arange(len(codes))
     else:
-        seen = _screen(screen, points, start, codes)
+        seen = run_screen(screen, points, start, codes)
         keys = {bits: _screen_key(bits) for bits in np.flatnonzero(seen).tolist() if bits}
         if not seen[0]:
             return ChunkResult(codes, keys, np.empty((0, ROW_STATE)))

@@ -6,9 +6,9 @@ from itertools import groupby
 import numpy as np
 
 from numerics.classify.chunk import ChunkResult, Key
-from numerics.classify.kernels import relabel
 from numerics.classify.points import Points
 from numerics.classify.results import Answer, Attractor, Outcomes, Verdict
+from numerics.classify.screening import Codes, relabel
 from numerics.classify.verdicts import BREAKS_CONSTRAINT, ENTRY, POINT, ROW_STATE, read_key
 from numerics.classify.workspace import Floats
 from theory.errors import InputError, LimitError
@@ -23,7 +23,7 @@ class Collector:
 
     def __init__(self, points: Points, *, abundances: bool, refuse_outside: bool) -> None:
         self._points, self._model, self._refuse_outside = points, points.model, refuse_outside
-        self._codes = np.empty(points.size, dtype=np.uint16)
+        self._codes: Codes = np.empty(points.size, dtype=np.uint8)
         self._known: dict[Key, int] = {}
         self._verdicts: list[Verdict] = []
         self._community = cache(lambda entry: masked_community(self._model, int(entry) // 2))
@@ -37,6 +37,8 @@ class Collector:
             if key[0] == BREAKS_CONSTRAINT and self._refuse_outside:
                 self._refuse(bounds[0] + int(np.argmax(result.codes == code)))
             labels[code] = self._code(key)
+        if len(self._verdicts) > 256:
+            self._codes = self._codes.astype(np.uint16, copy=False)
         relabel(result.codes, labels, self._codes[slice(*bounds)])
         if self._abundance is not None and len(result.rows):
             rows = self._in_order(result.rows)

@@ -1,9 +1,7 @@
 """The kernels that Python calls to classify a run of points from the derived formulas."""
 
-from typing import Any
-
 from numerics.classify.enumeration import enumerate_equilibria
-from numerics.classify.points import PARAMETER, address_of, load_point
+from numerics.classify.points import load_point
 from numerics.classify.verdicts import (
     BREAKS_CONSTRAINT,
     DECIDED,
@@ -26,10 +24,7 @@ from numerics.classify.workspace import (
     Integers,
     Workspace,
 )
-from numerics.codegen.jit import call, inner, kernel, read_float
-from numerics.codegen.screen import BLOCK
-
-Codes = Any  # an array of uint16
+from numerics.codegen.jit import call, inner, kernel
 
 
 @inner
@@ -73,57 +68,6 @@ def settle_points(
             w.flags |= DEGENERATE
         places[done] = record(w, table, reason_of(w, table), EXACT, points[done], keys, rows)
     return len(points)
-
-
-@kernel
-def screen_points(
-    screen: int, layout: Integers, start: int, block: Floats, bits: Floats, codes: Codes, seen: Any
-) -> None:
-    """Run the generated screen from point `start` on, and mark in `seen` each code it gave.
-
-    `block` has a row for each parameter, with the fixed ones filled in already.
-    """
-    length, last = layout[0, -1], -1
-    for first in range(0, len(codes), BLOCK):
-        size = min(BLOCK, len(codes) - first)
-        for row in range(1, len(layout)):
-            filled, stride = 0, layout[row, -1]
-            while filled < size:  # a stretch of the last axis at a time
-                index = start + first + filled
-                values = block[layout[row, PARAMETER], filled : filled + length - index % length]
-                _copy(address_of(layout, row, index), stride, values[: size - filled])
-                filled += len(values)
-        call(screen, (block, bits))
-        out, changes = codes[first : first + size], 0
-        for i in range(size):
-            out[i] = int(bits[i])
-            changes += bits[i] != last
-        if changes:
-            for i in range(size):
-                seen[out[i]] = True
-            last = out[size - 1]
-
-
-@inner
-def _copy(address: int, stride: int, values: Floats) -> None:
-    # Constant strides let LLVM vectorise the two usual cases.
-    if stride == 0:
-        value = read_float(address, 0)
-        for i in range(len(values)):
-            values[i] = value
-    elif stride == 8:
-        for i in range(len(values)):
-            values[i] = read_float(address, i)
-    else:
-        for i in range(len(values)):
-            values[i] = read_float(address + i * stride, 0)
-
-
-@kernel
-def relabel(codes: Codes, labels: Codes, out: Codes) -> None:
-    """Set out = labels[codes]. NumPy's take would first widen the codes to eight bytes."""
-    for i in range(len(codes)):
-        out[i] = labels[codes[i]]
 
 
 @kernel

@@ -87,7 +87,7 @@ class Outcomes:
     state, and is NaN past a point's last attractor.
     """
 
-    codes: NDArray[np.uint16]
+    codes: NDArray[np.unsignedinteger]
     verdicts: tuple[Verdict, ...]
     abundance: NDArray[np.float64] | None = None
 

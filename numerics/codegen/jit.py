@@ -22,7 +22,7 @@ from numba.core.ccallback import CFunc
 from numba.core.compiler import CompileResult
 from numba.extending import intrinsic
 
-from numerics.codegen import store
+from numerics.codegen import fingerprint, store
 
 # Kernels allocate nothing, so reference counting, with its atomic operations, is off. So is
 # fastmath, which would make isnan false.
@@ -38,10 +38,12 @@ class _StoreCache(NullCache):
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = f"{function.__module__}.{function.__qualname__}"
+        self._function = function
 
     def _key(self, arguments: Any, codegen: Any) -> str:
-        return repr((self._name, str(getattr(arguments, "args", arguments)), codegen.magic_tuple()))
+        name = f"{self._function.__module__}.{self._function.__qualname__}"
+        kinds = str(getattr(arguments, "args", arguments))
+        return repr((name, fingerprint.of_function(self._function), kinds, codegen.magic_tuple()))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
@@ -93,6 +95,7 @@ def load(source: str) -> ModuleType:
 
 def cached_source(key: str, generate: Callable[[], str]) -> str:
     """Return generated source from the cache, or generate and store it."""
+    key = fingerprint.of_generators() + key
     if (stored := store.read(key)) is not None:
         return stored.decode()
     source = generate()

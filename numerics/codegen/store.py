@@ -5,7 +5,6 @@ import os
 import sys
 import tempfile
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 import flint
@@ -16,9 +15,7 @@ import platformdirs
 import sympy
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
-_ROOT = Path(__file__).resolve().parents[2]
-# These packages only present results, so editing them outdates nothing in the cache.
-_PRESENTATION = {"cli", "views"}
+_VERSIONS = repr([sys.version, *(each.__version__ for each in (numba, llvmlite, np, sympy, flint))])
 
 
 def directory() -> Path:
@@ -26,20 +23,8 @@ def directory() -> Path:
     return Path(os.environ.get("SYMPATRY_CACHE") or platformdirs.user_cache_dir("sympatry"))
 
 
-@cache
-def fingerprint() -> bytes:
-    """Hash our source and the versions that we build on, so that no stale entry is ever read."""
-    versions = [module.__version__ for module in (numba, llvmlite, np, sympy, flint)]
-    digest = hashlib.sha256(repr([sys.version, *versions]).encode())
-    for package in ("theory", "numerics"):
-        for path in sorted((_ROOT / package).rglob("*.py")):
-            if path.parent.name not in _PRESENTATION:
-                digest.update(path.read_bytes())
-    return digest.digest()
-
-
 def _name(key: str) -> str:
-    return hashlib.sha256(fingerprint() + key.encode(errors="surrogatepass")).hexdigest()
+    return hashlib.sha256((_VERSIONS + key).encode(errors="surrogatepass")).hexdigest()
 
 
 def _checksum(name: str, payload: bytes) -> bytes:

@@ -1,0 +1,1 @@
+"""Speed, as ratios to fair baselines. Run `python -m benchmarks`."""
