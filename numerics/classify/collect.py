@@ -19,7 +19,7 @@ _MAX_VERDICTS = 2**16
 
 
 class Collector:
-    """Holds the output and nothing else. Chunks must come in order, so that codes are repeatable."""
+    """Holds the output and nothing else. Chunks come in order, so that codes are repeatable."""
 
     def __init__(self, points: Points, *, abundances: bool, refuse_outside: bool) -> None:
         self._points, self._model, self._refuse_outside = points, points.model, refuse_outside

@@ -29,7 +29,7 @@ COUNT, DOUBT, INSIDE, FIRST = range(4)
 
 
 def generate(facts: Derivation) -> str:
-    """Return the source of `field`, `jacobian` and `equilibria`, and constants that describe them."""
+    """Return the source of `field`, `jacobian` and `equilibria`, and their constants."""
     model = facts.model
     growth = linear_growth(model)
     faces = [] if growth else _solved_faces(facts)

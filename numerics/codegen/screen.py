@@ -26,11 +26,12 @@ _CLEARANCE = sympy.Rational(1, 10**7)
 
 
 def generate(facts: Derivation) -> str:
-    """Return the source of the screen, or "" if the model's conditions are not plain inequalities."""
+    """Return the source of the screen, or "" if the conditions are not plain inequalities."""
     model = facts.model
     if len(model.species) > MAX_SPECIES or facts.jacobian().has(sympy.Heaviside, sympy.sign):
         return ""
-    stable, circled, guards = {}, [], []
+    stable, circled = {}, []
+    guards: list[Expr] = []
     try:
         for community in communities(model):
             for at in facts.equilibria(*community):
