@@ -2,14 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 from sympy import Expr, Symbol
 
+from theory.budget import within
 from theory.conditions import all_criteria, room
-from theory.equilibria import Equilibrium
-from theory.model import Model
+from theory.equilibria import Equilibrium, face_equilibria
+from theory.errors import NotDerivedError
+from theory.faces import communities, solve_face
+from theory.model import Model, community_name
 from theory.polynomials import Ring, bounded, factors, tidy
 from theory.stability import Bifurcation, Criterion
+
+_MAX_FACES = 64
 
 
 @dataclass(frozen=True)
@@ -39,3 +45,27 @@ def boundaries_of(model: Model, equilibrium: Equilibrium) -> Iterator[Boundary]:
             expression = ring.expanded(factor)
             if expression.free_symbols and not expression.has(*equilibrium.where):
                 yield Boundary(criterion.kind, expression)
+
+
+def all_boundaries(plane: Model, budget: float, gaps: list[str]) -> list[Boundary]:
+    """Return the boundaries of every face, and append to `gaps` what had to be left out."""
+    found: dict[Expr, Boundary] = {}
+
+    def collect() -> None:
+        for community in islice(communities(plane), _MAX_FACES):
+            try:
+                for equilibrium in face_equilibria(plane, solve_face(plane, community)):
+                    for boundary in boundaries_of(plane, equilibrium):
+                        if boundary.kind == "invasion" or boundary.expression not in found:
+                            found[boundary.expression] = boundary
+            except NotDerivedError as error:
+                name = community_name(community)
+                gaps.append(f"Could not derive the boundaries of {name}: {error}.")
+
+    if 2 ** len(plane.species) > _MAX_FACES:
+        gaps.append(f"Boundaries are for the {_MAX_FACES} smallest communities only.")
+    try:
+        within(budget, collect)
+    except NotDerivedError as error:
+        gaps.append(f"Could not derive every boundary: {error}.")
+    return list(found.values())

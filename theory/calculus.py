@@ -74,15 +74,27 @@ def is_defined(expression: sympy.Basic) -> bool:
 
 
 def substitute(expression: sympy.Basic, values: Mapping[Symbol, Expr]) -> sympy.Basic:
-    """Substitute all values at once. Where the result is undefined it holds NaN."""
+    """Substitute all values at once. Where the result is undefined it holds NaN.
+
+    That includes a derivative on the kink of min, max or abs, where SymPy gives the mean slope.
+    """
+    kink = sympy.Dummy()
     try:
-        # SymPy leaves 0^p alone, not knowing that the exponent is positive.
-        return expression.xreplace(values).replace(
-            lambda node: node.is_Pow and node.base == 0 and node.exp.is_Symbol,
-            lambda _: sympy.S.Zero,
-        )
+        steps = expression.atoms(sympy.Heaviside, sympy.sign)
+        kinks = {step: kink for step in steps if step.args[0].xreplace(values) == 0}
+        result = expression.xreplace({**values, **kinks})
+        result = result.replace(_is_positive_power_of_zero, lambda _: sympy.S.Zero)
+        return result.xreplace({kink: sympy.nan})
     except (ValueError, TypeError):  # Min, Max and Heaviside refuse NaN
         return sympy.nan
+
+
+def _is_positive_power_of_zero(node: sympy.Basic) -> bool:
+    """SymPy leaves 0^p alone, not knowing that p > 0. `theory.faces` refuses a signed p."""
+    if not (node.is_Pow and node.base == 0):
+        return False
+    assumed = {symbol: sympy.Dummy(positive=True) for symbol in node.exp.free_symbols}
+    return bool(node.exp.xreplace(assumed).is_positive)
 
 
 def per_capita(expression: Expr, state: Symbol) -> Expr | None:

@@ -12,7 +12,7 @@ from theory.errors import NotDerivedError
 from theory.inequalities import Region, all_positive, inequality
 from theory.linearisation import block, resident_block
 from theory.model import Model
-from theory.polynomials import Ring, shortest, tidy
+from theory.polynomials import Ring, factors, shortest, tidy
 from theory.roots import at_some_root
 from theory.stability import Criterion, decay_criteria, stability_criteria
 
@@ -134,7 +134,7 @@ def _if_short(equilibrium: Equilibrium, expression: Expr) -> Expr:
     value = equilibrium.evaluate(expression)
     ring = Ring([value])
     limit = _MAX_TERMS_WITH_ROOTS if equilibrium.where else _MAX_TERMS_CLOSED_FORM
-    if sum(len(factor) for factor, _ in ring.fraction(value)[0].factor()[1]) > limit:
+    if sum(map(len, factors(ring.fraction(value)[0]))) > limit:
         raise NotDerivedError("too long to read")
     return tidy(value)
 
@@ -154,7 +154,18 @@ def _in_named_states(equilibrium: Equilibrium, positives: Sequence[Expr]) -> Boo
 def stable_condition(model: Model, equilibrium: Equilibrium) -> Boolean:
     """Return the condition for the equilibrium to be feasible and locally stable."""
     positives = [criterion.expression for criterion in all_criteria(model, equilibrium)]
-    return at_some_root(equilibrium.where, feasible_and(model, equilibrium, positives))
+    decisive = [positive for positive in positives if not _always_zero(equilibrium, positive)]
+    condition = feasible_and(model, equilibrium, decisive)
+    if len(decisive) < len(positives) and condition is not sympy.false:
+        raise NotDerivedError("it is neutral to first order, so its Jacobian does not decide")
+    return at_some_root(equilibrium.where, condition)
+
+
+def _always_zero(equilibrium: Equilibrium, expression: Expr) -> bool:
+    try:
+        return equilibrium.vanishes(expression)
+    except NotDerivedError:  # too long to expand: it is kept, in terms of the states
+        return False
 
 
 def oscillation_condition(model: Model, equilibrium: Equilibrium) -> Boolean:

@@ -1,10 +1,8 @@
 """`derive(model)`: every exact result about a model, derived when asked for and then kept."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
-from itertools import islice
 from os import PathLike
 from typing import Any, TypeVar
 
@@ -13,12 +11,12 @@ from sympy import Expr
 from sympy.logic.boolalg import Boolean
 
 from theory import conditions, thresholds
-from theory.boundaries import Boundary, boundaries_of
+from theory.boundaries import Boundary, all_boundaries
 from theory.budget import within
 from theory.calculus import jacobian, symbols_of
 from theory.equilibria import Equilibrium, face_equilibria
 from theory.errors import InputError, NotDerivedError, suggest
-from theory.faces import Community, Face, communities, solve_face
+from theory.faces import Community, Face, solve_face
 from theory.inequalities import all_positive
 from theory.invasion import Invasion, invasion
 from theory.model import Model, community_name
@@ -31,7 +29,6 @@ Residents = Iterable[str] | str | Equilibrium
 ModelLike = Model | str | PathLike[str]
 
 DEFAULT_BUDGET = 10.0
-_MAX_FACES_WITH_BOUNDARIES = 64
 
 
 def as_model(model: ModelLike) -> Model:
@@ -118,7 +115,7 @@ class Derivation:
         )
 
     def stability(self, at: Residents) -> Boolean:
-        """Return the Routh-Hurwitz or Jury inequalities of an equilibrium, feasible or not."""
+        """Return the Routh-Hurwitz or Jury inequalities of an equilibrium, where it is feasible."""
 
         def work(model: Model, point: Equilibrium) -> Boolean:
             criteria = conditions.all_criteria(model, point)
@@ -158,48 +155,43 @@ class Derivation:
         """Solve a condition, or its text, for one parameter: "c2 > ...", with its assumptions."""
         _require(parameter, self.model.parameters, "parameter")
         parsed = self.model.parse_condition(condition) if isinstance(condition, str) else condition
-        return within(self.budget, lambda: thresholds.solve_for(self.model, parsed, parameter))
+        work = partial(thresholds.solve_for, self.model, parsed, parameter)
+        return self._step(f"a threshold in {parameter}", parsed, work)
 
     def sensitivity(self, state: str, parameter: str, at: Residents) -> Sensitivity:
         """Return ∂state/∂parameter at an equilibrium, with its sign if that can be proved."""
         _require(state, self.model.states, "state")
         _require(parameter, self.model.parameters, "parameter")
         what, community = f"∂{state}/∂{parameter}", self._community(at)
+        proof = self.budget / 2  # a sign that is slow to prove must not cost the formula
         try:
             self.equilibria(*community)
         except NotDerivedError:
-            work = partial(face_sensitivity, self.model, community, state, parameter)
+            work = partial(face_sensitivity, self.model, community, state, parameter, seconds=proof)
             return self._step(what, community, work)
-        return self._at_step(
-            what, self._at(at), lambda model, point: sensitivity(model, point, state, parameter)
-        )
+        slope = partial(sensitivity, state=state, parameter=parameter, seconds=proof)
+        return self._at_step(what, self._at(at), slope)
 
     def boundaries(
-        self, x: str, y: str | None = None, values: Mapping[str, Any] | None = None
+        self,
+        x: str,
+        y: str | None = None,
+        values: Mapping[str, Any] | None = None,
+        *,
+        gaps: list[str] | None = None,
     ) -> list[Boundary]:
         """Return the curves in the plane of x and y on which the outcome can change.
 
         The other parameters take `values`, or the model's own. A curve that cannot be derived
-        within the budget is left out.
+        within the budget is left out, with a sentence that says so appended to `gaps`.
         """
         for axis in filter(None, (x, y)):
             _require(axis, self.model.parameters, "parameter")
         fixed = {name: parameter.value for name, parameter in self.model.parameters.items()}
         fixed = {k: v for k, v in {**fixed, **(values or {})}.items() if k not in (x, y)}
-        plane = self.model.substitute(fixed)
-        found: dict[Expr, Boundary] = {}
-
-        def collect() -> None:
-            for community in islice(communities(plane), _MAX_FACES_WITH_BOUNDARIES):
-                with suppress(NotDerivedError):
-                    for equilibrium in face_equilibria(plane, solve_face(plane, community)):
-                        for boundary in boundaries_of(plane, equilibrium):
-                            if boundary.kind == "invasion" or boundary.expression not in found:
-                                found[boundary.expression] = boundary
-
-        with suppress(NotDerivedError):
-            within(self.budget, collect)
-        return list(found.values())
+        return all_boundaries(
+            self.model.substitute(fixed), self.budget, [] if gaps is None else gaps
+        )
 
     def summary(self) -> Summary:
         """Return all equilibria, invasion rates and conditions, and what could not be derived."""

@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
-from theory.calculus import is_defined
+from theory.calculus import is_defined, substitute
 from theory.errors import NotDerivedError
 from theory.faces import Community, Face, Step, community_mask, positive_parameters
 from theory.model import Model, formula, latex
@@ -47,7 +47,7 @@ class Equilibrium(Mapping[str, Expr]):
 
     def evaluate(self, expression: Expr) -> Expr:
         """Return an expression in the states, taken at this equilibrium."""
-        result = expression.xreplace({Symbol(name): value for name, value in self.items()})
+        result = substitute(expression, {Symbol(name): value for name, value in self.items()})
         if not is_defined(result):
             raise NotDerivedError("the model has no derivative at this equilibrium")
         return result

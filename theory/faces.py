@@ -65,8 +65,18 @@ def equations_on(model: Model, species: Community) -> list[Expr]:
     return [substitute(change(model, state), zero) for state in model.states]
 
 
+def _refuse_signed_powers_of_zero(model: Model, species: Community) -> None:
+    zero = absence(model, species)
+    signed = set(symbols_of(model.parameters)) - positive_parameters(model)
+    for equation in model.equations.values():
+        for power in equation.atoms(sympy.Pow):
+            if power.exp.free_symbols & signed and substitute(power.base, zero) == 0:
+                raise NotDerivedError(f"{formula(power)} is 0 or infinite there, by its exponent")
+
+
 def solve_face(model: Model, species: Community) -> Face:
     """Reduce the face's equations, or raise NotDerivedError with the reason."""
+    _refuse_signed_powers_of_zero(model, species)
     equations = equations_on(model, species)
     if not all(map(is_defined, equations)):
         raise NotDerivedError("the equations are undefined there (0/0 or the like)")
@@ -153,6 +163,8 @@ class _Inverter:
             return None
         if isinstance(function, sympy.exp):
             self.requires.append(value)
+            if function.args[0].could_extract_minus_sign():  # log(R) reads better than log(1/R)
+                return function.args[0] + sympy.log(1 / value)
             return function.args[0] - sympy.log(value)
         if function.is_Pow and not self._varies(function.exp):
             self.requires.append(value)

@@ -7,7 +7,9 @@ import sympy
 from sympy import Expr, Symbol
 
 from theory.equilibria import Equilibrium, fresh_symbol
+from theory.errors import NotDerivedError
 from theory.faces import Community
+from theory.inequalities import Region
 from theory.linearisation import block
 from theory.model import Model, formula, latex
 from theory.polynomials import shortest
@@ -37,6 +39,17 @@ class Invasion:
         return f"$${latex(self.rate)}$$"
 
 
+def _require_real_leading_eigenvalue(model: Model, matrix: sympy.ImmutableMatrix) -> None:
+    """Refuse a block in which one stage is proved to pass a negative number to another."""
+    size = matrix.rows
+    transfers = [matrix[i, j] for i in range(size) for j in range(size) if i != j]
+    region = Region(model, transfers)
+    if any(region.sign(transfer) == -1 for transfer in transfers):
+        raise NotDerivedError(
+            "one of its stages lowers another when rare, so its leading eigenvalue may be complex"
+        )
+
+
 def invasion(model: Model, invader: str, equilibrium: Equilibrium) -> Invasion:
     """Derive the invasion rate at one equilibrium.
 
@@ -46,6 +59,7 @@ def invasion(model: Model, invader: str, equilibrium: Equilibrium) -> Invasion:
     stages = model.species[invader]
     matrix = block(model, equilibrium.species, stages, stages)
     matrix = matrix.applyfunc(lambda entry: shortest(equilibrium.evaluate(entry)))
+    _require_real_leading_eigenvalue(model, matrix)
     where, root = dict(equilibrium.where), None
     if len(stages) == 1:
         leading = matrix[0]

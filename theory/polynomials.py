@@ -37,9 +37,24 @@ def product(left: Polynomial, right: Polynomial) -> Polynomial:
     return bounded(left * right)
 
 
+def factorise(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+    """Return the whole-number content, and the irreducible factors with their powers."""
+    try:
+        content, pieces = bounded(polynomial).factor()
+    except OverflowError:  # python-flint 0.9 sorts integer factors by C ints, rational ones not
+        context = polynomial.context()
+        rationals = flint.fmpq_mpoly_ctx.get(context.names(), "lex")
+        content, over_rationals = rationals.from_dict(polynomial.to_dict()).factor()
+        pieces = [
+            (context.from_dict({powers: n.p for powers, n in piece.terms()}), power)
+            for piece, power in over_rationals
+        ]
+    return int(content), pieces
+
+
 def factors(polynomial: Polynomial) -> list[Polynomial]:
     """Return the distinct irreducible factors, each with a positive leading coefficient."""
-    return [factor for factor, _ in bounded(polynomial).factor()[1]]
+    return [factor for factor, _ in factorise(polynomial)[1]]
 
 
 def coefficients(polynomial: Polynomial, variable: int) -> list[Polynomial]:
@@ -112,6 +127,9 @@ class Ring:
             return self.context.gen(self.index[expression]), self.one
         if expression.is_Rational:
             return self.one * int(expression.p), self.one * int(expression.q)
+        if next(_leaves(expression, set()), None) == expression:
+            # SymPy makes new leaves out of old ones, such as exp(2*r) out of exp(r)^2.
+            raise NotDerivedError(f"{expression} is not a polynomial in the terms at hand")
         if expression.is_Pow:
             parts = [self.fraction(expression.base)[:: 1 if expression.exp > 0 else -1]]
             parts *= abs(int(expression.exp))
@@ -203,8 +221,8 @@ class Ring:
 
 def _pieces(polynomial: Polynomial) -> tuple[Expr, list[tuple[Polynomial, int]]]:
     """Factor so that each factor's simplest term is positive: 1 - f, and e - h*m."""
-    content, found = bounded(polynomial).factor()
-    number, pieces = sympy.Integer(int(content)), []
+    content, found = factorise(polynomial)
+    number, pieces = sympy.Integer(content), []
     for piece, power in found:
         sign = 1 if min(piece.terms(), key=lambda term: sum(term[0]))[1] > 0 else -1
         number *= sign ** int(power)

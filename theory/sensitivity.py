@@ -1,11 +1,13 @@
 """How an equilibrium moves with a parameter."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 
 import sympy
 from sympy import Expr, Symbol
 
+from theory.budget import within
 from theory.calculus import absence, change, differentiate, present_states, substitute, symbols_of
 from theory.conditions import feasible_and, internal_criteria, room, state_region
 from theory.equilibria import Equilibrium
@@ -61,8 +63,13 @@ def implicit_derivative(model: Model, community: Community, state: str, paramete
     return shortest(determinant(slopes) / whole)
 
 
-def sensitivity(model: Model, equilibrium: Equilibrium, state: str, parameter: str) -> Sensitivity:
-    """Differentiate a closed form, or else use the implicit function theorem."""
+def sensitivity(
+    model: Model, equilibrium: Equilibrium, state: str, parameter: str, *, seconds: float = math.inf
+) -> Sensitivity:
+    """Differentiate a closed form, or else use the implicit function theorem.
+
+    The proof of the sign may take `seconds`.
+    """
     implicit = implicit_derivative(model, equilibrium.species, state, parameter)
     closed = not equilibrium.where
     slope = tidy(differentiate(equilibrium[state], Symbol(parameter))) if closed else implicit
@@ -70,7 +77,7 @@ def sensitivity(model: Model, equilibrium: Equilibrium, state: str, parameter: s
         return Sensitivity(state, parameter, sympy.S.Zero, 0, implicit=False)
     sign = None
     with suppress(NotDerivedError):  # the formula stands without its sign
-        sign = _proved_sign(model, equilibrium, implicit)
+        sign = within(seconds, lambda: _proved_sign(model, equilibrium, implicit))
     return Sensitivity(state, parameter, slope, sign, implicit=not closed)
 
 
@@ -91,16 +98,22 @@ def _states_in(model: Model, expression: Expr) -> set[Symbol]:
     return expression.free_symbols & set(symbols_of(model.states))
 
 
-def face_sensitivity(model: Model, community: Community, state: str, parameter: str) -> Sensitivity:
+def face_sensitivity(
+    model: Model, community: Community, state: str, parameter: str, *, seconds: float = math.inf
+) -> Sensitivity:
     """Use the implicit function theorem on a face whose equilibria have no formula.
 
     The sign is for stable equilibria at which every state of the face is positive.
     """
     slope = implicit_derivative(model, community, state, parameter)
-    sign = None
-    with suppress(NotDerivedError):
+
+    def prove() -> int | None:
         criteria = stability_criteria(resident_block(model, community), model.kind)
         given = [criterion.expression for criterion in criteria]
         states = set(symbols_of(present_states(model, community)))
-        sign = Region(model, [slope, *given], positive=states).sign(slope, given=given)
+        return Region(model, [slope, *given], positive=states).sign(slope, given=given)
+
+    sign = None
+    with suppress(NotDerivedError):
+        sign = within(seconds, prove)
     return Sensitivity(state, parameter, slope, sign, implicit=True)

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from theory.errors import NotDerivedError
-from theory.polynomials import Polynomial, Ring, bounded, coefficients, product
+from theory.polynomials import Polynomial, Ring, coefficients, factorise, product
 
 _MAX_CHANGES = 120
 _MAX_DEPTH = 4
@@ -32,7 +32,7 @@ class Positive:
         for part in parts:
             if part.is_zero():
                 return cls(0, ())
-            content, pieces = bounded(part).factor()
+            content, pieces = factorise(part)
             sign *= 1 if content > 0 else -1
             for piece, power in pieces:
                 if power % 2 and (evident := ring.evident_sign(piece)):

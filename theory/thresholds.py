@@ -9,7 +9,7 @@ from sympy.logic.boolalg import Boolean
 from theory.errors import NotDerivedError
 from theory.inequalities import Region, inequality
 from theory.model import Model, formula, latex
-from theory.polynomials import coefficients
+from theory.polynomials import Polynomial, coefficients
 from theory.roots import roots_in
 from theory.signs import Positive
 
@@ -63,8 +63,12 @@ def solve_for(model: Model, condition: Boolean, name: str) -> Threshold:
     parameter = Symbol(name)
     if roots_in(condition):
         raise NotDerivedError(
-            f"The condition rests on the root of a polynomial, so it has no closed form in {name}. "
-            "Solve an invasion condition instead, or draw a phase diagram."
+            "the condition rests on the root of a polynomial. "
+            "Solve an invasion condition instead, or draw a phase diagram"
+        )
+    if isinstance(condition, sympy.Or):
+        raise NotDerivedError(
+            f"the condition has {len(condition.args)} alternatives. Solve each of `condition.args`"
         )
     parts = sympy.And.make_args(condition)
     strict = [part for part in parts if isinstance(part, sympy.Gt | sympy.Lt)]
@@ -76,26 +80,28 @@ def solve_for(model: Model, condition: Boolean, name: str) -> Threshold:
     assumptions, complete = [], True
     others = [part for part in parts if part not in strict]
     for part, positive in zip(strict, positives, strict=True):
-        solved = _isolate(region, region.statement(positive), parameter)
+        solved = _isolate(region, region.knowledge().reduce(region.statement(positive)), parameter)
         if solved is None:
             others.append(part)
             continue
         slope, bound = solved
-        if (sign := region.sign(slope)) is None:
-            sign = region.sign(slope, given=positives)
+        if (sign := region.knowledge().sign(slope)) is None:
+            sign = region.knowledge(*positives).sign(slope)
             complete = complete and sign is not None
-            sign = sign or (-1 if slope.xreplace(values).is_negative else 1)
-            assumptions.append(inequality(region.written(region.statement(sign * slope))))
+            sign = sign or (-1 if region.ring.expanded(slope).xreplace(values).is_negative else 1)
+            assumptions.append(inequality(region.written(Positive.of(region.ring, sign * slope))))
         bounds[sign].append(bound)
     if not bounds[1] and not bounds[-1]:
-        raise NotDerivedError(f"No inequality of {formula(condition)} can be solved for {name}.")
+        raise NotDerivedError(f"no strict inequality of {formula(condition)} can be solved for it")
     unique = tuple(dict.fromkeys(assumptions))
     return Threshold(
         parameter, tuple(bounds[1]), tuple(bounds[-1]), unique, tuple(others), complete
     )
 
 
-def _isolate(region: Region, statement: Positive, parameter: Symbol) -> tuple[Expr, Expr] | None:
+def _isolate(
+    region: Region, statement: Positive, parameter: Symbol
+) -> tuple[Polynomial, Expr] | None:
     """Return (slope, bound) such that the statement is slope*(parameter - bound) > 0."""
     ring, variable = region.ring, region.ring.index[parameter]
     polynomial = statement.polynomial(ring)
@@ -103,12 +109,12 @@ def _isolate(region: Region, statement: Positive, parameter: Symbol) -> tuple[Ex
         return None
     parts = coefficients(polynomial, variable)
     if len(parts) == 2:
-        return ring.factored(parts[1]), ring.factored(-parts[0], parts[1])
+        return parts[1], ring.factored(-parts[0], parts[1])
     known = region.knowledge()
     if len(parts) == 3 and variable in ring.positive and known.sign(parts[0], parts[2]) == -1:
         sign = known.sign(parts[2])
         if sign is not None:
             c, b, a = (ring.factored(sign * part) for part in parts)
             # This form of the root stays finite as a goes to zero.
-            return sympy.Integer(sign), -2 * c / (b + sympy.sqrt(b**2 - 4 * a * c))
+            return sign * ring.one, -2 * c / (b + sympy.sqrt(b**2 - 4 * a * c))
     return None

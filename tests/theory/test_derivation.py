@@ -1,0 +1,183 @@
+"""What a derivation says, how it reads, and what it refuses."""
+
+import threading
+
+import pytest
+import sympy
+
+from theory import InputError, Model, NotDerivedError, derive, formula
+from theory.budget import within
+from theory.inequalities import all_positive, inequality
+from theory.polynomials import Ring, tidy
+
+a, b, c, x, y = sympy.symbols("a b c x y")
+
+
+def flow(species=None, **equations):
+    return derive(Model(flow=equations, species=species, parameters={"a": 2, "b": 1, "c": 0.5}))
+
+
+def test_inequalities_have_a_positive_quantity_on_each_side():
+    assert formula(inequality(-a - b * (y - x))) == "b*(x - y) > a"
+    assert formula(inequality(a + b * (y - x))) == "a > b*(x - y)"
+    assert formula(inequality(1 - a * b)) == "a*b < 1"
+
+
+def test_a_difference_faces_the_way_its_neighbours_prove():
+    condition = all_positive([a - 1, c * (1 - a) + b - x * (1 - a)])
+    assert sympy.Gt(b + x * (a - 1), c * (a - 1)) in condition.args
+
+
+def test_factors_of_known_sign_are_removed():
+    assert formula(flow(x="x*(a - b - x)*(1 + c)/(a + c)").condition("x")) == "a > b"
+
+
+def test_a_cubic_stays_a_polynomial():
+    equilibrium = flow(x="c*x*(1 - x/a) - x^2/(1 + x^2)").equilibrium("x")
+    ((root, polynomial),) = equilibrium.where.items()
+    assert equilibrium["x"] == root
+    assert sympy.degree(polynomial, root) == 3
+
+
+def test_a_threshold_states_the_sign_it_needs():
+    facts = flow(x="x*(1 - x)")
+    needed = facts.solve_for("c", "c*(a - b) > 1")
+    assert (needed.lower, needed.assumptions, needed.complete) == ((1 / (a - b),), (a > b,), True)
+    chosen = facts.solve_for("c", "c*(b - a) > b - 3")
+    assert (chosen.assumptions, chosen.lower, chosen.complete) == ((a > b,), (), False)
+    assert sympy.cancel(chosen.upper[0] - (3 - b) / (a - b)) == 0
+
+
+def test_a_threshold_whose_slope_sympy_rewrites():
+    solved = flow(x="x*(1 - x)").solve_for("c", "c*((exp(a) + 1)*(exp(a) - 1) - 3*b) > b - 3")
+    for value in (sympy.Rational(1, 10), sympy.Rational(9, 10), 2):
+        slope = sympy.exp(2 * value) - 4
+        assert bool(solved.assumptions[0].subs({a: value, b: 1})) == bool(slope > 0)
+
+
+def test_a_ring_refuses_a_term_it_does_not_hold():
+    with pytest.raises(NotDerivedError):
+        Ring([a, sympy.exp(a)]).fraction(sympy.exp(a) ** 2)
+
+
+def test_alternatives_are_solved_one_at_a_time():
+    with pytest.raises(NotDerivedError, match="2 alternatives"):
+        flow(x="x*(1 - x)").solve_for("a", "a > 2 or a < 1")
+
+
+def test_signs_of_sensitivities_are_proved_without_a_closed_form():
+    budworm = flow(x="c*x*(1 - x/a) - b*x^2/(1 + x^2)")
+    assert [budworm.sensitivity("x", name, "x").sign for name in "ab"] == [1, -1]
+    mixed = flow(x="a*exp(-x) - b*x").sensitivity("x", "b", "x")
+    assert mixed.implicit
+    assert mixed.sign == -1
+    assert sympy.simplify(mixed.formula + x / (a * sympy.exp(-x) + b)) == 0
+
+
+def test_a_sign_that_varies_is_not_claimed():
+    assert flow(x="x*(a*exp(-a) - x)").sensitivity("x", "a", "x").sign is None
+
+
+@pytest.mark.parametrize(
+    ("equations", "community"),
+    [({"x": "x^2*(x - a)*(b - x)"}, ()), ({"x": "x*(a - y)", "y": "y*(x - b)"}, ("x", "y"))],
+)
+def test_a_neutral_equilibrium_is_not_called_unstable(equations, community):
+    with pytest.raises(NotDerivedError, match="neutral"):
+        flow(**equations).condition(*community)
+
+
+def test_a_neutral_direction_does_not_hide_an_unstable_one():
+    assert flow(x="-x^2", y="y*(a - y)").condition() is sympy.false
+
+
+def test_no_invasion_rate_is_taken_on_a_kink():
+    facts = flow({"pair": ["F", "M"]}, F="a*min(F, M) - b*F", M="a*min(F, M) - c*M")
+    with pytest.raises(NotDerivedError, match="no derivative"):
+        facts.invasion_rate("pair")
+
+
+def test_a_complex_leading_eigenvalue_is_refused():
+    facts = flow({"s": ["x", "y", "z"]}, x="a*x - b*y", y="x + z", z="y - c*z")
+    with pytest.raises(NotDerivedError, match="complex"):
+        facts.invasion_rate("s")
+
+
+def test_powers_of_an_absent_state():
+    assert flow(x="a*x*(1 - x^b)").jacobian([]) == sympy.Matrix([[a]])
+    assert flow(x="a*x - x^(b + 1)").invasion_rate("x") == a
+    signed = Model(flow={"x": "x*(1 - x^b)"}, parameters={"b": -0.5})
+    with pytest.raises(NotDerivedError, match="exponent"):
+        derive(signed).invasion_rate("x")
+
+
+def test_boundaries_of_the_paradox_of_enrichment():
+    facts = flow(x="x*(1 - x/a) - x*y/(1 + x)", y="y*(x/(1 + x) - c)")
+    curves = facts.boundaries("a", "c")
+    at_half = {
+        (each.kind, root)
+        for each in curves
+        for root in sympy.solve(each.expression.subs(c, sympy.S.Half), a)
+        if root > 0
+    }
+    assert at_half == {("invasion", 1), ("hopf", 3)}
+
+
+def test_the_fold_of_a_cubic_is_its_discriminant():
+    curves = flow(x="c*x*(1 - x/a) - x^2/(1 + x^2)").boundaries("a", "c")
+    fold = sympy.Mul(*(each.expression for each in curves if each.kind == "fold"))
+    discriminant = sympy.discriminant(c * (a - x) * (1 + x**2) - a * x, x)
+    assert sympy.cancel(discriminant / (c * fold)).is_number
+
+
+def test_a_missing_boundary_is_reported():
+    gaps = []
+    flow(x="x*(a*exp(-x) - b*x - c)").boundaries("a", "b", gaps=gaps)
+    assert [gap.split(":")[0] for gap in gaps] == ["Could not derive the boundaries of x"]
+
+
+def test_a_spent_budget_is_reported_in_the_summary():
+    pairs = [(i, j) for i in range(5) for j in range(5)]
+    equations = {
+        f"x{i}": f"x{i}*(1 - {' - '.join(f'a{i}{j}*x{j}/(1 + x{j})' for j in range(5))})"
+        for i in range(5)
+    }
+    model = Model(flow=equations, parameters={f"a{i}{j}": 1 for i, j in pairs})
+    summary = derive(model, budget=0.05).summary()
+    assert "communities left" in summary.gaps[-1]
+
+
+def spin():
+    while True:
+        pass
+
+
+def test_a_budget_stops_work_on_any_thread():
+    messages = []
+
+    def attempt():
+        try:
+            within(0.02, lambda: within(1000, spin))
+        except NotDerivedError as error:
+            messages.append(str(error))
+
+    attempt()
+    thread = threading.Thread(target=attempt, daemon=True)
+    thread.start()
+    thread.join(30)
+    assert messages == ["it took longer than its budget of 0.02 s"] * 2
+
+
+def test_unknown_names_suggest_the_nearest():
+    facts = derive("facilitation")
+    with pytest.raises(InputError, match="Did you mean 'c2'"):
+        facts.solve_for("C2", "c2 > 1")
+    with pytest.raises(InputError, match="resident already"):
+        facts.invasion_rate("dominant", into=["dominant"])
+
+
+def test_factors_with_huge_coefficients():
+    product = -6 * a * (x + 10**30 * y) * (x - 10**32 * y) ** 2 * (3 * x + 10**31 * y)
+    factored = tidy(sympy.expand(product))
+    assert sympy.expand(factored - product) == 0
+    assert len(factored.args) == 5
