@@ -40,7 +40,7 @@ _OWN_NAMES = ("verdict_code", "verdict", "abundance", "attractor", "state")
 class PhaseDiagram(xr.Dataset):
     """Outcomes over one or two parameters, as an xarray Dataset.
 
-    `verdict_code` holds two bytes a point. It indexes the small tables `verdict_outcome`,
+    `verdict_code` holds one or two bytes a point. It indexes the small tables `verdict_outcome`,
     `verdict_method`, `verdict_fluctuating` and `verdict_reason`.
     """
 

@@ -16,6 +16,7 @@ _TRACE_POINTS = 301
 _SIDE_STEP = 1e-4
 _GRADIENT_STEP = 1e-6
 _LEAST_VERTICES = 4
+_LEAST_LENGTH = 1e-3
 
 Height = Callable[[np.ndarray], np.ndarray]
 
@@ -109,5 +110,6 @@ def _runs(curve: np.ndarray, keep: np.ndarray) -> Iterator[np.ndarray]:
     """Yield the kept stretches, except the ticks where a curve only crosses a real boundary."""
     edges = np.flatnonzero(np.diff(keep, prepend=False, append=False))
     for start, stop in zip(edges[::2], edges[1::2], strict=True):
-        if stop - start >= _LEAST_VERTICES:
-            yield curve[start:stop]
+        run = curve[start:stop]
+        if len(run) >= _LEAST_VERTICES and np.ptp(run, axis=0).max() >= _LEAST_LENGTH:
+            yield run

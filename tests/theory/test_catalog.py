@@ -1,3 +1,4 @@
+import csv
 from pathlib import Path
 
 import pytest
@@ -25,8 +26,12 @@ def test_is_described_and_saves(name):
 @pytest.mark.parametrize("path", REFERENCES, ids=lambda path: path.stem)
 def test_agrees_with_the_reference(path):
     model, reference = Model.load(path.stem), Model.load(path)
-    for attribute in ("kind", "states", "species", "parameters", "constraints"):
+    for attribute in ("kind", "states", "species", "parameters"):
         assert getattr(model, attribute) == getattr(reference, attribute)
+    # The catalog may add constraints, as on a fraction, if they admit every row.
+    assert set(reference.constraints) <= set(model.constraints)
+    for row in csv.DictReader(path.with_suffix(".csv").read_text().splitlines()):
+        model.values({name: row[name] for name in row if name in model.parameters})
     for state in model.states:
         assert sympy.expand(model.equations[state] - reference.equations[state]) == 0
     if path.stem.startswith("coral"):

@@ -131,6 +131,14 @@ class _LatexPrinter(_GainsFirst, LatexPrinter):
     def _print_Symbol(self, symbol: sympy.Symbol, *_: Any, **__: Any) -> str:
         return _typeset_name(symbol.name)
 
+    # A bare e would read as the name, which ecologists use for an efficiency.
+    def _print_ExpBase(self, call: sympy.Expr, exp: str | None = None) -> str:
+        text = rf"\exp\left({self._print(call.args[0])}\right)"
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+    def _print(self, item: Any, **options: Any) -> str:
+        return r"\exp\left(1\right)" if item is sympy.E else super()._print(item, **options)
+
 
 def _typeset_name(name: str) -> str:
     """Read trailing digits, or what follows an underscore, as a subscript."""

@@ -22,7 +22,7 @@ def test_outcomes_are_labelled_by_parameter(diagram):
     assert diagram.outcome.sel(a21=0.25).values.tolist() == ["n1+n2", "n2", "n2"]
     assert diagram.outcome.sel(a21=4).values.tolist() == ["n1", "n1|n2", "undecided"]
     assert diagram.shares()["n2"] == pytest.approx(1 / 3)
-    assert diagram["verdict_code"].dtype == np.uint16
+    assert diagram["verdict_code"].dtype == np.uint8
 
 
 def test_abundances_are_the_equilibrium(diagram):

@@ -81,3 +81,9 @@ def test_equations_from_events_use_the_name_of_free_space(tmp_path):
     A, c, F = sympy.symbols("A c F")
     shown = write_report(model, tmp_path / "report.html").equations["A"]
     assert sympy.expand(shown) == c * A * F - A
+
+
+def test_an_undecided_page_does_not_claim_that_every_equilibrium_was_tested(tmp_path):
+    neutral = Model(flow={"x": "x*(1 - x - y)", "y": "y*(1 - x - y)"})
+    assert write_report(neutral, tmp_path / "report.html").answer.outcome == "undecided"
+    assert "Every equilibrium" not in (tmp_path / "report.html").read_text(encoding="utf-8")

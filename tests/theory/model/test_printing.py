@@ -12,3 +12,8 @@ def test_a_sum_opens_with_a_gain():
 
 def test_states_follow_parameters():
     assert latex(r * N * (K - N), states=["N"]) == r"r\, N\, \left(K - N\right)"
+
+
+def test_the_exponential_is_not_written_as_the_name_e():
+    assert latex(sympy.Symbol("e") * sympy.exp(-N)) == r"e\, \exp\left(- N\right)"
+    assert latex(sympy.E) == r"\exp\left(1\right)"
