@@ -115,6 +115,18 @@ def per_capita(expression: Expr, state: Symbol) -> Expr | None:
     return None
 
 
+def log_of_exponential(model: Model, multiplier: Expr) -> Expr | None:
+    """Return g + log(c) for c*exp(g) where c is plainly positive, and otherwise None."""
+    factors = sympy.Mul.make_args(multiplier)
+    exponents = [factor.args[0] for factor in factors if isinstance(factor, sympy.exp)]
+    rest = sympy.Mul(*(factor for factor in factors if not isinstance(factor, sympy.exp)))
+    unsigned = symbols_of(name for name, each in model.parameters.items() if not each.signed)
+    assumed = {symbol: sympy.Dummy(positive=True) for symbol in unsigned}
+    if exponents and rest.xreplace(assumed).is_positive:
+        return sympy.Add(*exponents, sympy.log(rest))
+    return None
+
+
 def stays_absent(model: Model, species: str) -> bool:
     """Tell whether a species that is absent stays so: no immigration, no mutation into it."""
     others = [name for name in model.species if name != species]

@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr, ImmutableMatrix, Symbol
 from sympy.logic.boolalg import Boolean
 
-from theory.calculus import change, is_defined, present_states, substitute
+from theory.calculus import change, is_defined, log_of_exponential, present_states, substitute
 from theory.equilibria import Equilibrium
 from theory.errors import NotDerivedError
 from theory.inequalities import Region, all_positive, inequality
@@ -74,8 +74,9 @@ def all_criteria(model: Model, equilibrium: Equilibrium) -> list[Criterion]:
 
 def _resistance(model: Model, equilibrium: Equilibrium, matrix: ImmutableMatrix) -> list[Criterion]:
     """Return the criteria for a rare invader with this block to die out."""
-    if model.kind == "map" and matrix.rows == 1 and isinstance(matrix[0], sympy.exp):
-        return [Criterion(-matrix[0].args[0], "invasion")]
+    single_map = model.kind == "map" and matrix.rows == 1
+    if single_map and (rate := log_of_exponential(model, matrix[0])) is not None:
+        return [Criterion(-rate, "invasion")]
     size, limits = matrix.rows, room(model, equilibrium)
     transfers = [
         matrix[i, j] for i in range(size) for j in range(size) if i != j or model.kind == "map"

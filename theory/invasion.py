@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Symbol
 
+from theory.calculus import log_of_exponential
 from theory.equilibria import Equilibrium, fresh_symbol
 from theory.errors import NotDerivedError
 from theory.faces import Community
@@ -72,5 +73,6 @@ def invasion(model: Model, invader: str, equilibrium: Equilibrium) -> Invasion:
         parts = reversed(characteristic(matrix))
         where[root] = sympy.Add(*(shortest(a) * root**power for power, a in enumerate(parts)))
     if model.kind == "map":
-        leading = leading.args[0] if isinstance(leading, sympy.exp) else sympy.log(leading)
+        rate = log_of_exponential(model, leading)
+        leading = sympy.log(leading) if rate is None else rate
     return Invasion(invader, equilibrium.species, leading, where, equilibrium, root)

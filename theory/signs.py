@@ -80,7 +80,7 @@ def consequences_of_zero(ring: Ring, polynomial: Polynomial) -> Iterator[Positiv
 
 
 def _consequences(ring: Ring, fact: Positive) -> Iterator[Positive]:
-    """Yield what a*v + b > 0 implies for positive v: if one of a and b is negative, the other not."""
+    """Yield what a*v + b > 0 implies for positive v: if a or b is negative, the other is not."""
     for _, slope, constant in _linear_forms(ring, fact.polynomial(ring)):
         if ring.evident_sign(slope) == -1:
             yield Positive.of(ring, constant)

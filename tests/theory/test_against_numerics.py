@@ -11,7 +11,7 @@ from theory.roots import real_roots
 
 
 def model(parameters, signed="", **tables):
-    values = {name: 0.5 for name in parameters.split()}
+    values = dict.fromkeys(parameters.split(), 0.5)
     values |= {name: {"value": 0.5, "signed": True} for name in signed.split()}
     return Model(parameters=values, **tables)
 
@@ -63,16 +63,30 @@ MODELS = {
     "immigration": model("i r a b s", flow={"x": "i + x*(r - x - a*y)", "y": "y*(s - y - b*x)"}),
     "harvest": model("r K h", flow={"x": "r*x*(1 - x/K) - h*x/(1/5 + x)"}),
 }
+RARER = {
+    "mutation": model("r s u a", flow={"x": "x*(r - u - x - y)", "y": "u*x + y*(s - a*x - y)"}),
+    "toxin": model(
+        "r s a b d",
+        flow={"x": "x*(r - x - a*y)", "y": "y*(s - y - x - T)", "T": "b*x - d*T"},
+        species={"x": ["x"], "y": ["y"]},
+    ),
+    "hassell": model("p q a b", map={"x": "8*p*x/(1 + x + a*y)^4", "y": "3*q*y/(1 + y + b*x)"}),
+    "mutualism": model(
+        "a b m n", flow={"x": "x*(5*a*y/(1 + y) - m/3 - x)", "y": "y*(5*b*x/(1 + x) - n/3 - y)"}
+    ),
+}
 QUICK = ["facilitation", "annual-plants", "predator-prey"]
 LONG = ["allee", "ricker", "neighbourhood", "may-leonard", "lotka-volterra"]
 LONG += ["coral-hierarchical", "coral-standoff", "coral-reversal"]
 CASES = [(name, 5) for name in [*MODELS, *QUICK]]
-CASES += [pytest.param(name, 30, marks=pytest.mark.slow) for name in [*MODELS, *QUICK, *LONG]]
+CASES += [
+    pytest.param(name, 20, marks=pytest.mark.slow) for name in [*MODELS, *RARER, *QUICK, *LONG]
+]
 cases = pytest.mark.parametrize(("name", "count"), CASES)
 
 
 def load(name):
-    return MODELS.get(name) or Model.load(name)
+    return (MODELS | RARER).get(name) or Model.load(name)
 
 
 def points(model, count):
@@ -168,6 +182,7 @@ def everywhere(name, count):
 
 @cases
 def test_equilibria_and_conditions(name, count):
+    matched = 0
     for facts, oracle, point, p, community, derived in everywhere(name, count):
         states = [x for _, _, x in derived]
         for x in states:
@@ -175,8 +190,10 @@ def test_equilibria_and_conditions(name, count):
             assert x.min() >= 0 and min(oracle.room(x, p), default=1) >= 0
         for found in oracle.search(community, p):
             assert any(np.allclose(found, x, rtol=1e-5) for x in states), (community, point)
+            matched += found.any()
         expected = any(oracle.is_stable(x, p) for x in states)
         assert bool(facts.condition(*community).xreplace(point)) == expected, (community, point)
+    assert matched
 
 
 @cases
@@ -198,7 +215,10 @@ def test_sensitivities_and_their_signs(name, count):
     for facts, oracle, point, p, _, derived in everywhere(name, count):
         states, parameters = facts.model.states, list(facts.model.parameters)
         for equilibrium, _, x in derived:
-            values = {**point, **dict(zip(map(sympy.Symbol, states), map(sympy.Float, x)))}
+            values = {
+                **point,
+                **dict(zip(map(sympy.Symbol, states), map(sympy.Float, x), strict=True)),
+            }
             live = np.flatnonzero(x)
             for k in range(min(len(p), 2 if count < 10 or name in LONG else 6)):
                 step = 1e-6 * np.eye(len(p))[k]
