@@ -55,7 +55,7 @@ def implicit_derivative(model: Model, community: Community, state: str, paramete
     if model.kind == "map":
         slopes -= sympy.eye(len(present))
     whole = determinant(slopes)
-    if tidy(whole) == 0:
+    if shortest(whole) == 0:
         raise NotDerivedError("the equilibria form a continuum, so none has a derivative")
     zero = absence(model, community)
     equations = [substitute(change(model, name), zero) for name in present]
