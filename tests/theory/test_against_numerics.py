@@ -62,8 +62,6 @@ MODELS = {
     ),
     "immigration": model("i r a b s", flow={"x": "i + x*(r - x - a*y)", "y": "y*(s - y - b*x)"}),
     "harvest": model("r K h", flow={"x": "r*x*(1 - x/K) - h*x/(1/5 + x)"}),
-}
-RARER = {
     "mutation": model("r s u a", flow={"x": "x*(r - u - x - y)", "y": "u*x + y*(s - a*x - y)"}),
     "toxin": model(
         "r s a b d",
@@ -75,18 +73,17 @@ RARER = {
         "a b m n", flow={"x": "x*(5*a*y/(1 + y) - m/3 - x)", "y": "y*(5*b*x/(1 + x) - n/3 - y)"}
     ),
 }
-QUICK = ["facilitation", "annual-plants", "predator-prey"]
+QUICK = ["budworm", "two-stages", "two-stage-map", "chemostat", "signed", "immigration"]
+CATALOG = ["facilitation", "annual-plants", "predator-prey"]
 LONG = ["allee", "ricker", "neighbourhood", "may-leonard", "lotka-volterra"]
 LONG += ["coral-hierarchical", "coral-standoff", "coral-reversal"]
-CASES = [(name, 5) for name in [*MODELS, *QUICK]]
-CASES += [
-    pytest.param(name, 20, marks=pytest.mark.slow) for name in [*MODELS, *RARER, *QUICK, *LONG]
-]
+CASES = [(name, 5) for name in QUICK]
+CASES += [pytest.param(name, 20, marks=pytest.mark.slow) for name in [*MODELS, *CATALOG, *LONG]]
 cases = pytest.mark.parametrize(("name", "count"), CASES)
 
 
 def load(name):
-    return (MODELS | RARER).get(name) or Model.load(name)
+    return MODELS.get(name) or Model.load(name)
 
 
 def points(model, count):
