@@ -26,7 +26,8 @@ class Collector:
         self._codes: Codes = np.empty(points.size, dtype=np.uint8)
         self._known: dict[Key, int] = {}
         self._verdicts: list[Verdict] = []
-        self._community = cache(lambda entry: masked_community(self._model, int(entry) // 2))
+        # Not through self: a reference cycle would keep the output alive after its last use.
+        self._community = cache(lambda entry: masked_community(points.model, int(entry) // 2))
         shape = (points.size, 1, len(self._model.states))
         self._abundance = np.full(shape, np.nan) if abundances else None
 

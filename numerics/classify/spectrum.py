@@ -48,7 +48,7 @@ def _by_eigenvalues(w: Workspace, size: int, scale: float) -> int:
 
 @inner
 def _invariants(a: Workspace, size: int, sign: float) -> tuple[float, float, float]:
-    """Return a1, a2, a3 of det(λI - A) for sign -1; for sign 1 and A >= 0, bounds on their terms."""
+    """Return a1, a2, a3 of det(λI - A) for sign -1; for sign 1 and A >= 0, their sizes."""
     if size == 2:
         return sign * (a[0] + a[3]), a[0] * a[3] + sign * a[1] * a[2], 0.0
     first = a[4] * a[8] + sign * a[5] * a[7]

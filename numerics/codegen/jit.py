@@ -46,7 +46,6 @@ class _StoreCache(NullCache):
         return repr((name, fingerprint.of_function(self._function), kinds, codegen.magic_tuple()))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         payload = store.read(self._key(signature, context.codegen()))
         return None if payload is None else CompileResult._rebuild(context, *pickle.loads(payload))
 

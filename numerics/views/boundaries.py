@@ -30,22 +30,23 @@ def is_geometric(axis: np.ndarray) -> bool:
 
 def boundary_lines(
     model: Model, axes: Axes, fixed: Mapping[str, float]
-) -> list[tuple[str, np.ndarray]]:
-    """Return each boundary's kind and its (x, y) vertices.
+) -> tuple[list[tuple[str, np.ndarray]], bool]:
+    """Return each boundary's kind and its (x, y) vertices, and whether any was not derived.
 
     A derived curve also runs through places where nothing happens, so the classifier is asked
     on both sides of every vertex, far closer to the curve than one cell of the diagram.
     """
     x, y = axes
     lines: list[tuple[str, np.ndarray]] = []
-    for boundary in derive(model).boundaries(x, y, fixed):
+    gaps: list[str] = []
+    for boundary in derive(model).boundaries(x, y, fixed, gaps=gaps):
         height = _height(boundary.expression, axes)
         for traced in _zero_curves(height):
             curve, normal = _onto_curve(height, traced)
             changes = _verdict_changes(model, axes, fixed, curve, normal)
             for stretch in _runs(curve, changes):
                 lines.append((boundary.kind, np.column_stack(_values(axes, stretch))))
-    return lines
+    return lines, bool(gaps)
 
 
 def _values(axes: Axes, points: np.ndarray) -> list[np.ndarray]:

@@ -148,9 +148,11 @@ def _region_entries(regions: list[Region], numbered: bool) -> list[Entry]:
 
 def _draw_boundaries(ax: Axes, diagram: PhaseDiagram) -> list[Entry]:
     entries: dict[str, Entry] = {}
-    for kind, vertices in boundary_lines(diagram.model, diagram.axes, diagram.fixed):
+    lines, incomplete = boundary_lines(diagram.model, diagram.axes, diagram.fixed)
+    for kind, vertices in lines:
         dashes, words = BOUNDARY_STYLES[kind]
         line = Line2D(*vertices.T, color=INK, linewidth=1.3, linestyle=dashes, gid=kind)
         ax.add_line(line)
         entries[kind] = (line, words)
-    return [entries[kind] for kind in BOUNDARY_STYLES if kind in entries]
+    notes: list[Entry] = [(Patch(visible=False), "edges without a line have no formula")]
+    return [entries[kind] for kind in BOUNDARY_STYLES if kind in entries] + notes * incomplete

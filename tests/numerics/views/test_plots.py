@@ -53,7 +53,7 @@ def test_regions_are_coloured_named_and_bounded():
 def test_a_curve_is_drawn_only_where_the_verdict_changes():
     # c2 = d2 lets the subordinate into an empty habitat, which matters only without the dominant.
     axes = {"c1": np.array([0, 2.0]), "c2": np.array([0, 1.0])}
-    lines = boundary_lines(Model.load("facilitation"), axes, {"f": 0, "d1": 0.5, "d2": 0.25})
+    lines, _ = boundary_lines(Model.load("facilitation"), axes, {"f": 0, "d1": 0.5, "d2": 0.25})
     (level,) = [line for _, line in lines if np.allclose(line[:, 1], 0.25)]
     assert (level[:, 0].min(), level[:, 0].max()) == pytest.approx((0, 0.5), abs=0.02)
 
