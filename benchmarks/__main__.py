@@ -7,6 +7,7 @@ from importlib import import_module
 import click
 
 NAMES = (
+    "assembly",
     "grid",
     "roots",
 )

@@ -7,8 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 _HOMES = {
+    "assembly": "community.assembly",
     "classifier": "classify",
     "load_phase_diagram": "classify.phase",
+    "niche_differences": "community.niche",
     "phase_diagram": "classify.phase",
     "plot_abundance": "views.abundance",
     "plot_phase_plane": "views.phase_plane",
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
     from numerics.classify import classifier as classifier
     from numerics.classify.phase import load_phase_diagram as load_phase_diagram
     from numerics.classify.phase import phase_diagram as phase_diagram
+    from numerics.community.assembly import assembly as assembly
+    from numerics.community.niche import niche_differences as niche_differences
     from numerics.views.abundance import plot_abundance as plot_abundance
     from numerics.views.phase_plane import plot_phase_plane as plot_phase_plane
     from numerics.views.report import write_report as write_report

@@ -5,10 +5,12 @@ from typing import Any
 import click
 
 from numerics.cli.analyze import analyze
+from numerics.cli.assemble import assemble
 from numerics.cli.classify import classify
 from numerics.cli.derive import derive
 from numerics.cli.invade import invade
 from numerics.cli.models import models
+from numerics.cli.niche import niche
 from numerics.cli.output import notice, tolerate_any_character
 from numerics.cli.phase import phase
 
@@ -50,7 +52,7 @@ class _Commands(click.Group):
 @click.group(
     "sympatry",
     cls=_Commands,
-    commands=[analyze, classify, derive, invade, models, phase],
+    commands=[analyze, assemble, classify, derive, invade, models, niche, phase],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="sympatry")

@@ -1,0 +1,97 @@
+"""`sympatry assemble`"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from numerics.cli.options import load, model_options, number
+from numerics.cli.output import notice, print_json, say
+
+if TYPE_CHECKING:
+    from theory.model import Model
+
+_FORMS = "LOW:HIGH, loguniform:LOW:HIGH, normal:MEAN:SD, lognormal:MEAN:SD or gamma:MEAN:SD"
+
+
+@click.command()
+@model_options
+@click.option(
+    "--draw",
+    "laws",
+    multiple=True,
+    metavar="NAME=LAW",
+    help=f"Draw a parameter from {_FORMS}. Repeat for others. Default: the model's ranges.",
+)
+@click.option("--community", metavar="A+B", help="Ask only whether this community attracts.")
+@click.option("--draws", default="100000", metavar="N", show_default=True, help="How many.")
+@click.option("--seed", type=int, metavar="N", help="Repeat an earlier run.")
+@click.option("-o", "--output", metavar="FILE", help="Draw the plot as .png, .svg or .pdf.")
+def assemble(
+    source: str,
+    settings: dict[str, str],
+    as_json: bool,
+    laws: tuple[str, ...],
+    community: str | None,
+    draws: Any,
+    seed: int | None,
+    output: str | None,
+) -> None:
+    """Estimate the probability of each outcome when parameters are drawn at random."""
+    from numerics.community.assembly import assembly
+    from numerics.data.files import PICTURE_SUFFIXES, check_output, replacing
+
+    target = None if output is None else check_output(output, PICTURE_SUFFIXES)
+    model, values = load(source, settings)
+    given: dict[str, Any] = dict(values)
+    for item in laws:
+        name, _, text = (part.strip() for part in item.partition("="))
+        if name in given:
+            raise click.UsageError(f"{name} is given twice. Keep one of the two.")
+        given[name] = _law(f"--draw {item}", text) if text else _own_range(model, name)
+    draws = number(draws, "--draws")
+    result = assembly(model, given, community=community, draws=draws, seed=seed)
+    if target is not None:
+        from numerics.views.style import offscreen_axes, save_picture
+
+        with replacing(target) as scratch:
+            save_picture(result.plot(offscreen_axes()), scratch)
+        notice(f"Wrote {target}")
+    if as_json:
+        print_json(result.to_json())
+    else:
+        say(f"{result!r}\nDrawn: {', '.join(result.pool.laws)}.")
+
+
+def _own_range(model: Model, name: str) -> tuple[float, ...]:
+    from numerics.classify.axes import default_range
+
+    return default_range(model, name)
+
+
+def _law(place: str, text: str) -> Any:
+    """Read a distribution. A mean and a deviation are those of the parameter, not of its log."""
+    parts = [part.strip() for part in text.split(":")]
+    if len(parts) == 2:
+        return tuple(number(part, place) for part in parts)
+    if len(parts) != 3 or parts[0] not in ("loguniform", "normal", "lognormal", "gamma"):
+        raise click.UsageError(f"{place}: write a distribution as {_FORMS}.")
+    kind, a, b = parts[0], number(parts[1], place), number(parts[2], place)
+    if b <= 0 or (a <= 0 and kind != "normal") or (kind == "loguniform" and a >= b):
+        raise click.UsageError(
+            f"{place}: give positive numbers, and a range's low end first. "
+            "Only a normal's mean may be zero or negative."
+        )
+
+    import numpy as np
+    from scipy import stats
+
+    if kind == "loguniform":
+        return stats.loguniform(a, b)
+    if kind == "normal":
+        return stats.norm(a, b)
+    spread = np.square(b / a)
+    if kind == "gamma":
+        return stats.gamma(1 / spread, scale=a * spread)
+    return stats.lognorm(np.sqrt(np.log1p(spread)), scale=a / np.sqrt(1 + spread))

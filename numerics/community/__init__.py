@@ -1,0 +1,1 @@
+"""Communities: invasion graphs, niche and fitness differences, and random assembly."""

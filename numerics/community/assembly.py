@@ -1,0 +1,135 @@
+"""`assembly(model)`: the probability of each outcome when parameters are drawn at random."""
+
+import secrets
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from numerics.classify import classifier
+from numerics.classify.verdicts import BREAKS_CONSTRAINT, REASONS
+from numerics.community.draws import Pool, read_pool
+from numerics.community.sieve import Floats, face_module, may_persist
+from numerics.community.tally import ATTRACTS, DOES_NOT, Assembly
+from numerics.sweep import chunk_bounds, run_chunks
+from theory.derivation import ModelLike, as_model
+from theory.errors import InputError
+from theory.model import Model, community_name
+
+_VALUES_A_CHUNK = 2**20
+_LARGEST_CHUNK = 2**18
+
+
+@dataclass(frozen=True)
+class Job:
+    """Counts the outcomes in one chunk of draws, under None where a constraint is broken.
+
+    It can be pickled, and gives the same counts in any process.
+    """
+
+    model: Model
+    pool: Pool
+    community: tuple[str, ...] | None
+    seed: int
+
+    def __call__(self, bounds: tuple[int, int]) -> Counter[str | None]:
+        drawn = self.pool.draw(self.seed, bounds)
+        signed = self._rightly_signed(drawn)
+        possible = self._possible(signed)
+        counts = self._classified(possible)
+        counts[None] += drawn.shape[1] - signed.shape[1]
+        counts[DOES_NOT] += signed.shape[1] - possible.shape[1]
+        return +counts
+
+    def _rightly_signed(self, drawn: Floats) -> Floats:
+        unsigned = [not self.model.parameters[name].signed for name in self.pool.laws]
+        if (drawn.min(axis=1)[unsigned] >= 0).all():
+            return drawn
+        return drawn.compress((drawn[unsigned] >= 0).all(axis=0), axis=1)
+
+    def _possible(self, drawn: Floats) -> Floats:
+        if not self.community or not (module := face_module(self.model, self.community)):
+            return drawn
+        names = list(self.model.parameters)
+        values = np.array([self.pool.fixed.get(name, 0.0) for name in names])
+        places = [names.index(name) for name in self.pool.laws]
+        kept = may_persist(module, len(self.community), values, places, drawn)
+        return drawn.compress(kept, axis=1)
+
+    def _classified(self, drawn: Floats) -> Counter[str | None]:
+        counts: Counter[str | None] = Counter()
+        if not drawn.size:
+            return counts
+        values = {**self.pool.fixed, **dict(zip(self.pool.laws, drawn, strict=True))}
+        found = classifier(self.model)(values, outside="undecided", threads=1)
+        totals = np.bincount(found.codes, minlength=len(found.verdicts)).tolist()
+        for verdict, total in zip(found.verdicts, totals, strict=True):
+            outside = verdict.reason == REASONS[BREAKS_CONSTRAINT]
+            counts[None if outside else self._label(verdict.outcome)] += total
+        return counts
+
+    def _label(self, outcome: str) -> str:
+        if self.community is None or outcome == "undecided":
+            return outcome
+        return ATTRACTS if community_name(self.community) in outcome.split("|") else DOES_NOT
+
+
+def _whole(name: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 or value < least:
+        raise InputError(f"{name} is {value!r}. Give a whole number from {least} up.")
+    return int(value)  # type: ignore[call-overload]
+
+
+def assembly(
+    model: ModelLike,
+    distributions: Mapping[str, Any] | None = None,
+    /,
+    *,
+    community: str | Sequence[str] | None = None,
+    draws: int = 100_000,
+    confidence: float = 0.95,
+    seed: int | None = None,
+    threads: int | None = None,
+    **values: Any,
+) -> Assembly:
+    """Draw parameters independently, classify each draw, and count the outcomes.
+
+    A parameter takes a scipy.stats distribution, a pair (low, high) for a uniform one, or a
+    number. If none has a distribution, those with a range in the model are drawn from it.
+    `community` asks only whether that one attracts, which is far faster where growth is linear.
+    Memory does not grow with `draws`, and `threads` does not change the counts.
+    """
+    model = as_model(model)
+    pool = read_pool(model, {**(distributions or {}), **values})
+    draws = _whole("draws", draws, 1)
+    seed = secrets.randbits(48) if seed is None else _whole("seed", seed, 0)
+    if not (isinstance(confidence, Real) and 0 < confidence < 1):
+        raise InputError(f"confidence is {confidence!r}. Give a number such as 0.95.")
+    members = None
+    if community is not None:
+        members = model.community(*([community] if isinstance(community, str) else community))
+        face_module(model, members)
+    classifier(model).module  # noqa: B018 (derived once here, and not in every thread)
+    largest = min(_LARGEST_CHUNK, _VALUES_A_CHUNK // len(pool.laws))
+    chunks = chunk_bounds(draws, smallest=max(64, draws // 8), largest=largest)
+    counts: Counter[str | None] = Counter()
+    for _, found in run_chunks(Job(model, pool, members, seed), chunks, threads=threads):
+        counts += found
+    if counts[None] == draws:
+        _refuse_every_draw(model, pool, seed, draws)
+    outcomes = {name: count for name, count in counts.most_common() if name is not None}
+    asked = None if members is None else community_name(members)
+    return Assembly(model, pool, asked, outcomes, counts[None], confidence, seed)
+
+
+def _refuse_every_draw(model: Model, pool: Pool, seed: int, draws: int) -> None:
+    example = dict(zip(pool.laws, pool.draw(seed, (0, 1))[:, 0].tolist(), strict=True))
+    message = f"All {draws:,} draws break a constraint."
+    try:
+        model.values({**pool.fixed, **example})
+    except InputError as error:
+        raise InputError(f"{message} For example, {error}") from None
+    raise InputError(f"{message} Choose distributions that keep the constraints.")
