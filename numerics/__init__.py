@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 _HOMES = {
     "assembly": "community.assembly",
     "classifier": "classify",
+    "invasion_graph": "community.graph",
     "load_phase_diagram": "classify.phase",
     "niche_differences": "community.niche",
     "phase_diagram": "classify.phase",
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from numerics.classify.phase import load_phase_diagram as load_phase_diagram
     from numerics.classify.phase import phase_diagram as phase_diagram
     from numerics.community.assembly import assembly as assembly
+    from numerics.community.graph import invasion_graph as invasion_graph
     from numerics.community.niche import niche_differences as niche_differences
     from numerics.views.abundance import plot_abundance as plot_abundance
     from numerics.views.phase_plane import plot_phase_plane as plot_phase_plane

@@ -20,6 +20,7 @@ from theory.faces import Community, Face, solve_face
 from theory.inequalities import all_positive
 from theory.invasion import Invasion, invasion
 from theory.model import Model, community_name
+from theory.permanence import permanence_condition
 from theory.polynomials import shortest
 from theory.sensitivity import Sensitivity, face_sensitivity, sensitivity
 from theory.summary import Summary, summarise
@@ -145,6 +146,15 @@ class Derivation:
     def oscillation_condition(self, *species: str) -> Boolean:
         """Return a condition that holds wherever a community's equilibrium may be circled."""
         return self._any_equilibrium("instability", species, conditions.oscillation_condition)
+
+    def permanence_condition(self) -> Boolean:
+        """Return where every proper community can be invaded and the invasion graph has no cycle.
+
+        With bounded orbits that gives permanence (Hofbauer and Schreiber 2022). Unless log growth
+        is linear, residents are taken to be at equilibria, and values that may set them cycling
+        are left out.
+        """
+        return self._step("the permanence condition", None, lambda: permanence_condition(self))
 
     def _any_equilibrium(
         self, what: str, species: Community, work: Callable[[Model, Equilibrium], Boolean]

@@ -8,6 +8,7 @@ from numerics.cli.analyze import analyze
 from numerics.cli.assemble import assemble
 from numerics.cli.classify import classify
 from numerics.cli.derive import derive
+from numerics.cli.graph import graph
 from numerics.cli.invade import invade
 from numerics.cli.models import models
 from numerics.cli.niche import niche
@@ -52,7 +53,7 @@ class _Commands(click.Group):
 @click.group(
     "sympatry",
     cls=_Commands,
-    commands=[analyze, assemble, classify, derive, invade, models, niche, phase],
+    commands=[analyze, assemble, classify, derive, graph, invade, models, niche, phase],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="sympatry")

@@ -95,14 +95,20 @@ class Table:
         raise InputError(f"{self.place(row)}, column {column!r}: {problem}")
 
 
-def read_table(path: str | os.PathLike[str]) -> Table:
-    """Read a table with a header row, separated by commas, semicolons or tabs."""
+def read_rows(path: str | os.PathLike[str]) -> tuple[list[Row], str]:
+    """Return the numbered rows that are not empty, and the mark that separates their cells."""
     source = str(path)
     if Path(path).suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise InputError(f"{source} is a workbook. Save the sheet as CSV and pass that file.")
     text = read_text(Path(path), limit=MAX_TABLE_BYTES)
     delimiter = _delimiter(text)
-    rows = _rows(text, delimiter, source)
+    return _rows(text, delimiter, source), delimiter
+
+
+def read_table(path: str | os.PathLike[str]) -> Table:
+    """Read a table with a header row, separated by commas, semicolons or tabs."""
+    source = str(path)
+    rows, delimiter = read_rows(path)
     start = _header_position(rows)
     if len(rows) < start + 2:
         raise InputError(f"{source} has no data. Give a header row and a row of values under it.")

@@ -1,0 +1,88 @@
+"""The signs of invasion rates and of interactions, from the invariant states of any model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import permutations
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from theory.errors import NotDerivedError
+from theory.faces import community_mask
+from theory.invasion_graph import Signs
+from theory.model import Model
+
+if TYPE_CHECKING:
+    from numerics.classify.results import Regime
+
+
+def regime_signs(model: Model) -> tuple[list[Regime], list[Signs], list[str]]:
+    """Return the model's invariant states, their signs, and why some may be missing."""
+    from numerics.classify import classifier  # here, so that a matrix does not wait for numba
+
+    gaps = []
+    try:
+        regimes = classifier(model).regimes()
+    except NotDerivedError as error:
+        regimes = classifier(model).regimes(partial=True)
+        gaps.append(f"some states may be missing ({str(error).rstrip('.')})")
+    if all(regime.species for regime in regimes):
+        gaps.append("no state without any species was found, so the model may be undefined there")
+
+    def mask(regime: Regime, sign: int) -> int:
+        clear = (name for name, rate in regime.rates.items() if sign * rate > _error(regime, name))
+        return community_mask(model, tuple(clear))
+
+    signs = [Signs(community_mask(model, r.species), mask(r, 1), mask(r, -1)) for r in regimes]
+    return regimes, signs, gaps
+
+
+def _error(regime: Regime, name: str) -> float:
+    return 0.0 if np.isinf(regime.rates[name]) else regime.errors[name]
+
+
+def regime_effects(model: Model, regimes: Sequence[Regime]) -> NDArray[np.float64]:
+    """Return the sign of each species' effect (columns) on each other (rows), 0 if unknown."""
+    names = list(model.species)
+    holding: dict[frozenset[str], Regime] = {}
+    for regime in sorted(regimes, key=lambda each: (len(each.species), not each.holds)):
+        holding.setdefault(frozenset(regime.species), regime)
+    effects = np.zeros((len(names), len(names)))
+    for (i, target), (j, source) in permutations(enumerate(names), 2):
+        effect = _effect_on_invasion(holding, source, target)
+        effects[i, j] = _direct_effect(model, holding, source, target) if effect is None else effect
+    return effects
+
+
+def _effect_on_invasion(
+    holding: dict[frozenset[str], Regime], source: str, target: str
+) -> float | None:
+    """Compare the target's invasion rates in the smallest community with and without the source."""
+    for members, without in holding.items():
+        beside = holding.get(members | {source})
+        if beside is not None and members.isdisjoint((source, target)):
+            gain = beside.rates[target] - without.rates[target]
+            return (
+                np.sign(gain) if abs(gain) > _error(beside, target) + _error(without, target) else 0
+            )
+    return None
+
+
+def _direct_effect(
+    model: Model, holding: dict[frozenset[str], Regime], source: str, target: str
+) -> float:
+    """Read the Jacobian where both live, for a source that never lives without the target."""
+    from numerics.classify import classifier
+
+    for members, regime in holding.items():
+        if {source, target} <= members:
+            jacobian = classifier(model).jacobian([regime.state[name] for name in model.states])
+            rows, columns = (
+                [model.states.index(state) for state in model.species[name]]
+                for name in (target, source)
+            )
+            block = jacobian[np.ix_(rows, columns)]
+            return float((block > 0).any()) - float((block < 0).any())
+    return 0.0
