@@ -7,6 +7,7 @@ from numerics.classify.results import (
     FixedPoint,
     InvasionRate,
     Outcomes,
+    Regime,
     Verdict,
 )
 
@@ -17,6 +18,7 @@ __all__ = [
     "FixedPoint",
     "InvasionRate",
     "Outcomes",
+    "Regime",
     "Verdict",
     "classifier",
 ]

@@ -8,14 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from numerics.classify import kernels
+from numerics.classify.explore import explore_points
+from numerics.classify.orbits import new_orbits
+from numerics.classify.search import MAX_SEARCHED_SPECIES
+from numerics.classify.watch import new_watch
+from numerics.codegen import dynamics, equilibria
+from numerics.codegen.modules import compiled
+from numerics.dynamics.coordinates import new_stepper
 from numerics.classify.points import Points
 from numerics.classify.screening import SCREEN_CODES, run_screen
-from numerics.classify.verdicts import DECIDED, EXACT, KEY_WIDTH, MAX_ATTRACTORS, ROW_STATE
+from numerics.classify.verdicts import DECIDED, EXACT, KEY_WIDTH, MAX_ATTRACTORS, REASONS, ROW_STATE
 from numerics.classify.workspace import Floats, Integers, new_table, new_workspace
 from numerics.sweep import paced
 
 Key = tuple[int, ...]
 
+_TOLERANCE = 1e-8
+_THOROUGH_EFFORT = 8
 _KEYS_A_CALL = 64
 _ROWS_A_CALL = 16 * MAX_ATTRACTORS
 
@@ -32,10 +41,11 @@ class ChunkResult:
 class Bench:
     """One thread's arrays for a model and a set of points."""
 
-    def __init__(self, module: ModuleType, points: Points, *, states: bool) -> None:
+    def __init__(self, points: Points, *, states: bool) -> None:
         model = points.model
+        module = compiled(model, equilibria)
         self.points = points
-        self.w = new_workspace(model, module)
+        self.w = new_workspace(model)
         self.w["p"][: len(points.vector)] = points.vector
         self.table = new_table(model)
         self.arrays = (self.w, self.table, np.empty(module.OUTPUT), np.empty(module.WORK))
@@ -59,12 +69,28 @@ class Bench:
             self._found.append(self._rows[: self.w["rows_used"]].copy())
             return start + done
 
-        paced(step, len(indices), first=4)
+        paced(step, len(indices))
         return codes
 
+    def explore(self, indices: Integers, *, thorough: bool, survey: bool = False) -> Integers:
+        """Run the slow path. It leaves the last point's `orbits` and `watch` behind."""
+        model = self.points.model
+        module = compiled(model, dynamics)
+        steppers = [new_stepper(model, module, _TOLERANCE) for _ in range(2)]
+        effort = _THOROUGH_EFFORT if thorough else 1
+        self.watch = new_watch(model, module.STAYS_ABSENT, effort=effort, survey=survey)
+        self.orbits = new_orbits(len(model.states))
+        solved = np.isin(np.arange(2**MAX_SEARCHED_SPECIES), compiled(model, equilibria).SOLVED)
+        return self.run(explore_points, indices, *steppers, self.watch, self.orbits, solved)
+
+    def unsettled(self, codes: Integers) -> NDArray[np.bool_]:
+        """Return which codes call for the slow path."""
+        waiting = [code for key, code in self._codes.items() if key[0] >= len(REASONS)]
+        return np.isin(codes, waiting)
+
     def keys(self) -> dict[int, Key]:
-        """Return the key of each code that `run` has given."""
-        return {code: key for key, code in self._codes.items()}
+        """Return the key of each code that `run` has given, but for the slow path's calls."""
+        return {code: key for key, code in self._codes.items() if key[0] < len(REASONS)}
 
     def rows(self) -> Floats:
         """Return the attractor states that `run` has found."""
@@ -77,12 +103,12 @@ def _screen_key(bits: int) -> Key:
 
 
 def classify_chunk(
-    module: ModuleType,
     screen: ModuleType | None,
     points: Points,
     bounds: tuple[int, int],
     *,
     states: bool,
+    thorough: bool,
 ) -> ChunkResult:
     """Classify the points from one index up to another."""
     start, stop = bounds
@@ -96,6 +122,10 @@ def classify_chunk(
         if not seen[0]:
             return ChunkResult(codes, keys, np.empty((0, ROW_STATE)))
         left = np.flatnonzero(codes == 0)
-    bench = Bench(module, points, states=states)
-    codes[left] = bench.run(kernels.settle_points, start + left)
+    bench = Bench(points, states=states)
+    if not thorough:
+        codes[left] = found = bench.run(kernels.settle_points, start + left)
+        left = left[bench.unsettled(found)]
+    if len(left):
+        codes[left] = bench.explore(start + left, thorough=thorough)
     return ChunkResult(codes, keys | bench.keys(), bench.rows())

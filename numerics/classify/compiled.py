@@ -1,7 +1,7 @@
 """`classifier(model)`: the compiled map from parameter values to outcomes."""
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property, lru_cache, partial
+from functools import partial
 from types import ModuleType
 from typing import Any, Literal
 
@@ -11,26 +11,16 @@ from numpy.typing import ArrayLike
 from numerics.classify import kernels
 from numerics.classify.chunk import Bench, ChunkResult, classify_chunk
 from numerics.classify.collect import Collector
-from numerics.classify.invasion import invasion_rates
 from numerics.classify.points import Points
-from numerics.classify.results import Answer, FixedPoint, InvasionRate, Outcomes
-from numerics.classify.workspace import (
-    DEGENERATE,
-    MARGINAL,
-    MASK,
-    STABLE,
-    STATE,
-    STATUS,
-    UNSMOOTH,
-    Floats,
-)
-from numerics.codegen import equilibria, screen
-from numerics.codegen.jit import cached_source, load
+from numerics.classify.regimes import fixed_points, invasion_rates, regimes
+from numerics.classify.results import Answer, FixedPoint, InvasionRate, Outcomes, Regime
+from numerics.classify.workspace import DEGENERATE, Floats
+from numerics.codegen import dynamics, equilibria, screen
+from numerics.codegen.modules import compiled, generated_source
 from numerics.sweep import chunk_bounds, run_chunks
-from theory.derivation import ModelLike, as_model, derive
-from theory.errors import InputError, NotDerivedError
-from theory.faces import masked_community
-from theory.model import Model, formula
+from theory.derivation import ModelLike, as_model
+from theory.errors import InputError
+from theory.model import Model
 
 Values = Mapping[str, Any]
 
@@ -46,32 +36,29 @@ class Classifier:
     `classify({"lambda": 2})`.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
-
-    def _generated(self, generator: ModuleType) -> str:
-        # Values are run-time inputs, so models that differ only in them share one source.
-        model = self.model
-        signs = {name: parameter.signed for name, parameter in model.parameters.items()}
-        limits = [(formula(each.expression), each.strict) for each in model.constraints]
-        equations = {state: formula(equation) for state, equation in model.equations.items()}
-        key = (generator.__name__, model.kind, equations, model.species, signs, limits)
-        return cached_source(repr(key), lambda: generator.generate(derive(model)))
+    def __init__(self, model: Model, thorough: bool = False) -> None:
+        self.model, self.thorough = model, thorough
 
     @property
     def source(self) -> str:
         """The generated numba code."""
-        return "\n\n".join(filter(None, map(self._generated, (equilibria, screen))))
+        parts = (generated_source(self.model, each) for each in (dynamics, equilibria, screen))
+        return "\n\n".join(filter(None, parts))
 
-    @cached_property
+    @property
     def module(self) -> ModuleType:
-        """The compiled equilibria, right-hand sides and Jacobian."""
-        return load(self._generated(equilibria))
+        """The compiled equilibria."""
+        return compiled(self.model, equilibria)
 
-    @cached_property
+    @property
+    def dynamics(self) -> ModuleType:
+        """The compiled right-hand sides and Jacobian."""
+        return compiled(self.model, dynamics)
+
+    @property
     def _screen(self) -> ModuleType | None:
-        source = self._generated(screen)
-        return load(source) if source else None
+        module = compiled(self.model, screen)
+        return module if hasattr(module, "points") and not self.dynamics.LEAKS else None
 
     def __call__(
         self,
@@ -118,16 +105,18 @@ class Classifier:
         if (special := self._specialised(points)) is not None:
             arrays = Points(special.model, points.varying)
             return special._chunks(arrays, states=states, threads=threads)
-        screened = self._screen if points.size >= _POINTS_TO_SCREEN and not states else None
-        work = partial(classify_chunk, self.module, screened, points, states=states)
-        bounds = chunk_bounds(points.size, smallest=64, largest=2**18 if screened else 2**14)
-        return run_chunks(work, bounds, threads=1 if points.size <= 64 else threads)
+        _ = self.module, self.dynamics  # derive once, here, and not in every thread
+        screens = points.size >= _POINTS_TO_SCREEN and not (states or self.thorough)
+        screened = self._screen if screens else None
+        work = partial(classify_chunk, screened, points, states=states, thorough=self.thorough)
+        bounds = chunk_bounds(points.size, smallest=16, largest=2**18 if screened else 2**14)
+        return run_chunks(work, bounds, threads=1 if points.size <= 16 else threads)
 
     def _specialised(self, points: Points) -> "Classifier | None":
         """Derive the model anew if its fixed values, such as a rate of 0, void the formulas."""
         if points.size < _POINTS_TO_SPECIALISE or not points.fixed:
             return None
-        bench = Bench(self.module, points, states=False)
+        bench = Bench(points, states=False)
         if not bench.w["complete"] or bench.w["linear"]:
             return None
         for index in np.linspace(0, points.size - 1, 7).astype(np.int64):
@@ -135,48 +124,51 @@ class Classifier:
             if not bench.w["flags"] & DEGENERATE:
                 return None
         try:
-            return classifier(self.model.substitute(points.fixed))
+            return classifier(self.model.substitute(points.fixed), thorough=self.thorough)
         except InputError:  # the values make the model undefined, which each point will say
             return None
 
     def equilibria(self, mapping: Values | None = None, /, **values: float) -> list[FixedPoint]:
-        """Return every feasible equilibrium at one point."""
-        points = self._one_point(mapping, values)
-        self.model.values(points.fixed)
-        bench = Bench(self.module, points, states=False)
-        bench.run(kernels.settle_points, np.zeros(1, dtype=np.int64))
-        if bench.w["flags"] & DEGENERATE:
-            raise NotDerivedError("The equilibria have no formula at these values.")
-        found = [
-            FixedPoint(
-                masked_community(self.model, int(row[MASK])),
-                dict(zip(self.model.states, row[STATE:].tolist(), strict=True)),
-                None if row[STATUS] in (MARGINAL, UNSMOOTH) else bool(row[STATUS] == STABLE),
-            )
-            for row in bench.table[: bench.w["count"]]
-        ]
-        return sorted(found, key=lambda each: (len(each.species), each.species))
+        """Return every feasible equilibrium at one point, by search where there is no formula."""
+        return fixed_points(self._checked_point(mapping, values))
+
+    def regimes(
+        self, mapping: Values | None = None, /, *, partial: bool = False, **values: float
+    ) -> list[Regime]:
+        """Return every equilibrium, and each face's fluctuating attractors, with invasion rates.
+
+        If some face cannot be settled this raises NotDerivedError, or with `partial` returns
+        what was found.
+        """
+        points = self._checked_point(mapping, values)
+        return regimes(points, lambda state: self.jacobian(state, points.fixed), partial=partial)
 
     def invasion_rates(
         self, mapping: Values | None = None, /, **values: float
     ) -> list[InvasionRate]:
-        """Return the rate of each missing species at each feasible equilibrium of one point."""
-        fixed = self._one_point(mapping, values).fixed
-        found = self.equilibria(fixed)
-        states = np.array([list(each.state.values()) for each in found])
-        return invasion_rates(self.model, found, self.jacobian(states, fixed)) if found else []
+        """Return the rate of each missing species among each set of residents, at one point.
+
+        Where residents fluctuate it is the average along their attractor, and their unstable
+        equilibria are left out.
+        """
+        return invasion_rates(self.regimes({**(mapping or {}), **values}))
+
+    def _checked_point(self, mapping: Values | None, values: Values) -> Points:
+        points = self._one_point(mapping, values)
+        self.model.values(points.fixed)
+        return points
 
     def field(self, states: ArrayLike, mapping: Values | None = None, /, **values: float) -> Floats:
         """Return the right-hand sides at states given along the last axis."""
         size = len(self.model.states)
-        return self._evaluate(self.module.field, states, mapping, values, 2 * size + 1)[..., :size]
+        return self._evaluate(self.dynamics.field, states, mapping, values, 2 * size + 1)[..., :size]
 
     def jacobian(
         self, states: ArrayLike, mapping: Values | None = None, /, **values: float
     ) -> Floats:
         """Return the Jacobian at states given along the last axis."""
         size = len(self.model.states)
-        flat = self._evaluate(self.module.jacobian, states, mapping, values, size * (size + 1))
+        flat = self._evaluate(self.dynamics.jacobian, states, mapping, values, size * (size + 1))
         return flat[..., : size * size].reshape(*flat.shape[:-1], size, size)
 
     def _evaluate(
@@ -194,15 +186,15 @@ class Classifier:
         return out
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return classifier, (self.model,)
+        return Classifier, (self.model, self.thorough)
 
     def __repr__(self) -> str:
         return f"<Classifier of {self.model!r}>"
 
 
-_shared = lru_cache(maxsize=64)(Classifier)
+def classifier(model: ModelLike, *, thorough: bool = False) -> Classifier:
+    """Return the compiled classifier of a model, a catalog name or a path.
 
-
-def classifier(model: ModelLike) -> Classifier:
-    """Return the compiled classifier of a model, a catalog name or a path."""
-    return _shared(as_model(model))
+    A thorough one runs many trajectories at every point, to find cycles beside stable equilibria.
+    """
+    return Classifier(as_model(model), thorough)

@@ -38,7 +38,7 @@ def reason_of(w: Workspace, table: Floats) -> int:
         return ON_BOUNDARY
     if w.flags & DEGENERATE:
         return NO_FORMULA
-    if not w.flags & UNSTEADY:
+    if not (w.flags & UNSTEADY or w.leaks):
         for row in range(w.count):
             if attracts(table, row):
                 return DECIDED

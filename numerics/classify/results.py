@@ -59,6 +59,24 @@ class FixedPoint:
 
 
 @dataclass(frozen=True)
+class Regime:
+    """An equilibrium, or a fluctuating attractor of one face, with each absent species' rate.
+
+    `stable` says whether it attracts in the whole model, and `holds` whether it does while the
+    absent species stay away. Either is None where that cannot be told. A rate is NaN where it
+    is undefined, and `errors` bounds the error of each.
+    """
+
+    species: tuple[str, ...]
+    kind: Kind
+    state: Mapping[str, float]
+    stable: bool | None
+    holds: bool | None
+    rates: Mapping[str, float]
+    errors: Mapping[str, float]
+
+
+@dataclass(frozen=True)
 class InvasionRate:
     """The long-run growth rate of a rare species among residents in one of their states."""
 
@@ -67,6 +85,7 @@ class InvasionRate:
     rate: float
     state: Mapping[str, float]
     kind: Kind = "equilibrium"
+    error: float = 0.0
 
     def to_json(self) -> dict[str, Any]:
         """Return one item of what `sympatry invade --json` prints. An infinite rate is null."""
@@ -74,6 +93,7 @@ class InvasionRate:
             "invader": self.invader,
             "residents": list(self.residents),
             "rate": self.rate if np.isfinite(self.rate) else None,
+            "error": self.error,
             "kind": self.kind,
             "state": dict(self.state),
         }

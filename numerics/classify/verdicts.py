@@ -6,6 +6,7 @@ from numerics.classify.results import Verdict
 from numerics.classify.workspace import (
     FLUCTUATING,
     MASK,
+    REACHED,
     STABLE,
     STATE,
     STATUS,
@@ -22,13 +23,15 @@ EXACT, SEARCH, SIMULATED = range(3)
 
 REASONS = (
     None,
-    "an equilibrium is neither stable nor unstable: the point is on a boundary, or neutral",
+    "an attractor is neither stable nor unstable: the point is on a boundary, or neutral",
     "the point breaks a constraint",
     "there are too many equilibria or attractors to list",
-    "the equilibria have no formula at these values",
-    "a cycle may attract, and equilibria alone cannot tell",
+    "a trajectory neither settles nor recurs: a heteroclinic cycle, or too near a boundary",
+    "trajectories grow without bound, or leave the state space",
 )
-DECIDED, ON_BOUNDARY, BREAKS_CONSTRAINT, TOO_MANY, NO_FORMULA, MAY_CYCLE = range(len(REASONS))
+DECIDED, ON_BOUNDARY, BREAKS_CONSTRAINT, TOO_MANY, NEVER_SETTLES, ESCAPES = range(len(REASONS))
+# These two send a point on to the slow path.
+NO_FORMULA, MAY_CYCLE = range(len(REASONS), len(REASONS) + 2)
 
 MAX_ATTRACTORS = 256
 # A key is the reason, the method, the number of entries, and then the entries in order. Each is
@@ -41,7 +44,7 @@ POINT, ENTRY, ROW_STATE = range(3)
 @inner
 def attracts(table: Floats, row: int) -> bool:
     """Tell whether a row of the table is an attractor."""
-    return table[row, STATUS] == STABLE or table[row, STATUS] == FLUCTUATING
+    return table[row, STATUS] == STABLE or table[row, STATUS] >= REACHED
 
 
 @inner

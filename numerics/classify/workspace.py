@@ -3,13 +3,15 @@
 A record is passed by reference, like a C struct, so kernels need no allocation.
 """
 
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numba.extending import get_cython_function_address
 from numpy.typing import NDArray
 
+from numerics.codegen import dynamics as dynamics_generator
+from numerics.codegen import equilibria
+from numerics.codegen.modules import compiled
 from theory.model import Model
 from theory.model.limits import MAX_PARAMETERS, MAX_STATES
 
@@ -19,7 +21,8 @@ Integers = NDArray[np.int64]
 
 # What is known of an equilibrium, from best to worst for it.
 STABLE, MARGINAL, INVADED, SADDLE, CIRCLED, UNSMOOTH = range(6)
-FLUCTUATING = 6  # no equilibrium, but an attractor listed among them
+REACHED = 6  # linearisation says nothing, but trajectories end there
+FLUCTUATING = 7  # no equilibrium, but an attractor listed among them
 
 # What keeps a point from a plain answer, as bits.
 NEUTRAL = 1  # an equilibrium is neither stable nor unstable
@@ -37,7 +40,7 @@ _LAYOUT = ("n", "parameters", "species", "is_map", "linear", "complete", "separa
 _ADDRESSES = ("field", "jacobian", "equilibria", "dgeev")
 WORKSPACE = np.dtype(
     [
-        *((name, np.int64) for name in (*_LAYOUT, *_ADDRESSES, "keys_used", "rows_used")),
+        *((name, np.int64) for name in (*_LAYOUT, *_ADDRESSES, "leaks", "keys_used", "rows_used")),
         ("owner", np.int64, _N),  # the species of each state, or -1
         ("flags", np.int64),
         ("count", np.int64),  # of equilibria found at this point
@@ -58,15 +61,17 @@ WORKSPACE = np.dtype(
 )
 
 
-def new_workspace(model: Model, module: ModuleType) -> Workspace:
+def new_workspace(model: Model) -> Workspace:
     """Return a workspace for one thread."""
+    module, dynamics = compiled(model, equilibria), compiled(model, dynamics_generator)
     w = np.zeros(1, WORKSPACE)[0]
     w["n"], w["parameters"] = len(model.states), len(model.parameters)
     w["species"], w["is_map"] = len(model.species), model.kind == "map"
-    w["linear"], w["separate"], w["kinks"] = module.LINEAR, module.SEPARATE_INVADERS, module.KINKS
+    w["linear"], w["separate"] = module.LINEAR, all(dynamics.STAYS_ABSENT)
+    w["kinks"], w["leaks"] = dynamics.KINKS, dynamics.LEAKS
     w["complete"] = module.LINEAR or len(module.SOLVED) == 2 ** len(model.species)
-    for name in ("field", "jacobian", "equilibria"):
-        w[name] = getattr(module, name).address
+    w["field"], w["jacobian"] = dynamics.field.address, dynamics.jacobian.address
+    w["equilibria"] = module.equilibria.address
     w["dgeev"] = get_cython_function_address("scipy.linalg.cython_lapack", "dgeev")
     w["owner"] = -1
     for place, states in enumerate(model.species.values()):

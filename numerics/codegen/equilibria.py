@@ -1,4 +1,4 @@
-"""Generate the module that lists a model's equilibria and evaluates its Jacobian."""
+"""Generate the module that lists a model's equilibria."""
 
 import math
 import time
@@ -9,9 +9,8 @@ from itertools import islice
 import sympy
 from sympy import Expr
 
-from numerics.codegen.printer import HEADER, Exceeds, Function, evaluator
+from numerics.codegen.printer import HEADER, Exceeds, Function
 from numerics.codegen.roots import roots_offset, workspace_size
-from theory.calculus import stays_absent
 from theory.derivation import Derivation
 from theory.errors import NotDerivedError
 from theory.faces import Face, Step, communities, community_mask
@@ -29,7 +28,7 @@ COUNT, DOUBT, INSIDE, FIRST = range(4)
 
 
 def generate(facts: Derivation) -> str:
-    """Return the source of `field`, `jacobian` and `equilibria`, and their constants."""
+    """Return the source of `equilibria`, and constants that describe it."""
     model = facts.model
     growth = linear_growth(model)
     faces = [] if growth else _solved_faces(facts)
@@ -39,8 +38,6 @@ def generate(facts: Derivation) -> str:
     constants = {
         "LINEAR": growth is not None,
         "SOLVED": tuple(community_mask(model, face.species) for face in faces),
-        "SEPARATE_INVADERS": all(stays_absent(model, name) for name in model.species),
-        "KINKS": facts.jacobian().has(sympy.Heaviside, sympy.sign),
         "WORK": work,
         "OUTPUT": FIRST + (2 * size if growth else most) * (size + 1),
     }
@@ -49,25 +46,8 @@ def generate(facts: Derivation) -> str:
             HEADER,
             "from numerics.codegen.roots import linear_root, real_roots\n\n",
             *(f"{name} = {value!r}\n" for name, value in constants.items()),
-            _dynamics(facts),
             listing,
         ]
-    )
-
-
-def _dynamics(facts: Derivation) -> str:
-    model, matrix = facts.model, facts.jacobian()
-    scope, rates = Function(model, "", ""), list(model.equations.values())
-    return evaluator(
-        model,
-        "field",
-        "The right-hand sides, their magnitudes, and whether the state is allowed.",
-        [*rates, *map(scope.magnitude, rates), scope.holds(model.state_constraints)],
-    ) + evaluator(
-        model,
-        "jacobian",
-        "The Jacobian by rows, and the magnitudes of its diagonal.",
-        [*matrix, *map(scope.magnitude, matrix.diagonal())],
     )
 
 

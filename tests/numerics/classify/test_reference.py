@@ -26,4 +26,4 @@ def test_every_row_is_right(name):
     varied = [column for column in rows[0] if column in classify.model.parameters]
     found = classify({column: [float(row[column]) for row in rows] for column in varied})
     assert found.outcome.tolist() == [row["expected"] for row in rows]
-    assert found.fluctuates.tolist() == [row["fluctuates"].lower() == "true" for row in rows]
+    assert found.fluctuates.tolist() == [row["fluctuates"] == "yes" for row in rows]

@@ -1,0 +1,143 @@
+"""The invariant states of one point, and the growth of each missing species on them."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from numerics.classify import kernels
+from numerics.classify.chunk import Bench
+from numerics.classify.orbits import ERROR, MEAN, RATE
+from numerics.classify.points import Points
+from numerics.classify.results import FixedPoint, InvasionRate, Regime
+from numerics.classify.search import MAX_SEARCHED_SPECIES
+from numerics.classify.workspace import (
+    CIRCLED,
+    CROWDED,
+    DEGENERATE,
+    FLUCTUATING,
+    MARGINAL,
+    MASK,
+    REACHED,
+    SADDLE,
+    STABLE,
+    STATE,
+    STATUS,
+    UNSMOOTH,
+    UNSTEADY,
+    Floats,
+)
+from theory.errors import NotDerivedError
+from theory.faces import masked_community
+from theory.model import Model
+
+_ROUNDING = 1e-10
+
+
+def leading_rate(block: Floats, kind: str) -> float:
+    """Return the largest real part of an eigenvalue; for a map, the log of the largest modulus."""
+    if block.size == 1 and kind == "flow":
+        return block.item()
+    if not np.isfinite(block).all():
+        return math.nan
+    eigenvalues = np.linalg.eigvals(block)
+    if kind == "flow":
+        return float(eigenvalues.real.max())
+    radius = float(np.abs(eigenvalues).max())
+    return math.log(radius) if radius else -math.inf
+
+
+def _survey(points: Points, *, cycles: bool) -> Bench:
+    """Fill a bench's table, by the slow path only if the formulas leave something open."""
+    bench, index = Bench(points, states=False), np.zeros(1, dtype=np.int64)
+    bench.run(kernels.settle_points, index)
+    flags = bench.w["flags"]
+    if flags & DEGENERATE and len(points.model.species) > MAX_SEARCHED_SPECIES:
+        raise NotDerivedError(
+            "The equilibria have no formula at these values, and a search takes at most "
+            f"{MAX_SEARCHED_SPECIES} species."
+        )
+    if flags & DEGENERATE or (cycles and flags & UNSTEADY):
+        bench.explore(index, thorough=False, survey=cycles)
+    if bench.w["flags"] & CROWDED:
+        raise NotDerivedError("There are too many equilibria or attractors to list.")
+    return bench
+
+
+def _equilibrium_rows(bench: Bench) -> Floats:
+    rows = bench.table[: bench.w["count"]]
+    return rows[rows[:, STATUS] != FLUCTUATING]
+
+
+def _fixed_point(model: Model, row: Floats) -> FixedPoint:
+    return FixedPoint(
+        masked_community(model, int(row[MASK])),
+        dict(zip(model.states, row[STATE:].tolist(), strict=True)),
+        None if row[STATUS] in (MARGINAL, UNSMOOTH) else row[STATUS] in (STABLE, REACHED),
+    )
+
+
+def fixed_points(points: Points) -> list[FixedPoint]:
+    """Return the feasible equilibria of one point."""
+    rows = _equilibrium_rows(_survey(points, cycles=False))
+    found = [_fixed_point(points.model, row) for row in rows]
+    return sorted(found, key=lambda each: (len(each.species), each.species))
+
+
+def _places(model: Model) -> dict[str, list[int]]:
+    members = sorted(model.species.items())
+    return {name: [model.states.index(state) for state in states] for name, states in members}
+
+
+def _at_equilibrium(model: Model, row: Floats, matrix: Floats) -> Regime:
+    point, status = _fixed_point(model, row), row[STATUS]
+    blocks = {
+        name: matrix[np.ix_(places, places)]
+        for name, places in _places(model).items()
+        if name not in point.species
+    }
+    rates = {name: leading_rate(block, model.kind) for name, block in blocks.items()}
+    size = 1.0 if model.kind == "map" else float(np.abs(matrix[np.isfinite(matrix)]).max(initial=0))
+    holds = None if status in (MARGINAL, UNSMOOTH) else status not in (SADDLE, CIRCLED)
+    errors = dict.fromkeys(rates, _ROUNDING * size)
+    return Regime(point.species, "equilibrium", point.state, point.stable, holds, rates, errors)
+
+
+def _on_orbit(model: Model, orbit: Floats) -> Regime:
+    places = _places(model)
+    species = tuple(name for name, states in places.items() if orbit[MEAN, states].any())
+    absent = {name: states[0] for name, states in places.items() if name not in species}
+    rates = {name: float(orbit[RATE, place]) for name, place in absent.items()}
+    errors = {name: float(orbit[ERROR, place]) for name, place in absent.items()}
+    stable: bool | None = not any(rates[name] > errors[name] for name in absent)
+    if stable and any(rates[name] >= -errors[name] for name in absent):
+        stable = None
+    state = dict(zip(model.states, orbit[MEAN].tolist(), strict=True))
+    return Regime(species, "fluctuating", state, stable, True, rates, errors)
+
+
+def regimes(points: Points, jacobian: Callable[[Floats], Floats], *, partial: bool) -> list[Regime]:
+    """Return the equilibria of one point, and the fluctuating attractors of its faces."""
+    model, bench = points.model, _survey(points, cycles=True)
+    rows = _equilibrium_rows(bench)
+    matrices = jacobian(rows[:, STATE:])
+    found = [_at_equilibrium(model, *pair) for pair in zip(rows, matrices, strict=True)]
+    if hasattr(bench, "watch"):
+        if bench.watch["unsettled"] and not partial:
+            raise NotDerivedError(
+                "Some residents neither settle nor recur, as on a heteroclinic cycle or very near "
+                "a boundary, so invasion rates among them are undefined."
+            )
+        found += [_on_orbit(model, orbit) for orbit in bench.orbits[: bench.watch["orbits"]]]
+    return sorted(found, key=lambda each: (len(each.species), each.species))
+
+
+def invasion_rates(found: Sequence[Regime]) -> list[InvasionRate]:
+    """List the rates, without the unstable equilibria of residents that fluctuate."""
+    fluctuating = {each.species for each in found if each.kind == "fluctuating"}
+    return [
+        InvasionRate(invader, at.species, rate, at.state, at.kind, at.errors[invader])
+        for at in found
+        if at.holds is not False or at.species not in fluctuating
+        for invader, rate in at.rates.items()
+    ]

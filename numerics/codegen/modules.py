@@ -1,0 +1,26 @@
+"""Generated modules of a model: written once, compiled once, and then read from the cache."""
+
+from functools import lru_cache
+from types import ModuleType
+from typing import Any
+
+from numerics.codegen.jit import cached_source, load
+from theory.derivation import derive
+from theory.model import Model, formula
+
+
+def generated_source(model: Model, generator: ModuleType, *options: Any) -> str:
+    """Return `generator.generate(derive(model), *options)`. The generator lives in this package."""
+    # Values are run-time inputs, so models that differ only in them share one source.
+    signs = {name: parameter.signed for name, parameter in model.parameters.items()}
+    limits = [(formula(each.expression), each.strict) for each in model.constraints]
+    equations = {state: formula(equation) for state, equation in model.equations.items()}
+    structure = (model.kind, bool(model.events), equations, model.species, signs, limits)
+    key = repr((generator.__name__, structure, options))
+    return cached_source(key, lambda: generator.generate(derive(model), *options))
+
+
+@lru_cache(maxsize=256)
+def compiled(model: Model, generator: ModuleType, *options: Any) -> ModuleType:
+    """Return the generated module, compiled."""
+    return load(generated_source(model, generator, *options))

@@ -1,0 +1,1 @@
+"""Deterministic time stepping inside kernels, in coordinates that keep tiny densities."""
