@@ -67,7 +67,7 @@ def _confines(limit: Expr, changes: Mapping[Symbol, Expr]) -> bool:
         return False
     total = sum(w * x for x, w in weights.items())
     cap = sympy.expand(limit + total)
-    inward = -sum(w * changes[x] for x, w in weights.items())
+    inward = -sympy.Add(*(w * changes[x] for x, w in weights.items()))
     if not (cap.is_positive and inward.is_polynomial(*changes)):
         return False
     on_edge = inward.xreplace({x: cap * x / total for x in changes})

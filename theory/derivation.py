@@ -53,7 +53,9 @@ class Derivation:
             try:
                 self._results[what, key] = within(self.budget, work)
             except NotDerivedError as error:
-                self._results[what, key] = NotDerivedError(f"Could not derive {what}: {error}.")
+                self._results[what, key] = NotDerivedError(
+                    f"Could not derive {what}: {str(error).rstrip('.')}."
+                )
         result = self._results[what, key]
         if isinstance(result, NotDerivedError):
             raise NotDerivedError(*result.args)

@@ -130,6 +130,13 @@ class SignGraph:
         closed = (s.present for s in self._states if s.present | s.repelled == self._everyone)
         return tuple(map(self._named, dict.fromkeys(closed)))
 
+    def dead_ends(self) -> list[Community]:
+        """Return the uninvadable proper communities of which no state can be invaded."""
+        pairs = zip(self.communities, self._vertices, strict=True)
+        leaky = {community for community, vertex in pairs if vertex.invaders}
+        proper = (each for each in self.uninvadable if len(each) < len(self.species))
+        return [each for each in proper if each not in leaky]
+
     def obstacles(self) -> list[str]:
         """Say which of the theorem's assumptions on the graph and its signs fail."""
         found = []

@@ -18,10 +18,12 @@ from theory.faces import Community, communities
 from theory.inequalities import Region, all_positive
 from theory.lotka_volterra import linear_growth
 from theory.model import Model, community_name
-from theory.roots import at_some_root
+from theory.roots import at_some_root, roots_in
 
 if TYPE_CHECKING:
     from theory.derivation import Derivation
+
+_MAX_RELATIONS = 12
 
 Claim = tuple[Community, str, int]
 """The sign of a species' invasion rate into a community."""
@@ -62,7 +64,33 @@ def permanence_condition(facts: Derivation) -> Boolean:
     # With two species, any cycle passes through a community that cannot be invaded.
     if len(model.species) > 2:
         failures += _cycles(facts, states)
-    return sympy.And(*map(_opposite, failures))
+    return _shortened(model, sympy.And(*map(_opposite, failures)))
+
+
+def _shortened(model: Model, condition: Boolean) -> Boolean:
+    """Merge clauses that differ in one sign, and drop those that the plain inequalities imply."""
+    relations = sorted(condition.atoms(sympy.Gt, sympy.Lt), key=str)
+    if roots_in(condition) or len(relations) > _MAX_RELATIONS:
+        return condition
+    flags: dict[tuple[Expr, Expr], Boolean] = {}
+    meaning = {}
+    for relation in relations:
+        if (relation.gts, relation.lts) not in flags:
+            flag = sympy.Dummy()
+            flags[relation.gts, relation.lts], flags[relation.lts, relation.gts] = flag, ~flag
+            meaning[flag], meaning[~flag] = relation, _opposite(relation)
+    logic = condition.xreplace({each: flags[each.gts, each.lts] for each in relations})
+    merged = sympy.simplify_logic(logic, form="cnf").xreplace(meaning)
+    clauses = sympy.And.make_args(merged)
+    plain = [each.gts - each.lts for each in clauses if each.is_Relational]
+    region = Region(model, [each.gts - each.lts for each in relations])
+
+    def implied(clause: Boolean) -> bool:
+        if not (isinstance(clause, sympy.Or) and all(each.is_Relational for each in clause.args)):
+            return False
+        return region.simplify([*plain, *(each.lts - each.gts for each in clause.args)]) is None
+
+    return sympy.And(*(clause for clause in clauses if not implied(clause)))
 
 
 def _opposite(condition: Boolean) -> Boolean:

@@ -19,6 +19,7 @@ from numerics.data.matrix import LabelledMatrix, as_matrix, read_matrix
 from theory.boundedness import why_bounded
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError, NotDerivedError
+from theory.faces import Community
 from theory.invasion_graph import SignGraph, Signs, places
 from theory.lotka_volterra import linear_growth
 from theory.model import Model, community_name
@@ -42,9 +43,11 @@ class InvasionGraph(SignGraph):
         effects: Floats,
         gaps: Sequence[str],
         proof: Proof,
+        attractors: Sequence[Community] = (),
     ) -> None:
         super().__init__(species, states)
         self._effects, self._gaps, self._proof = effects, gaps, proof
+        self._attractors = [each for each in attractors if len(each) < len(self.species)]
 
     @cached_property
     def bounded(self) -> str | None:
@@ -54,9 +57,11 @@ class InvasionGraph(SignGraph):
     @cached_property
     def _verdict(self) -> tuple[bool | None, str]:
         obstacles = [*self.obstacles(), *self._gaps]
+        also = f" Also, {'; '.join(obstacles)}." if obstacles else ""
+        if self._attractors:
+            return False, f"The community {community_name(self._attractors[0])} attracts.{also}"
         # Even if it is unstable within its face, such a state draws in orbits from the interior.
-        if closed := [each for each in self.uninvadable if len(each) < len(self.species)]:
-            also = f" Also, {'; '.join(obstacles)}." if obstacles else ""
+        if closed := self.dead_ends():
             return False, f"No missing species can invade {community_name(closed[0])}.{also}"
         if not obstacles and not self.bounded:
             obstacles = ["orbits are not shown to be bounded (assert it if you know that they are)"]
@@ -189,9 +194,11 @@ def _of_model(model: Model, asserted: bool) -> InvasionGraph:
     if linear is None or model.state_constraints or not averages_are_equilibria(model):
         regimes, states, gaps = regime_signs(model)
         proof = _or_asserted(lambda: why_bounded(model), asserted)
-        return InvasionGraph(
-            list(model.species), states, regime_effects(model, regimes), gaps, proof
+        effects, attractors = (
+            regime_effects(model, regimes),
+            [r.species for r in regimes if r.stable],
         )
+        return InvasionGraph(list(model.species), states, effects, gaps, proof, attractors)
     values = {Symbol(name): value for name, value in model.values().items()}
     if not all(entry.xreplace(values).is_real for entry in (*linear.slopes, *linear.intercepts)):
         raise InputError("The model is undefined at these values: look for a division by zero.")

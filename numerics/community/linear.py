@@ -57,6 +57,9 @@ def _solve(blocks: Floats, growth: Floats) -> tuple[Floats, Floats, NDArray[np.b
     scale = _times(abs(blocks), abs(state)) + abs(growth)
     error = _times(abs(inverse), 2 * residual + _ROUNDING * scale)
     state[singular & (residual.max(axis=1) > 1e3 * _SINGULAR * scale.max(axis=1))] = np.nan
+    # A state that is the same all along a continuum, and negative, spares a linear program.
+    pinned = abs(np.einsum("fij,fji->fi", inverse, blocks) - 1) < _SINGULAR
+    state[singular & (pinned & (state < -error)).any(axis=1)] = np.nan
     for face in np.flatnonzero(singular & (state <= error).any(axis=1)):
         state[face] = _positive_solution(blocks[face], growth[face])
     return state / columns, error / columns, singular

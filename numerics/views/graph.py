@@ -60,10 +60,10 @@ def plot_graph(graph: InvasionGraph, ax: Axes | None = None) -> Axes:
         steps = {edge: kind for edge, kind in steps.items() if kind != "several species invade"}
         key += f"\nInvasions by several species are left out: {len(network.edges) - len(steps):,}."
     for (start, end), kind in steps.items():
-        bend = 0.08 if abs(len(start) - len(end)) == 1 else 0.22
+        bend = 0.08 if abs(len(start) - len(end)) == 1 else 0.16
         _arrow(ax, boxes[start], boxes[end], bend, _STEPS[kind])
     top = max(map(len, graph.communities), default=0)
-    ax.set(xlim=(0, 1), ylim=(-0.4, top + 0.4), xticks=[], yticks=range(top + 1))
+    ax.set(xlim=(0, 1), ylim=(-0.4, top + 0.7), xticks=[], yticks=range(top + 1))
     ax.set_ylabel("number of species")
     ax.set_xlabel(key.strip(), fontsize=8, wrap=True)
     ax.set_title(_VERDICTS[graph.permanent], fontsize=11)

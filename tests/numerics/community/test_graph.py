@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from sympy import Symbol
 
 from numerics import invasion_graph
 from numerics.cli import main
-from theory import LimitError, Model
+from theory import LimitError, Model, derive
 
 FIELD = Path(__file__).parents[4] / "shared" / "field-data"
 
@@ -92,6 +93,18 @@ def test_weak_competitors_have_every_upward_edge():
         invasion_graph(np.eye(17))
 
 
+@pytest.mark.parametrize("name", ["may-leonard", "lotka-volterra", "ricker"])
+def test_the_formula_agrees_with_the_graph(name):
+    facts, draw, seen = derive(name), np.random.default_rng(2), set()
+    for _ in range(25):
+        values = {key: draw.uniform(*map(float, span)) for key, span in facts.model.ranges.items()}
+        point = {Symbol(key): value for key, value in facts.model.values(values).items()}
+        holds = bool(facts.permanence_condition().xreplace(point))
+        assert holds == bool(invasion_graph(name, values).permanent)
+        seen.add(holds)
+    assert seen == {True, False}
+
+
 def test_pictures_and_words(tmp_path):
     for extra in ([], ["--interactions"]):
         result = run("may-leonard", "-o", tmp_path / "graph.svg", *extra)
@@ -119,11 +132,11 @@ def test_allee_states_disagree():
 def test_an_invader_that_needs_its_residents_to_cycle():
     # At the residents' equilibrium x = 0.5, where z has the rate 0.5 - d.
     flow = {
-        "x": "x*(1 - x/3) - x*y/(1 + x) - x*z",
+        "x": "x*(1 - x/3) - x*y/(1 + x)",
         "y": "0.6*x*y/(1 + x) - 0.2*y",
-        "z": "z*(x - d)",
+        "z": "z*(x - d - z)",
     }
     graph = invasion_graph(Model(flow=flow, parameters={"d": 0.6}))
-    assert (("x", "y"), ("x", "y", "z")) in graph.edges or not graph.acyclic
+    assert (("x", "y"), ("x", "y", "z")) in graph.edges
     assert "disagree in sign on the invasion rate of z into x+y" in graph.reason
-    assert graph.permanent is not True
+    assert graph.permanent is None
