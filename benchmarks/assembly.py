@@ -1,5 +1,7 @@
 """Five randomly drawn species under facilitation, against batched NumPy solve and eigvals."""
 
+from typing import Any
+
 import numpy as np
 
 from benchmarks.timing import Comparison, best_time, require
@@ -28,7 +30,7 @@ def measure() -> Comparison:
     """Both sides draw their own rates. The details give a baseline that skips most eigvals."""
     model = facilitation(SPECIES)
     rates = {f"c{i + 1}": (D, C_MAX) for i in range(SPECIES)}
-    options = {"community": list(model.species), "f": F, "seed": 1, "threads": 1}
+    options: dict[str, Any] = {"community": list(model.species), "f": F, "seed": 1, "threads": 1}
     small = assembly(model, rates, draws=BASELINE_DRAWS, **options)
     eighth = BASELINE_DRAWS // 8  # the chunks of that run, so that both sides see the same draws
 

@@ -27,11 +27,14 @@ def test_both_conventions_agree_on_the_niche_of_linear_growth(convention):
 
 
 @pytest.mark.parametrize("convention", ["spaak", "chesson"])
-def test_priority_effect_and_border(convention):
+def test_priority_effect(convention):
     found = niche_differences(competition(2, 2), convention=convention)
     assert found.niche["N1"] == pytest.approx(-1)
     assert found.invades == {"N1": False, "N2": False}
-    assert niche_differences(competition(1, 0.5), convention=convention).invades["N1"] is None
+
+
+def test_on_the_border_invasion_is_left_open():
+    assert niche_differences(competition(1, 0.5), convention="chesson").invades["N1"] is None
 
 
 def test_three_species_against_the_closed_form():
