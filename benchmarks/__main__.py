@@ -10,6 +10,7 @@ NAMES = (
     "assembly",
     "grid",
     "roots",
+    "trajectories",
 )
 
 

@@ -1,0 +1,173 @@
+"""Trajectories of a flow or a map, for one set of values or a batch of them."""
+
+import math
+import numbers
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from numerics.classify.points import Points
+from numerics.classify.workspace import Floats, Integers
+from numerics.codegen import dynamics
+from numerics.codegen.modules import compiled
+from numerics.dynamics.coordinates import new_stepper
+from numerics.dynamics.steps import OK
+from numerics.simulation.runs import PROGRESS, continue_runs
+from numerics.simulation.start import initial_state
+from numerics.sweep import chunk_bounds, paced, run_chunks
+from theory.derivation import ModelLike, as_model
+from theory.errors import InputError, LimitError
+from theory.model import Model
+from theory.model.shapes import as_table
+
+MAX_NUMBERS = 500_000_000
+STATUSES = ("ok", "unbounded", "negative", "failed")
+
+_FLOW_TIMES = 201
+_ENDLESS = 2**62
+_FAULTS = (
+    "",
+    "grew past 1e100. Look for a population that nothing limits",
+    "took a state below zero. Look for a loss that goes on when its state is empty",
+    "could not go on. Look for an equation that is undefined or singular there, or a map that "
+    "gives exactly 0",
+)
+
+
+@dataclass(frozen=True)
+class Runs:
+    """States over (..., time, state), and each run's index in STATUSES and last time."""
+
+    states: Floats
+    status: Integers
+    reached: Floats
+
+
+def integrate(
+    model: Model,
+    values: Mapping[str, Any],
+    start: Mapping[str, Any] | None,
+    times: Any,
+    *,
+    tolerance: float = 1e-8,
+    log: bool = False,
+    threads: int | None = None,
+) -> Runs:
+    """Do as `trajectories` does, on plain arrays. A run that stops shows only in the result."""
+    if not isinstance(tolerance, numbers.Real) or not 1e-14 <= tolerance <= 1e-3:
+        raise InputError(f"tolerance is {tolerance!r}. Give a number from 1e-14 to 1e-3.")
+    grid, checked = _checked_times(model, times), Points(model, values)
+    _check_size(checked.size * len(grid) * len(model.states))
+    starts = initial_state(model, values, start)
+    shape, n = starts.shape[:-1], len(model.states)
+    _check_size(starts.size * len(grid))
+    spread = {name: np.broadcast_to(values[name], shape) for name in checked.varying}
+    points, module = Points(model, {**values, **spread}), compiled(model, dynamics)
+    size = math.prod(shape)
+    out = np.full((size, len(grid), n), np.nan)
+    status, reached = np.empty(size, dtype=np.int64), np.empty(size)
+    arrays = (points.layout, np.ascontiguousarray(starts.reshape(size, n)), grid)
+
+    def work(bounds: tuple[int, int]) -> None:
+        s, r = new_stepper(model, module, tolerance), np.zeros(1, PROGRESS)[0]
+        s["p"][: len(points.vector)] = points.vector
+        (r["run"], r["stop"]), r["log"], r["fed"][:n] = bounds, bool(log), module.FED
+
+        def step(done: int, stop: int) -> int:
+            continue_runs(s, r, *arrays, out, status, reached, stop - done)
+            return _ENDLESS if r["run"] == r["stop"] else stop
+
+        paced(step, _ENDLESS, first=2000)
+
+    for _ in run_chunks(work, chunk_bounds(size, smallest=32, largest=4096), threads=threads):
+        pass
+    return Runs(out.reshape(*shape, len(grid), n), status.reshape(shape), reached.reshape(shape))
+
+
+def trajectories(
+    model: ModelLike,
+    values: Mapping[str, Any] | None = None,
+    /,
+    *,
+    time: float | None = None,
+    times: Any = None,
+    start: Mapping[str, Any] | None = None,
+    tolerance: float = 1e-8,
+    log: bool = False,
+    threads: int | None = None,
+    **named: Any,
+) -> xr.DataArray:
+    """Solve dx/dt = f(x), or iterate x' = f(x), from time 0. The result is (..., time, state).
+
+    Give the last `time`, or the `times` to report. Parameter values and starts may be arrays,
+    which broadcast. `log` gives natural logarithms, which do not underflow. A single run that
+    cannot go on is an error; in a batch it is NaN from there on, with a warning and a `status`.
+    """
+    model = as_model(model)
+    given = {**({} if values is None else as_table(values)), **named}
+    if (time is None) == (times is None):
+        raise InputError("Give either time, the end of the run, or times, a list to report.")
+    grid = _checked_times(model, times if time is None else _times_up_to(model, time))
+    runs = integrate(model, given, start, grid, tolerance=tolerance, log=log, threads=threads)
+    _report_stops(runs)
+    batch = [f"dim_{axis}" for axis in range(runs.status.ndim)]
+    status = np.array(STATUSES)[runs.status]
+    return xr.DataArray(
+        runs.states,
+        dims=(*batch, "time", "state"),
+        coords={"time": grid, "state": list(model.states), "status": (batch, status)},
+        name="log_density" if log else "density",
+        attrs={"model": model.to_toml(), "tolerance": tolerance},
+    )
+
+
+def _check_size(count: float) -> None:
+    if count > MAX_NUMBERS:
+        raise LimitError(
+            f"The result would hold {count:,.0f} numbers, and the limit is {MAX_NUMBERS:,}. "
+            "Ask for fewer runs, or list fewer times with times=."
+        )
+
+
+def _times_up_to(model: Model, time: Any) -> Floats:
+    if not isinstance(time, numbers.Real) or not 0 < float(time) < math.inf:
+        raise InputError(f"time is {time!r}. Give a positive number, or a list as times=.")
+    if model.kind != "map":
+        return np.linspace(0.0, float(time), _FLOW_TIMES)
+    _check_size(float(time) * len(model.states))
+    return np.append(np.arange(float(time)), float(time))
+
+
+def _checked_times(model: Model, times: Any) -> Floats:
+    try:
+        grid = np.array(times, dtype=np.float64, ndmin=1)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("times is not a list of numbers. Give one such as [0, 1, 10].") from None
+    if grid.ndim != 1 or not grid.size or not np.isfinite(grid).all():
+        raise InputError("times must be a flat list of finite numbers, such as [0, 1, 10].")
+    if grid[0] < 0 or (np.diff(grid) <= 0).any():
+        raise InputError("times must rise, from 0 or later. Sort them and drop repeats.")
+    if model.kind == "map" and (grid % 1).any():
+        raise InputError("A map moves in whole steps. Give whole numbers as times.")
+    return grid
+
+
+def _report_stops(runs: Runs) -> None:
+    stopped = np.flatnonzero(runs.status != OK)
+    if not len(stopped):
+        return
+    first = stopped[0]
+    fault = f"at time {runs.reached.flat[first]:.6g} it {_FAULTS[runs.status.flat[first]]}."
+    if not runs.status.ndim:
+        raise InputError(f"The run stopped: {fault}")
+    place = ", ".join(map(str, np.unravel_index(first, runs.status.shape)))
+    warnings.warn(
+        f"{len(stopped):,} of {runs.status.size:,} runs stopped, and are NaN from there on; see "
+        f"the coordinate `status`. The first has index {place}: {fault}",
+        RuntimeWarning,
+        stacklevel=3,
+    )
