@@ -15,6 +15,7 @@ from numerics.dynamics.coordinates import (
     LINEAR,
     LOG,
     OLD_Y,
+    RARE,
     SLOPE,
     TRIAL,
     ZERO,
@@ -62,6 +63,17 @@ def _leader(s: Stepper, i: int) -> int:
 
 
 @inner
+def _inflow_shift(s: Stepper, i: int) -> float:
+    """Return the shift of what feeds an absent species. A minute inflow comes from rare ones."""
+    shift, top = 0.0, 0.0
+    if s.f[i] < math.exp(RARE):
+        for j in range(s.n):
+            if s.mode[j] == LOG and top < s.x[j] < math.exp(RARE):
+                shift, top = s.shift[j], s.x[j]
+    return shift
+
+
+@inner
 def _seed(s: Stepper, r: Progress) -> None:
     """Give each zero state that is fed an instant's inflow, and so on down a chain of them."""
     seeded = True
@@ -71,9 +83,11 @@ def _seed(s: Stepper, r: Progress) -> None:
         for i in range(s.n):
             if s.mode[i] == ZERO and s.f[i] > 0.0:
                 leader, seeded = _leader(s, i), True
+                shift = s.shift[leader] if leader >= 0 else _inflow_shift(s, i)
                 _set(s, i, max(r.instant * s.f[i], 1e-40 * s.x[leader] if leader >= 0 else 1e-200))
-                if leader >= 0:
-                    s.v[Y, i] += s.shift[leader]
+                if s.mode[i] == LOG:
+                    s.v[Y, i] += shift
+                break  # the shifts may have changed
 
 
 @inner
@@ -134,7 +148,7 @@ def _iterate(s: Stepper, r: Progress) -> int:
             return NEGATIVE if s.f[i] < 0.0 else FAILED
         # What flows in from outside was not scaled up with a rare species.
         scaled = leader >= 0 and not (r.fed[i] and s.f[i] > 1e10 * s.x[leader])
-        s.v[TRIAL, i] = s.shift[leader] if scaled else 0.0
+        s.v[TRIAL, i] = s.shift[leader] if scaled else _inflow_shift(s, i)
         s.level[i] = 0.0
     for i in range(s.n):
         s.level[s.group[i]] += s.f[i]

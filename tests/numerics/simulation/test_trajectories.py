@@ -69,6 +69,15 @@ def test_a_map_keeps_a_missing_cohort_missing():
     assert_allclose(trajectories(model, time=400, start={"J": 0, "A": 1}), path, rtol=1e-12)
 
 
+def test_a_species_fed_by_another_at_any_density():
+    sizes = np.array([1, 1e-100, 1e-250])
+    options = {"times": [2], "start": {"A": sizes, "B": 0}}
+    flow = trajectories(Model(flow={"A": "-A", "B": "A - B"}), **options)
+    assert_allclose(flow[:, 0, 1], 2 * np.exp(-2) * sizes, rtol=1e-5)
+    steps = trajectories(Model(map={"A": "A/2", "B": "A + B/2"}), **options)
+    assert_allclose(steps[:, 0, 1], sizes, rtol=1e-10)
+
+
 def test_batches_broadcast_and_absent_species_stay_absent():
     rho, adults = np.linspace(0.5, 2, 40), np.array([[0], [0.2]])
     options = {"time": 20, "start": {"J": 0, "C": adults}}
