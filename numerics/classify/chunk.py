@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 from numerics.classify import kernels
 from numerics.classify.explore import explore_points
 from numerics.classify.orbits import new_orbits
+from numerics.classify.points import Points
+from numerics.classify.screening import SCREEN_CODES, run_screen
 from numerics.classify.search import MAX_SEARCHED_SPECIES
+from numerics.classify.verdicts import DECIDED, EXACT, KEY_WIDTH, MAX_ATTRACTORS, REASONS, ROW_STATE
 from numerics.classify.watch import new_watch
+from numerics.classify.workspace import Floats, Integers, new_table, new_workspace
 from numerics.codegen import dynamics, equilibria
 from numerics.codegen.modules import compiled
 from numerics.dynamics.coordinates import new_stepper
-from numerics.classify.points import Points
-from numerics.classify.screening import SCREEN_CODES, run_screen
-from numerics.classify.verdicts import DECIDED, EXACT, KEY_WIDTH, MAX_ATTRACTORS, REASONS, ROW_STATE
-from numerics.classify.workspace import Floats, Integers, new_table, new_workspace
 from numerics.sweep import paced
 
 Key = tuple[int, ...]

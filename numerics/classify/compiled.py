@@ -161,7 +161,9 @@ class Classifier:
     def field(self, states: ArrayLike, mapping: Values | None = None, /, **values: float) -> Floats:
         """Return the right-hand sides at states given along the last axis."""
         size = len(self.model.states)
-        return self._evaluate(self.dynamics.field, states, mapping, values, 2 * size + 1)[..., :size]
+        return self._evaluate(self.dynamics.field, states, mapping, values, 2 * size + 1)[
+            ..., :size
+        ]
 
     def jacobian(
         self, states: ArrayLike, mapping: Values | None = None, /, **values: float

@@ -46,8 +46,9 @@ from numerics.codegen.jit import call, inner, kernel
 from numerics.dynamics.coordinates import LINEAR, PROBE, Stepper, Y, density
 
 _NUDGE, _INVADER = 0.02, math.log(1e-4)
-_RUNS_FROM_EQUILIBRIA, _RUNS_FROM_ANYWHERE = 48, 4
+_RUNS_FROM_EQUILIBRIA, _RUNS_FROM_ANYWHERE = 48, 3
 _MAX_SURVEYED_SPECIES = 6
+_ROUNDS = 2
 _EVERYONE = -1
 
 
@@ -72,9 +73,14 @@ def _start_beside(
 
 @inner
 def _start_anywhere(w: Workspace, s: Stepper, t: Watch, run: int, live: int) -> None:
-    """Start at random, by turns near the usual densities and far below, inside the constraints."""
+    """Start at random inside the constraints.
+
+    The first runs each make one species rare, as the basin of a singular origin can be a thin
+    wedge along an axis. Later ones start by turns near the usual densities and far below.
+    """
     for i in range(w.n):
-        _set_state(w, s, t, i, t.scale[i] + 1.0 - (10.0 if run % 2 else 3.0) * uniform(t), live)
+        below = (10.0 if run >= w.species and run % 2 else 3.0) * uniform(t)
+        _set_state(w, s, t, i, t.scale[i] + 1.0 - below - 14.0 * (w.owner[i] == run), live)
     for _ in range(40):
         for i in range(w.n):
             w.x[i] = density(s, i)
@@ -115,6 +121,9 @@ def _run_all(
     w: Workspace, s: Stepper, t: Watch, spare: Stepper, table: Floats, orbits: Floats
 ) -> None:
     """Leave each unstable equilibrium, start at random, and invade each orbit that is found."""
+    set_scales(w, t, table)
+    for i in range(w.n):
+        s.unit[i] = math.exp(t.scale[i])
     allowance = _RUNS_FROM_EQUILIBRIA * t.effort
     for status in (CIRCLED, UNSMOOTH, SADDLE, INVADED):
         for row in range(w.count):
@@ -127,7 +136,8 @@ def _run_all(
                 allowance -= 1
     each_face = (t.survey or t.effort > 1) and w.species <= _MAX_SURVEYED_SPECIES
     for live in range(_EVERYONE, (1 << w.species) - 1 if each_face else 0):
-        for run in range(_RUNS_FROM_ANYWHERE * (t.effort if live == _EVERYONE else 1)):
+        last = w.species + _RUNS_FROM_ANYWHERE * (t.effort if live == _EVERYONE else 1)
+        for run in range(0 if live == _EVERYONE else w.species, last):
             _start_anywhere(w, s, t, run, live)
             _run(w, s, t, spare, table, orbits)
     done = 0
@@ -204,18 +214,20 @@ def explore_points(
         degenerate = w.flags & DEGENERATE != 0
         searched = w.flags != OUTSIDE and (degenerate or not w.complete)
         w.flags &= ~DEGENERATE
-        if searched and w.species > MAX_SEARCHED_SPECIES:
+        faces = 1 << w.species if searched and w.species <= MAX_SEARCHED_SPECIES else 0
+        if searched and not faces:
             w.flags |= UNSTEADY
-        elif searched:
-            for mask in range(1 << w.species):
+        for _ in range(_ROUNDS):
+            for mask in range(faces):
                 if degenerate or not solved[mask]:
                     search_face(w, spare, t, table, mask)
-        if not w.flags & (OUTSIDE | CROWDED) and (t.survey or not w.flags & NEUTRAL):
-            set_scales(w, t, table)
-            for i in range(w.n):
-                s.unit[i] = math.exp(t.scale[i])
-            _run_all(w, s, t, spare, table, orbits)
-            _list_attracting_orbits(w, t, table, orbits)
+            known = w.count
+            if not w.flags & (OUTSIDE | CROWDED) and (t.survey or not w.flags & NEUTRAL):
+                _run_all(w, s, t, spare, table, orbits)
+            # An equilibrium that only a trajectory found shows where else to search.
+            if w.count == known or not faces:
+                break
+        _list_attracting_orbits(w, t, table, orbits)
         reason, method = _conclude(w, t, table, searched)
         places[done] = record(w, table, reason, method, points[done], keys, rows)
     return len(points)

@@ -162,7 +162,9 @@ def _is_at_rest(w: Workspace, s: Stepper, t: Watch, spare: Stepper, table: Float
     if SADDLE <= status <= CIRCLED and width < 0.01 * STILL:
         for i in range(s.n):
             if not t.gone[i]:
-                s.v[Y, i] += _NEAR * (uniform(t) - 0.5) * (s.v[Y, i] if s.mode[i] == LINEAR else 1.0)
+                s.v[Y, i] += (
+                    _NEAR * (uniform(t) - 0.5) * (s.v[Y, i] if s.mode[i] == LINEAR else 1.0)
+                )
         restart(s)
     calm = width < 0.001 * STILL and _fades(s, t)
     t.calm = t.calm + 1 if calm and (status == UNSMOOTH or (probing and status < SADDLE)) else 0
@@ -193,7 +195,9 @@ def _is_irregular(w: Workspace, s: Stepper, t: Watch, orbits: Floats, last_chanc
 
 
 @inner
-def follow(w: Workspace, s: Stepper, t: Watch, spare: Stepper, table: Floats, orbits: Floats) -> int:
+def follow(
+    w: Workspace, s: Stepper, t: Watch, spare: Stepper, table: Floats, orbits: Floats
+) -> int:
     """Run on from Y, list any new attractor that is reached, and say how the run ended.
 
     No window is more than three times as long as all before it, so that a stiff step cannot leap

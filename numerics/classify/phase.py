@@ -128,6 +128,7 @@ def phase_diagram(
     /,
     *,
     abundances: bool = False,
+    thorough: bool = False,
     points: int | None = None,
     **axes: Any,
 ) -> PhaseDiagram:
@@ -136,7 +137,8 @@ def phase_diagram(
     A parameter given as `(low, high)`, `(low, high, n)` or an array is an axis, and the first is
     x. A number holds a parameter at that value. With no axis, the plane that shows the most
     outcomes is chosen. `points` is the length of each `(low, high)` axis. `abundances` adds the
-    state of each attractor. Points that break a constraint on several parameters are undecided.
+    state of each attractor, and `thorough` is as for `classifier`.
+    Points that break a constraint on several parameters are undecided.
 
         phase_diagram("facilitation", c1=(0, 2), f=(0, 1), c2=0.3).plot()
     """
@@ -149,7 +151,8 @@ def phase_diagram(
     fixed = {name: value for name, value in all_values(model, fixed).items() if name not in built}
     check_axes(model, built, fixed)
     _check_layout(model, built, abundances)
-    found = classifier(model)({**fixed, **grid(built)}, abundances=abundances, outside="undecided")
+    classify = classifier(model, thorough=thorough)
+    found = classify({**fixed, **grid(built)}, abundances=abundances, outside="undecided")
     dims = tuple(reversed(built))
     diagram = PhaseDiagram(
         {"verdict_code": (dims, found.codes), **_verdict_table(found.verdicts)},

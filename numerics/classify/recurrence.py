@@ -134,4 +134,6 @@ def measure_window(s: Stepper, t: Watch) -> None:
         for block in range(BLOCKS):
             length = t.times[block + 1] - t.times[block]
             squares += (t.depth[block + 1, i] - t.depth[block, i] - t.rate[i] * length) ** 2
-        t.error[i] = (_STANDARD_ERRORS * math.sqrt(squares * BLOCKS / (BLOCKS - 1)) + 1e-6) / t.clock
+        t.error[i] = (
+            _STANDARD_ERRORS * math.sqrt(squares * BLOCKS / (BLOCKS - 1)) + 1e-6
+        ) / t.clock

@@ -12,14 +12,12 @@ from numerics.classify.points import Points
 from numerics.classify.results import FixedPoint, InvasionRate, Regime
 from numerics.classify.search import MAX_SEARCHED_SPECIES
 from numerics.classify.workspace import (
-    CIRCLED,
     CROWDED,
     DEGENERATE,
     FLUCTUATING,
     MARGINAL,
     MASK,
     REACHED,
-    SADDLE,
     STABLE,
     STATE,
     STATUS,
@@ -98,7 +96,10 @@ def _at_equilibrium(model: Model, row: Floats, matrix: Floats) -> Regime:
     }
     rates = {name: leading_rate(block, model.kind) for name, block in blocks.items()}
     size = 1.0 if model.kind == "map" else float(np.abs(matrix[np.isfinite(matrix)]).max(initial=0))
-    holds = None if status in (MARGINAL, UNSMOOTH) else status not in (SADDLE, CIRCLED)
+    absent = [place for name in blocks for place in _places(model)[name]]
+    inside = np.delete(np.delete(matrix, absent, axis=0), absent, axis=1)
+    excess = leading_rate(inside, model.kind) if inside.size else -math.inf
+    holds = excess < 0 if abs(excess) > _ROUNDING * size and status != UNSMOOTH else None
     errors = dict.fromkeys(rates, _ROUNDING * size)
     return Regime(point.species, "equilibrium", point.state, point.stable, holds, rates, errors)
 
@@ -138,6 +139,6 @@ def invasion_rates(found: Sequence[Regime]) -> list[InvasionRate]:
     return [
         InvasionRate(invader, at.species, rate, at.state, at.kind, at.errors[invader])
         for at in found
-        if at.holds is not False or at.species not in fluctuating
+        if at.holds or at.species not in fluctuating
         for invader, rate in at.rates.items()
     ]

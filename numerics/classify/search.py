@@ -135,7 +135,10 @@ def _guess(w: Workspace, s: Stepper, t: Watch, table: Floats, mask: int, turn: i
 
 @inner
 def search_face(w: Workspace, s: Stepper, t: Watch, table: Floats, mask: int) -> None:
-    """List a community's equilibria, going on until many starts in a row find nothing new."""
+    """List a community's equilibria, until many starts in a row find nothing new.
+
+    The more roots a face has shown, the more starts that takes.
+    """
     set_scales(w, t, table)
     for pattern in range(1 << _choose_zeros(w, s, mask, 0)):
         _choose_zeros(w, s, mask, pattern)
@@ -144,9 +147,13 @@ def search_face(w: Workspace, s: Stepper, t: Watch, table: Floats, mask: int) ->
         unknowns = 0
         for i in range(w.n):
             unknowns += s.mode[i] == LOG
-        quiet, turn, patience = 0, 0, t.effort * (1 + 5 * unknowns)
-        while quiet < patience and turn < 4 * patience:
+        quiet, turn, patience = 0, 0, t.effort * (24 + 2 * unknowns) if unknowns else 1
+        roots = 0
+        for row in range(w.count):
+            roots += table[row, MASK] == mask
+        while quiet < patience * max(1, min(roots, 4) ** 2) and turn < 64 * patience:
             quiet, turn = quiet + 1, turn + 1
-            if _guess(w, s, t, table, mask, turn) and newton(s, 2.0) and list_if_new(w, s, table):
-                quiet = 0
+            reach = 0.3 if turn % 4 == 2 else 2.0
+            if _guess(w, s, t, table, mask, turn) and newton(s, reach) and list_if_new(w, s, table):
+                quiet, roots = 0, roots + 1
                 set_scales(w, t, table)

@@ -42,7 +42,10 @@ WATCH = np.dtype(
     [
         *((name, np.int64) for name in (*_COUNTS, "escaped", "unsettled")),
         *((name, np.float64) for name in ("clock", "lap_clock", "miss")),
-        *((name, np.float64, _N) for name in (*_VECTORS, "error", "lap_area", "lap_depth", "nudge")),
+        *(
+            (name, np.float64, _N)
+            for name in (*_VECTORS, "error", "lap_area", "lap_depth", "nudge")
+        ),
         *((name, np.int64, _N) for name in ("gone", "turns", "can_probe")),
         *((name, np.float64, (EARLIER + 1, _N)) for name in ("high", "low")),
         ("depth", np.float64, (BLOCKS + 1, _N)),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from numerics.cli.options import _set_option, json_option, load, number
+from numerics.cli.options import json_option, load, number, set_option
 from numerics.cli.output import notice, say
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ _MAX_LINES = 64
 
 @click.command()
 @click.argument("source", metavar="[MODEL]", required=False)
-@_set_option
+@set_option
 @json_option
 @click.option("--matrix", metavar="FILE", help="A square matrix A, for dx/dt = x(r - Ax).")
 @click.option(

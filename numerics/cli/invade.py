@@ -12,6 +12,7 @@ def invade(source: str, settings: dict[str, str], as_json: bool) -> None:
     """Print each species' growth rate when rare, in each community that lacks it.
 
     The rate is the leading eigenvalue of the invader's block, and for a map its logarithm.
+    Where the residents fluctuate, it is the average along their attractor.
     """
     from numerics.classify import classifier
     from numerics.views.outcomes import invasion_words
@@ -26,4 +27,5 @@ def invade(source: str, settings: dict[str, str], as_json: bool) -> None:
         say("No feasible community lacks a species, so there is nothing to invade.")
     for rate in rates:
         words = invasion_words(rate.invader, rate.residents)
-        say(f"{words}: {rate.rate:+.6g}  (at {state_text(rate.state)})")
+        place = "at" if rate.kind == "equilibrium" else f"± {rate.error:.1g}, fluctuating around"
+        say(f"{words}: {rate.rate:+.6g}  ({place} {state_text(rate.state)})")

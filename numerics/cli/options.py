@@ -35,6 +35,9 @@ def _seconds(_: click.Context, __: click.Parameter, seconds: float | None) -> di
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON document and nothing else."
 )
+thorough_option = click.option(
+    "--thorough", is_flag=True, help="Also look for cycles beside stable equilibria. Slower."
+)
 budget_option = click.option(
     "--budget",
     type=float,
@@ -42,7 +45,7 @@ budget_option = click.option(
     callback=_seconds,
     help="Time allowed for each step of the derivation.",
 )
-_set_option = click.option(
+set_option = click.option(
     "--set",
     "settings",
     multiple=True,
@@ -54,7 +57,7 @@ _set_option = click.option(
 
 def model_options(command: Command) -> Command:
     """Add MODEL, --set and --json."""
-    return click.argument("source", metavar="MODEL")(_set_option(json_option(command)))
+    return click.argument("source", metavar="MODEL")(set_option(json_option(command)))
 
 
 def number(text: str, place: str) -> float:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from numerics.cli.options import load, model_options, number
+from numerics.cli.options import load, model_options, number, thorough_option
 from numerics.cli.output import notice, print_json, say
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ _AXIS = "NAME=LOW:HIGH:POINTS"
     help="What decides the outcome at each point.",
 )
 @click.option("--abundances", is_flag=True, help="Keep each attractor's state in a .nc file.")
+@thorough_option
 @click.option("-o", "--output", metavar="FILE", help="Write a .png, .svg, .pdf or .nc file.")
 def phase(
     source: str,
@@ -35,6 +36,7 @@ def phase(
     y: str | None,
     engine: str,
     abundances: bool,
+    thorough: bool,
     output: str | None,
 ) -> None:
     """Map the outcome over one or two parameters."""
@@ -49,7 +51,7 @@ def phase(
     from numerics.classify.phase import phase_diagram
     from numerics.views.outcomes import outcome_words
 
-    diagram = phase_diagram(model, {**axes, **values}, abundances=abundances)
+    diagram = phase_diagram(model, {**axes, **values}, abundances=abundances, thorough=thorough)
     if target is not None:
         diagram.save(target)
     spans: list[dict[str, Any]] = [

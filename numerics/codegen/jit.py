@@ -23,6 +23,7 @@ from numba.core.compiler import CompileResult
 from numba.extending import intrinsic
 
 from numerics.codegen import fingerprint, store
+from numerics.codegen.linking import LinkOnly
 
 # Kernels allocate nothing, so reference counting, with its atomic operations, is off. So is
 # fastmath, which would make isnan false.
@@ -64,7 +65,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It is cached as part of them."""
-    return numba.extending.register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    options = {**_OPTIONS, "no_cfunc_wrapper": True, "pipeline_class": LinkOnly}
+    return numba.extending.register_jitable(**options)(function)
 
 
 def callback(function: Callable[..., None]) -> CFunc:

@@ -33,7 +33,8 @@ STEPPER = np.dtype(
         *((name, np.int64) for name in _INTEGERS),
         *((name, np.float64) for name in ("tolerance", "h", "taken")),
         # A state's group is the first state of its species, or itself in the environment.
-        *((name, np.int64, _N) for name in ("group", "living", "natural", "mode", "pivots")),
+        *((name, np.int64, _N) for name in ("group", "living", "fed", "natural", "mode")),
+        ("pivots", np.int64, _N),
         *((name, np.float64, _N) for name in ("unit", "x", "f", "level", "shift")),
         ("v", np.float64, (SLOPE + 7, _N)),
         ("p", np.float64, MAX_PARAMETERS + 1),
@@ -50,6 +51,7 @@ def new_stepper(model: Model, dynamics: ModuleType, tolerance: float) -> Stepper
     s["n"], s["is_map"], s["kinks"] = n, model.kind == "map", dynamics.KINKS
     s["rates"], s["jacobian"] = dynamics.rates.address, dynamics.jacobian.address
     s["group"], s["unit"], s["tolerance"] = np.arange(_N), 1.0, tolerance
+    s["fed"][:n] = dynamics.FED
     s["natural"][:n] = np.where(dynamics.FED, LINEAR, LOG)
     for states in model.species.values():
         places = [model.states.index(state) for state in states]

@@ -61,7 +61,8 @@ _RODAS_C = _triangle(
     (-2.430093356833875, -0.2063599157091915),
     (-0.1073529058151375, -9.594562251023355, -20.47028614809616),
     (7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616),
-    (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054),
+    (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136,
+     -6.058818238834054),
 )  # fmt: skip
 _NEXT_SLOPE = SLOPE + 6
 
@@ -157,7 +158,7 @@ def _remove(s: Stepper, group: int) -> None:
 def _flow_step(s: Stepper, limit: float) -> int:
     if s.stiff or s.steps % 8 == 0:
         linearise(s)
-        s.stiff = min(s.h, limit) * _fastest_rate(s) > (0.7 if s.stiff else 1.5)
+        s.stiff = min(s.h, limit) * _fastest_rate(s) > (1.5 if s.stiff else 2.4)
     for attempt in range(100):
         h = min(s.h, limit)
         error = implicit_step(s, h) if s.stiff else explicit_step(s, h)
@@ -192,7 +193,8 @@ def _map_step(s: Stepper) -> int:
         elif is_log(s, i):
             if s.f[i] < 0.0:
                 return NEGATIVE
-            s.v[Y, i] = math.log(s.f[i]) + s.shift[i]
+            arrives = s.fed[i] and s.f[i] > 1e10 * s.x[i]  # an inflow was never scaled up
+            s.v[Y, i] = math.log(s.f[i]) + (0.0 if arrives else s.shift[i])
             emptied |= s.f[i] == 0.0
     if emptied:
         find_levels(s, Y)

@@ -1,6 +1,7 @@
 """The stretches of derived boundary curves along which the verdict really changes."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import contourpy
 import numpy as np
@@ -14,6 +15,7 @@ from theory.model import Model
 _TRACE_POINTS = 301
 # Distances are in units of the plot's side.
 _SIDE_STEP = 1e-4
+_SLOW_SIDE_STEP = 2e-3
 _GRADIENT_STEP = 1e-6
 _LEAST_VERTICES = 4
 _LEAST_LENGTH = 1e-3
@@ -43,7 +45,11 @@ def boundary_lines(
         height = _height(boundary.expression, axes)
         for traced in _zero_curves(height):
             curve, normal = _onto_curve(height, traced)
-            changes = _verdict_changes(model, axes, fixed, curve, normal)
+            test = partial(_verdict_changes, model, axes, fixed)
+            if boundary.kind in ("hopf", "flip"):
+                changes = _sparsely(test, curve, _SLOW_SIDE_STEP * normal)
+            else:
+                changes = test(curve, _SIDE_STEP * normal)
             for stretch in _runs(curve, changes):
                 lines.append((boundary.kind, np.column_stack(_values(axes, stretch))))
     return lines, bool(gaps)
@@ -94,9 +100,9 @@ def _onto_curve(height: Height, traced: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _verdict_changes(
-    model: Model, axes: Axes, fixed: Mapping[str, float], curve: np.ndarray, normal: np.ndarray
+    model: Model, axes: Axes, fixed: Mapping[str, float], curve: np.ndarray, step: np.ndarray
 ) -> np.ndarray:
-    sides = np.stack([curve + _SIDE_STEP * normal, curve - _SIDE_STEP * normal])
+    sides = np.stack([curve + step, curve - step])
     inside = ((sides >= 0) & (sides <= 1)).all(axis=(0, 2))
     changes = np.zeros(len(curve), bool)
     if inside.any():
@@ -105,6 +111,18 @@ def _verdict_changes(
         looks = np.array([f"{v.outcome} {v.fluctuating}" for v in found.verdicts])[found.codes]
         changes[inside] = looks[0] != looks[1]
     return changes
+
+
+def _sparsely(
+    test: Callable[[np.ndarray, np.ndarray], np.ndarray], curve: np.ndarray, step: np.ndarray
+) -> np.ndarray:
+    """Test every 16th vertex, and the rest only where those differ: a newborn cycle is slow."""
+    places = np.arange(len(curve))
+    some = np.union1d(places[::16], places[-1:])
+    guess = np.interp(places, some, test(curve[some], step[some]))
+    open_places = places[(guess > 0) & (guess < 1)]
+    guess[open_places] = test(curve[open_places], step[open_places])
+    return guess == 1
 
 
 def _runs(curve: np.ndarray, keep: np.ndarray) -> Iterator[np.ndarray]:

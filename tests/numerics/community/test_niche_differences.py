@@ -33,8 +33,9 @@ def test_priority_effect(convention):
     assert found.invades == {"N1": False, "N2": False}
 
 
-def test_on_the_border_invasion_is_left_open():
-    assert niche_differences(competition(1, 0.5), convention="chesson").invades["N1"] is None
+@pytest.mark.parametrize("convention", ["chesson", "spaak"])
+def test_on_the_border_invasion_is_left_open(convention):
+    assert niche_differences(competition(1, 0.5), convention=convention).invades["N1"] is None
 
 
 def test_three_species_against_the_closed_form():
