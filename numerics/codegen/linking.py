@@ -12,6 +12,8 @@ from numba.core.compiler import Compiler
 
 
 class _LinkOnlyLibrary(JITCodeLibrary):
+    _final_module: Any
+
     def _optimize_final_module(self) -> None:
         """Do nothing: the kernel that links this in is optimised as a whole."""
 

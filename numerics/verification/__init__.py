@@ -1,0 +1,1 @@
+"""Try to refute what was derived, by means that do not depend on it."""
