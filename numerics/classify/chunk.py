@@ -117,11 +117,10 @@ def classify_chunk(
     if screen is None:
         left = np.arange(len(codes))
     else:
-        seen = run_screen(screen, points, start, codes)
+        seen, left = run_screen(screen, points, start, codes)
         keys = {bits: _screen_key(bits) for bits in np.flatnonzero(seen).tolist() if bits}
-        if not seen[0]:
+        if not len(left):
             return ChunkResult(codes, keys, np.empty((0, ROW_STATE)))
-        left = np.flatnonzero(codes == 0)
     bench = Bench(points, states=states)
     if not thorough:
         codes[left] = found = bench.run(kernels.settle_points, start + left)

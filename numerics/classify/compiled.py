@@ -109,7 +109,10 @@ class Classifier:
         screens = points.size >= _POINTS_TO_SCREEN and not (states or self.thorough)
         screened = self._screen if screens else None
         work = partial(classify_chunk, screened, points, states=states, thorough=self.thorough)
-        bounds = chunk_bounds(points.size, smallest=16, largest=2**18 if screened else 2**14)
+        # Where no point can need simulation, a small chunk is mostly overhead.
+        smallest = 2**20 if screened and not screened.MAY_CYCLE else 16
+        largest = max(smallest, 2**18 if screened else 2**14)
+        bounds = chunk_bounds(points.size, smallest=smallest, largest=largest)
         return run_chunks(work, bounds, threads=1 if points.size <= 16 else threads)
 
     def _specialised(self, points: Points) -> "Classifier | None":

@@ -14,18 +14,21 @@ Codes = NDArray[np.unsignedinteger]
 Marks = NDArray[np.bool_]
 
 SCREEN_CODES = 256
-_RUN = 128
+_RUN = 256
 
 
-def run_screen(screen: ModuleType, points: Points, start: int, codes: Codes) -> Marks:
-    """Fill `codes` from point `start` on, and return which codes were given."""
+def run_screen(
+    screen: ModuleType, points: Points, start: int, codes: Codes
+) -> tuple[Marks, Integers]:
+    """Fill `codes` from point `start` on. Returns which codes were given, and where 0 was."""
     boxes = screen.boxes.address if screen.boxes else 0
     values = np.repeat(points.vector[:, None], BLOCK, axis=1)
     known = np.full((len(points.layout), 2), -1)
     spare = (values, values.copy(), np.zeros_like(values), np.zeros((2, BLOCK)), known)
     seen = np.zeros(SCREEN_CODES, dtype=np.bool_)
-    _screen_points(screen.points.address, boxes, points.layout, start, codes, seen, *spare)
-    return seen
+    left, single = np.empty(len(codes), dtype=np.int64), screen.points.address
+    count = _screen_points(single, boxes, points.layout, start, codes, seen, left, *spare)
+    return seen, left[:count]
 
 
 @inner
@@ -68,14 +71,15 @@ def _screen_points(
     start: int,
     codes: Codes,
     seen: Marks,
+    left: Integers,
     values: Floats,
     centres: Floats,
     radii: Floats,
     bits: Floats,
     known: Integers,
-) -> None:
+) -> int:
     """`known` holds each parameter's last stretch, which an axis repeats on every row."""
-    length, first = layout[0, -1], 0
+    length, first, count = layout[0, -1], 0, 0
     while first < len(codes):
         size = min(BLOCK * BLOCK, len(codes) - first, length - (start + first) % length)
         for row in range(1, len(layout)):
@@ -105,7 +109,11 @@ def _screen_points(
                 out[i] = int(bits[1, i])
             for i in range(len(out)):
                 seen[out[i]] = True
+                if not out[i]:
+                    left[count] = first + offset + i
+                    count += 1
         first += size
+    return count
 
 
 @kernel
@@ -115,8 +123,12 @@ def relabel(codes: Codes, labels: Codes, out: Codes) -> None:
         old, new, differ = codes[first : first + _RUN], out[first : first + _RUN], np.uint16(0)
         for i in range(len(old)):
             differ |= np.uint16(old[i] ^ old[0])
+        _fill(new, labels[old[0]])
+        if differ:
+            last, label, differ = old[-1], labels[old[-1]], np.uint16(0)
+            for i in range(len(old)):  # most runs cross one boundary, and this vectorises
+                new[i] = label if old[i] == last else new[i]
+                differ |= np.uint16((old[i] != last) & (old[i] != old[0]))
         if differ:
             for i in range(len(old)):
                 new[i] = labels[old[i]]
-        else:
-            _fill(new, labels[old[0]])

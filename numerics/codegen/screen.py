@@ -48,7 +48,8 @@ def generate(facts: Derivation) -> str:
         return ""
     conditions = {f"stable{mask}": condition for mask, condition in stable.items()}
     conditions["circled"] = sympy.Or(*circled)
-    return HEADER + "".join(_write(facts.model, conditions, guards, box) for box in (False, True))
+    functions = (_write(facts.model, conditions, guards, box) for box in (False, True))
+    return f"{HEADER}\nMAY_CYCLE = {conditions['circled'] != sympy.false}\n{''.join(functions)}"
 
 
 def _radius(polynomial: Expr, radii: dict[Expr, Expr]) -> Expr:

@@ -1,7 +1,8 @@
 """A read-only mapping that, unlike MappingProxyType, can be pickled and hashed."""
 
 from collections.abc import Iterator, Mapping
-from typing import TypeVar
+from functools import cached_property
+from typing import Any, TypeVar
 
 Value = TypeVar("Value")
 
@@ -22,7 +23,14 @@ class FrozenMap(Mapping[str, Value]):
         return len(self._items)
 
     def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
         return hash(frozenset(self._items.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenMap, (self._items,)  # without the hash, which differs between processes
 
     def __repr__(self) -> str:
         return repr(self._items)
