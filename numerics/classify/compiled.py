@@ -110,7 +110,7 @@ class Classifier:
         screened = self._screen if screens else None
         work = partial(classify_chunk, screened, points, states=states, thorough=self.thorough)
         # Where no point can need simulation, a small chunk is mostly overhead.
-        smallest = 2**20 if screened and not screened.MAY_CYCLE else 16
+        smallest = 2**19 if screened and not screened.MAY_CYCLE else 16
         largest = max(smallest, 2**18 if screened else 2**14)
         bounds = chunk_bounds(points.size, smallest=smallest, largest=largest)
         return run_chunks(work, bounds, threads=1 if points.size <= 16 else threads)

@@ -15,6 +15,7 @@ Marks = NDArray[np.bool_]
 
 SCREEN_CODES = 256
 _RUN = 256
+_FEW_LEFT = 4096
 
 
 def run_screen(
@@ -26,9 +27,9 @@ def run_screen(
     known = np.full((len(points.layout), 2), -1)
     spare = (values, values.copy(), np.zeros_like(values), np.zeros((2, BLOCK)), known)
     seen = np.zeros(SCREEN_CODES, dtype=np.bool_)
-    left, single = np.empty(len(codes), dtype=np.int64), screen.points.address
+    left, single = np.empty(_FEW_LEFT, dtype=np.int64), screen.points.address
     count = _screen_points(single, boxes, points.layout, start, codes, seen, left, *spare)
-    return seen, left[:count]
+    return seen, left[:count] if count <= _FEW_LEFT else np.flatnonzero(codes == 0)
 
 
 @inner
@@ -110,7 +111,7 @@ def _screen_points(
             for i in range(len(out)):
                 seen[out[i]] = True
                 if not out[i]:
-                    left[count] = first + offset + i
+                    left[count % _FEW_LEFT] = first + offset + i
                     count += 1
         first += size
     return count
