@@ -1,0 +1,127 @@
+"""Measure an invasion rate: add a few of the invader to the residents, and count them later."""
+
+import math
+
+import numpy as np
+
+from numerics.classify.results import InvasionRate
+from numerics.classify.workspace import Floats
+from numerics.verification.findings import Subject
+from numerics.verification.population import Population, Unmeasurable
+from numerics.verification.statistics import Interval, limit_interval
+from theory.errors import InputError
+
+MARGIN = 0.025  # of the invader's turnover
+
+_ROUNDING = 1e-4
+_VANISHING = 1e-40
+_LIFETIMES, _MOST_STEPS = 2, 4
+# The inoculum is the largest that changes its own rate by at most this share of its turnover.
+# Sites are of one size, so there a smaller one would be lost in the noise.
+_CROWDING, _CROWDING_ON_SITES = 1e-3, 0.1
+_DOSES, _DOSES_ON_SITES = 10.0 ** np.arange(-30, 13, 2), 0.1 / 2.0 ** np.arange(12, -1, -1)
+
+
+def measure_invasion(
+    subject: Subject, population: Population, rate: InvasionRate, events: float, false_alarm: float
+) -> tuple[Interval, float]:
+    """Return an interval for the rate, and the margin within which it would confirm one.
+
+    In its stable stage distribution a rare invader's mean count is n(0)*exp(r*t), with the runs
+    in which it dies out included. What crowding and rounding take from that growth is found from
+    the deterministic model, as the change from a vanishing inoculum, and is given back.
+    """
+    if rate.kind == "fluctuating":
+        raise Unmeasurable("the residents fluctuate, and no inoculum stays rare for long enough")
+    if not math.isfinite(rate.rate):
+        raise Unmeasurable("the rate is not finite")
+    residents, places = np.array(list(rate.state.values())), population.places(rate.invader)
+    jacobian = subject.classify.jacobian(residents, population.values)
+    stages = np.zeros_like(residents)
+    stages[places] = _stable_stages(jacobian[np.ix_(places, places)])
+    turnover, time = _pace(population, jacobian, residents, stages, rate.rate)
+    trial = _Trial(population, residents, stages, time)
+    start = trial.largest_start(turnover)
+    path = population.path(start, np.linspace(0, time, 9) if trial.is_flow else [0, time])
+    scale = population.afford(start, population.traffic(path).mean(axis=0), time, events)
+    growths = []
+    for each in (scale, scale.smaller):
+        first = each.rounded(start)
+        last = population.ensemble(first, each, time).final
+        crowding = math.exp(trial.growth(first) - trial.free_growth)
+        growths.append(last @ trial.weights / (first @ trial.weights) / crowding)
+    found = limit_interval(growths[0], growths[1], false_alarm, kinked=population.kinked)
+    if found.high <= 0:
+        raise Unmeasurable("the inoculum died out in every run")
+    low = math.log(found.low) if found.low > 0 else -math.inf
+    measured = Interval(low / time, math.log(found.high) / time)
+    return measured.widened(_ROUNDING * turnover + rate.error), MARGIN * turnover
+
+
+def _stable_stages(block: Floats) -> Floats:
+    """Return the Perron vector of the invader's block, with sum 1."""
+    if not np.isfinite(block).all() or (block - np.diag(np.diag(block)) < 0).any():
+        raise Unmeasurable("the invader has no stable stage distribution")
+    roots, vectors = np.linalg.eig(block)
+    vector = np.abs(vectors[:, roots.real.argmax()])
+    return np.asarray(vector / vector.sum())
+
+
+def _pace(
+    population: Population, jacobian: Floats, residents: Floats, stages: Floats, rate: float
+) -> tuple[float, float]:
+    """Return the invader's gains plus losses a head, and how long to follow it."""
+    if population.model.kind == "map":
+        change = np.abs(np.linalg.eigvals(np.nan_to_num(jacobian)) - 1).max()
+        turnover = max(abs(rate), min(1.0, float(change)))
+        time = float(_MOST_STEPS if abs(rate) * _MOST_STEPS < _LIFETIMES else 1)
+    else:
+        rare, present = _VANISHING * stages, stages > 0
+        traffic = population.traffic(residents + rare)[present]
+        heads = np.ones(len(traffic)) if population.model.events else 1 / rare[present]
+        turnover = max(abs(rate), float(traffic @ heads / (rare[present] @ heads)))
+        time = _LIFETIMES / turnover if turnover else 0.0
+    if not turnover > 0:
+        raise Unmeasurable("nothing happens to the invader while it is rare")
+    return turnover, time
+
+
+class _Trial:
+    """The deterministic growth of inocula of different sizes."""
+
+    def __init__(
+        self, population: Population, residents: Floats, stages: Floats, time: float
+    ) -> None:
+        self.population, self.residents, self.stages = population, residents, stages
+        self.time, self.is_flow = time, population.model.kind == "flow"
+        self.on_sites = bool(population.model.events)
+        # These count individuals: off sites, each stage's unit is its share of the inoculum.
+        self.weights = (stages > 0) / (1 if self.on_sites else np.where(stages > 0, stages, 1))
+        self.free_growth = self.growth(self._start(_VANISHING))
+
+    def growth(self, start: Floats) -> float:
+        """Return the logarithm of the factor by which the invader grows."""
+        last = self.population.path(start, [0, self.time])[-1] @ self.weights
+        if not last > 0:
+            raise Unmeasurable("the invader vanishes at once")
+        return math.log(last / (start @ self.weights))
+
+    def largest_start(self, turnover: float) -> Floats:
+        """Return the residents with the largest inoculum that is still rare."""
+        limit = (_CROWDING_ON_SITES if self.on_sites else _CROWDING) * turnover * self.time
+        found = None
+        for dose in _DOSES_ON_SITES if self.on_sites else _DOSES:
+            try:
+                if abs(self.growth(self._start(dose)) - self.free_growth) > limit:
+                    break
+            except (InputError, Unmeasurable):  # so many break a constraint, or the equations
+                break
+            found = self._start(dose)
+        if found is None:
+            raise Unmeasurable("even the smallest inoculum crowds itself")
+        return found
+
+    def _start(self, dose: float) -> Floats:
+        taken = self.residents.sum()
+        room = (1 - dose) / taken if self.on_sites and taken + dose > 1 else 1.0
+        return np.asarray(room * self.residents + dose * self.stages)
