@@ -15,6 +15,7 @@ _HOMES = {
     "phase_diagram": "classify.phase",
     "plot_abundance": "views.abundance",
     "plot_phase_plane": "views.phase_plane",
+    "simulate": "simulation.ensemble",
     "trajectories": "simulation.ode",
     "write_report": "views.report",
 }
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from numerics.community.assembly import assembly as assembly
     from numerics.community.graph import invasion_graph as invasion_graph
     from numerics.community.niche import niche_differences as niche_differences
+    from numerics.simulation.ensemble import simulate as simulate
     from numerics.simulation.ode import trajectories as trajectories
     from numerics.views.abundance import plot_abundance as plot_abundance
     from numerics.views.phase_plane import plot_phase_plane as plot_phase_plane

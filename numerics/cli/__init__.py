@@ -14,6 +14,7 @@ from numerics.cli.models import models
 from numerics.cli.niche import niche
 from numerics.cli.output import notice, tolerate_any_character
 from numerics.cli.phase import phase
+from numerics.cli.simulate import simulate
 
 __all__ = ["main"]
 
@@ -53,7 +54,7 @@ class _Commands(click.Group):
 @click.group(
     "sympatry",
     cls=_Commands,
-    commands=[analyze, assemble, classify, derive, graph, invade, models, niche, phase],
+    commands=[analyze, assemble, classify, derive, graph, invade, models, niche, phase, simulate],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="sympatry")

@@ -28,8 +28,8 @@ MAX_NUMBERS = 500_000_000
 STATUSES = ("ok", "unbounded", "negative", "failed")
 
 _FLOW_TIMES = 201
-_ENDLESS = 2**62
-_FAULTS = (
+ENDLESS = 2**62
+FAULTS = (
     "",
     "grew past 1e100. Look for a population that nothing limits",
     "took a state below zero. Look for a loss that goes on when its state is empty",
@@ -60,11 +60,11 @@ def integrate(
     """Do as `trajectories` does, on plain arrays. A run that stops shows only in the result."""
     if not isinstance(tolerance, numbers.Real) or not 1e-14 <= tolerance <= 1e-3:
         raise InputError(f"tolerance is {tolerance!r}. Give a number from 1e-14 to 1e-3.")
-    grid, checked = _checked_times(model, times), Points(model, values)
-    _check_size(checked.size * len(grid) * len(model.states))
+    grid, checked = checked_times(model, times), Points(model, values)
+    check_size(checked.size * len(grid) * len(model.states))
     starts = initial_state(model, values, start)
     shape, n = starts.shape[:-1], len(model.states)
-    _check_size(starts.size * len(grid))
+    check_size(starts.size * len(grid))
     spread = {name: np.broadcast_to(values[name], shape) for name in checked.varying}
     points, module = Points(model, {**values, **spread}), compiled(model, dynamics)
     size = math.prod(shape)
@@ -79,9 +79,9 @@ def integrate(
 
         def step(done: int, stop: int) -> int:
             continue_runs(s, r, *arrays, out, status, reached, stop - done)
-            return _ENDLESS if r["run"] == r["stop"] else stop
+            return ENDLESS if r["run"] == r["stop"] else stop
 
-        paced(step, _ENDLESS, first=2000)
+        paced(step, ENDLESS, first=2000)
 
     for _ in run_chunks(work, chunk_bounds(size, smallest=32, largest=4096), threads=threads):
         pass
@@ -111,7 +111,7 @@ def trajectories(
     given = {**({} if values is None else as_table(values)), **named}
     if (time is None) == (times is None):
         raise InputError("Give either time, the end of the run, or times, a list to report.")
-    grid = _checked_times(model, times if time is None else _times_up_to(model, time))
+    grid = checked_times(model, times if time is None else times_up_to(model, time))
     runs = integrate(model, given, start, grid, tolerance=tolerance, log=log, threads=threads)
     _report_stops(runs)
     batch = [f"dim_{axis}" for axis in range(runs.status.ndim)]
@@ -125,7 +125,8 @@ def trajectories(
     )
 
 
-def _check_size(count: float) -> None:
+def check_size(count: float) -> None:
+    """Refuse a result that would not fit in memory."""
     if count > MAX_NUMBERS:
         raise LimitError(
             f"The result would hold {count:,.0f} numbers, and the limit is {MAX_NUMBERS:,}. "
@@ -133,16 +134,18 @@ def _check_size(count: float) -> None:
         )
 
 
-def _times_up_to(model: Model, time: Any) -> Floats:
+def times_up_to(model: Model, time: Any) -> Floats:
+    """Return the times that are reported when only the last is given."""
     if not isinstance(time, numbers.Real) or not 0 < float(time) < math.inf:
         raise InputError(f"time is {time!r}. Give a positive number, or a list as times=.")
     if model.kind != "map":
         return np.linspace(0.0, float(time), _FLOW_TIMES)
-    _check_size(float(time) * len(model.states))
+    check_size(float(time) * len(model.states))
     return np.append(np.arange(float(time)), float(time))
 
 
-def _checked_times(model: Model, times: Any) -> Floats:
+def checked_times(model: Model, times: Any) -> Floats:
+    """Return the times as an array, if a run can report them."""
     try:
         grid = np.array(times, dtype=np.float64, ndmin=1)
     except (TypeError, ValueError, OverflowError):
@@ -161,7 +164,7 @@ def _report_stops(runs: Runs) -> None:
     if not len(stopped):
         return
     first = stopped[0]
-    fault = f"at time {runs.reached.flat[first]:.6g} it {_FAULTS[runs.status.flat[first]]}."
+    fault = f"at time {runs.reached.flat[first]:.6g} it {FAULTS[runs.status.flat[first]]}."
     if not runs.status.ndim:
         raise InputError(f"The run stopped: {fault}")
     place = ", ".join(map(str, np.unravel_index(first, runs.status.shape)))

@@ -1,0 +1,148 @@
+"""Replicate runs of a model at one parameter point."""
+
+import json
+import numbers
+import secrets
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from numerics.classify.points import Points
+from numerics.classify.workspace import Floats
+from numerics.simulation.batch import Batch, Paths
+from numerics.simulation.engines import Engine, find_engine, run_batch
+from numerics.simulation.gillespie import MAX_COUNT
+from numerics.simulation.ode import check_size, checked_times, times_up_to
+from numerics.simulation.result import Simulation
+from numerics.simulation.start import initial_state
+from theory.derivation import ModelLike, as_model
+from theory.errors import InputError
+from theory.model import Model
+from theory.model.shapes import as_table
+
+_REPLICATES = 16
+
+
+def simulate(
+    model: ModelLike,
+    values: Mapping[str, Any] | None = None,
+    /,
+    *,
+    engine: str = "gillespie",
+    time: float | None = None,
+    times: Any = None,
+    burn_in: float = 0,
+    size: int | None = None,
+    replicates: int | None = None,
+    start: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    **named: Any,
+) -> Simulation:
+    """Run a model from time 0 to `time`, with demographic noise or, by engine "ode", without.
+
+    `size` is the number of sites of an event model, or else the individuals in a unit of density.
+    `times` lists the times to report. Replicate k depends on the seed and k alone.
+
+        simulate("facilitation", time=200, burn_in=100, size=5000, seed=1).plot()
+    """
+    model, chosen = as_model(model), find_engine(engine)
+    given = {**({} if values is None else as_table(values)), **named}
+    grid, end = _schedule(model, time, times, burn_in)
+    size = _whole("size", chosen.default_size if size is None else size, 2 if model.events else 1)
+    if size > MAX_COUNT:
+        raise InputError(f"size is {size:,}. Give at most {MAX_COUNT:g}.")
+    usual = _REPLICATES if chosen.stochastic else 1
+    count = _whole("replicates", usual if replicates is None else replicates, 1)
+    seed = secrets.randbits(48) if seed is None else _whole("seed", seed, 0)
+    check_size(count * (len(grid) + 2) * len(model.states))
+    point, state = Points(model, given), initial_state(model, given, start)
+    if state.ndim > 1:
+        raise InputError(
+            "simulate takes one number for each parameter and start. Call it once for each "
+            "point, or give the arrays to `trajectories`."
+        )
+    runs = count if chosen.stochastic else 1
+    rows, starts = np.tile(point.vector, (runs, 1)), np.tile(state, (runs, 1))
+    batch = Batch(model, rows, starts, grid, end, float(burn_in), size, seed)
+    paths = _finished_paths(chosen, batch, threads)
+    if runs < count:
+        paths = Paths(*(np.repeat(array, count, axis=0) for array in paths.arrays))
+    attrs = {
+        "engine": engine,
+        "model": model.to_toml(),
+        "parameters": json.dumps(point.fixed),
+        "start": json.dumps(dict(zip(model.states, state.tolist(), strict=True))),
+        "end": end,
+        "burn_in": float(burn_in),
+        "size": size,
+        "versions": json.dumps({name: version(name) for name in ("sympatry", "numba", "numpy")}),
+    }
+    if chosen.stochastic:
+        attrs["seed"] = seed if seed < 2**63 else str(seed)  # NetCDF has no longer integers
+    return _labelled(batch, paths, attrs)
+
+
+def _whole(name: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 or value < least:
+        raise InputError(f"{name} is {value!r}. Give a whole number from {least} up.")
+    return int(value)  # type: ignore[call-overload]
+
+
+def _schedule(model: Model, time: Any, times: Any, burn_in: Any) -> tuple[Floats, float]:
+    """Return the times to report, and the end of the run."""
+    if time is None and times is None:
+        raise InputError("Give time, the end of the run, or times, a list to report.")
+    grid = checked_times(model, times_up_to(model, time) if times is None else times)
+    if time is not None and not (isinstance(time, numbers.Real) and grid[-1] <= time < np.inf):
+        raise InputError(f"time is {time!r}. Give a number no less than the last of the times.")
+    end = float(grid[-1] if time is None else time)
+    if not isinstance(burn_in, numbers.Real) or not 0 <= float(burn_in) < end:
+        raise InputError(
+            f"burn_in is {burn_in!r}, and the run ends at {end:g}. Give a burn-in from 0 up to, "
+            "but short of, the end."
+        )
+    checked_times(model, [burn_in, end])
+    return grid, end
+
+
+def _finished_paths(engine: Engine, batch: Batch, threads: int | None) -> Paths:
+    """Gather the runs. One that stops is an error, as a mean over the others would be biased."""
+    paths = Paths.blank(batch)
+    for part, found in run_batch(engine, batch, threads=threads):
+        if found.status.any():
+            run = int(np.flatnonzero(found.status)[0])
+            raise InputError(
+                (
+                    f"Replicate {part.first + run} of seed {batch.seed}"
+                    if engine.stochastic
+                    else "The run"
+                )
+                + f" stopped: at time {found.reached[run]:.6g} it {engine.faults[found.status[run]]}."
+            )
+        for whole, piece in zip(paths.arrays, found.arrays, strict=True):
+            whole[part.first : part.first + len(part)] = piece
+    return paths
+
+
+def _labelled(batch: Batch, paths: Paths, attrs: dict[str, Any]) -> Simulation:
+    model = batch.model
+    members = np.array([[s in each for each in model.species.values()] for s in model.states])
+    return Simulation(
+        {
+            "density": (("replicate", "time", "state"), paths.density),
+            "average": (("replicate", "state"), paths.average),
+            "final": (("replicate", "state"), paths.final),
+            "survived": (("replicate", "species"), paths.final @ members * batch.size >= 0.5),
+            "events": ("replicate", paths.events),
+        },
+        coords={
+            "replicate": np.arange(len(paths.status)),
+            "time": batch.times,
+            "state": list(model.states),
+            "species": list(model.species),
+        },
+        attrs=attrs,
+    )
