@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 _HOMES = {
     "assembly": "community.assembly",
+    "check_claim": "verification.claims",
     "classifier": "classify",
     "invasion_graph": "community.graph",
     "load_phase_diagram": "classify.phase",
@@ -17,6 +18,7 @@ _HOMES = {
     "plot_phase_plane": "views.phase_plane",
     "simulate": "simulation.ensemble",
     "trajectories": "simulation.ode",
+    "verify": "verification.run",
     "write_report": "views.report",
 }
 __all__ = list(_HOMES)
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
     from numerics.community.niche import niche_differences as niche_differences
     from numerics.simulation.ensemble import simulate as simulate
     from numerics.simulation.ode import trajectories as trajectories
+    from numerics.verification.claims import check_claim as check_claim
+    from numerics.verification.run import verify as verify
     from numerics.views.abundance import plot_abundance as plot_abundance
     from numerics.views.phase_plane import plot_phase_plane as plot_phase_plane
     from numerics.views.report import write_report as write_report

@@ -15,6 +15,7 @@ from numerics.cli.niche import niche
 from numerics.cli.output import notice, tolerate_any_character
 from numerics.cli.phase import phase
 from numerics.cli.simulate import simulate
+from numerics.cli.verify import verify
 
 __all__ = ["main"]
 
@@ -54,7 +55,19 @@ class _Commands(click.Group):
 @click.group(
     "sympatry",
     cls=_Commands,
-    commands=[analyze, assemble, classify, derive, graph, invade, models, niche, phase, simulate],
+    commands=[
+        analyze,
+        assemble,
+        classify,
+        derive,
+        graph,
+        invade,
+        models,
+        niche,
+        phase,
+        simulate,
+        verify,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="sympatry")

@@ -12,6 +12,12 @@ from numerics.cli.phase import read_axes
 @click.option("-o", "--output", default="report.html", show_default=True, metavar="FILE.html")
 @click.option("--x", metavar="NAME=LOW:HIGH", help="The diagram's horizontal axis.")
 @click.option("--y", metavar="NAME=LOW:HIGH", help="Its vertical axis. Both are chosen if absent.")
+@click.option(
+    "--verify",
+    type=float,
+    metavar="EFFORT",
+    help="0 skips the verification, and 1 or more runs every check. It is brief by default.",
+)
 @budget_option
 def analyze(
     source: str,
@@ -20,6 +26,7 @@ def analyze(
     output: str,
     x: str | None,
     y: str | None,
+    verify: float | None,
     budget: dict[str, float],
 ) -> None:
     """Write one offline page: equations, equilibria, conditions and a phase diagram."""
@@ -30,9 +37,14 @@ def analyze(
     axes = read_axes(model, values, x, y)
 
     from numerics.views.outcomes import answer_words
-    from numerics.views.report import write_report
+    from numerics.views.report import BRIEF, write_report
 
-    analysis = write_report(model, target, {**axes, **values}, progress=notice, **budget)
+    effort = BRIEF if verify is None else verify
+    analysis = write_report(
+        model, target, {**axes, **values}, verify=effort, progress=notice, **budget
+    )
+    if analysis.verification is not None and analysis.verification.refuted:
+        notice(f"Warning: {analysis.verification.verdict}")
     for gap in analysis.summary.gaps:
         notice(f"Not derived: {gap}")
     if as_json:

@@ -14,12 +14,12 @@ import jinja2
 from numerics.data.files import check_output, replacing
 from numerics.views import outcomes
 from numerics.views.report import mathml
-from numerics.views.report.analysis import Analysis, analyze
+from numerics.views.report.analysis import BRIEF, Analysis, analyze
 from theory.derivation import ModelLike
 from theory.model import community_name, formula, latex
 from theory.roots import roots_in
 
-__all__ = ["Analysis", "analyze", "render_report", "write_report"]
+__all__ = ["BRIEF", "Analysis", "analyze", "render_report", "write_report"]
 
 SECTIONS = {
     "outcome": "Outcome",
@@ -28,6 +28,7 @@ SECTIONS = {
     "conditions": "Conditions",
     "equilibria": "Equilibria",
     "invasion": "Invasion rates",
+    "verification": "Verification",
     "rerun": "Run it again",
 }
 
@@ -73,11 +74,15 @@ def write_report(
     /,
     *,
     budget: float | None = None,
+    verify: float = BRIEF,
     progress: Callable[[str], object] = lambda step: None,
 ) -> Analysis:
-    """Analyze a model and write the page. `settings` holds values and axes by parameter."""
+    """Analyze a model and write the page. `settings` holds values and axes by parameter.
+
+    `verify` is the effort of the verification: 0 skips it, and 1 or more runs every check.
+    """
     target = check_output(path, (".html", ".htm"))
-    analysis = analyze(model, settings, budget=budget, progress=progress)
+    analysis = analyze(model, settings, budget=budget, verify=verify, progress=progress)
     with replacing(target) as scratch:
         scratch.write_text(render_report(analysis), encoding="utf-8")
     return analysis

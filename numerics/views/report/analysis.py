@@ -21,13 +21,20 @@ from numerics.classify.axes import (
     split_settings,
 )
 from numerics.classify.phase import PhaseDiagram, phase_diagram
+from numerics.verification.conditions import formulas
+from numerics.verification.findings import Subject
+from numerics.verification.report import Verification
+from numerics.verification.run import Run
+from numerics.verification.space import Space
 from numerics.views.style import INK, offscreen_axes, save_picture
 from theory import derive
 from theory.derivation import ModelLike, as_model
-from theory.errors import NotDerivedError
+from theory.errors import InputError, NotDerivedError
 from theory.model import Model
 from theory.summary import Summary
 
+BRIEF = 0.15
+_BRIEF_CHECKS = ("conditions", "equilibria", "integration")
 _FEWEST_POINTS = 48
 _DIAGRAM_SECONDS = 8.0
 
@@ -43,6 +50,7 @@ class Analysis:
     diagram: PhaseDiagram | None
     picture: str | None
     marked: bool
+    verification: Verification | None
 
     @property
     def equations(self) -> Mapping[str, sympy.Expr]:
@@ -75,16 +83,20 @@ def analyze(
     /,
     *,
     budget: float | None = None,
+    verify: float = BRIEF,
     progress: Callable[[str], object] = lambda step: None,
 ) -> Analysis:
     """Derive, classify and map a model. `settings` holds values and axes by parameter."""
+    if not 0 <= verify < math.inf:
+        raise InputError(f"The effort of verification is {verify}. Give 0 or more.")
     model = as_model(model)
     swept, fixed = split_settings(model, settings or {})
     given = model.with_values(fixed)
     if swept:
         check_axes(model, build_axes(swept), fixed)
     progress("Deriving the formulas...")
-    summary = (derive(model) if budget is None else derive(model, budget=budget)).summary()
+    facts = derive(model) if budget is None else derive(model, budget=budget)
+    summary = formulas(facts)
     progress("Compiling the classifier...")
     classify = classifier(model)
     answer = classify.at(fixed)
@@ -92,14 +104,19 @@ def analyze(
         rates = classify.invasion_rates(fixed)
     except NotDerivedError:
         rates = None
+    verification = None
+    if verify:
+        progress("Verifying...")
+        run = Run(Subject(model, facts, classify), Space(given), effort=verify)
+        verification = run.report(_BRIEF_CHECKS if verify < 1 else None)
     swept = swept or choose_axes(model, fixed)
     if not swept:
-        return Analysis(given, summary, answer, rates, None, None, False)
+        return Analysis(given, summary, answer, rates, None, None, False, verification)
     progress(f"Mapping {' and '.join(swept)}...")
     diagram = _affordable_diagram(model, swept, fixed)
     ax = diagram.plot(offscreen_axes())
     marked = _mark_values(ax, given, diagram)
-    return Analysis(given, summary, answer, rates, diagram, _data_address(ax), marked)
+    return Analysis(given, summary, answer, rates, diagram, _data_address(ax), marked, verification)
 
 
 def _affordable_diagram(

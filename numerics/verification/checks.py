@@ -1,0 +1,67 @@
+"""The table of cross-checks. To add one, write its function and give it a row."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from numerics.verification.conditions import check_conditions
+from numerics.verification.derivatives import check_equilibria, check_sensitivities
+from numerics.verification.findings import Finding
+from numerics.verification.integration import check_integration
+from numerics.verification.stochastic import check_stochastic
+
+
+@dataclass(frozen=True)
+class Check:
+    """A comparison at one point, with the points and the seconds it gets at an effort of 1.
+
+    `run` takes a Subject, the values, and by keyword those of `seed` and `false_alarm` that
+    `takes` names.
+    """
+
+    description: str
+    run: Callable[..., list[Finding]]
+    points: int
+    seconds: float
+    takes: tuple[str, ...] = ()
+    boundaries: bool = False
+    shrink_trials: int = 100
+
+
+CHECKS = {
+    "conditions": Check(
+        "the compiled classifier against the symbolic conditions, in 80 digits",
+        check_conditions,
+        points=300,
+        seconds=4,
+        boundaries=True,
+    ),
+    "equilibria": Check(
+        "equilibria, the Jacobian and invasion rates against residuals and finite differences",
+        check_equilibria,
+        points=40,
+        seconds=3,
+    ),
+    "sensitivities": Check(
+        "sensitivities and their signs against finite differences",
+        check_sensitivities,
+        points=10,
+        seconds=3,
+        takes=("seed",),
+    ),
+    "integration": Check(
+        "the outcome against orbits of the equations from several starts",
+        check_integration,
+        points=40,
+        seconds=5,
+        takes=("seed",),
+        shrink_trials=40,
+    ),
+    "stochastic": Check(
+        "the outcome, abundances and invasion rates against stochastic simulation",
+        check_stochastic,
+        points=4,
+        seconds=8,
+        takes=("seed", "false_alarm"),
+        shrink_trials=10,
+    ),
+}

@@ -1,0 +1,195 @@
+"""`verify(model)`: run the cross-checks, or test a claim, and report."""
+
+import math
+import os
+import shlex
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import islice
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from numerics.classify.workspace import Floats
+from numerics.verification import sampling
+from numerics.verification.checks import CHECKS, Check
+from numerics.verification.conditions import edge_parameters, formulas
+from numerics.verification.findings import Finding, Subject
+from numerics.verification.report import Tally, Verification
+from numerics.verification.space import Space
+from theory import InputError, Model, derive
+from theory.derivation import ModelLike
+from theory.errors import suggest
+
+Progress = Callable[[str], object]
+
+_MAX_EFFORT = 1e6
+
+
+def verify(
+    model: ModelLike,
+    values: Mapping[str, Any] | None = None,
+    /,
+    *,
+    claim: Any = None,
+    outcome: str | None = None,
+    where: str | None = None,
+    only: Iterable[str] | None = None,
+    effort: float = 1.0,
+    seed: int = 0,
+    false_alarm: float = 1e-3,
+    progress: Progress = lambda step: None,
+    **fixed: float,
+) -> Verification:
+    """Try to refute what was derived from a model, over its ranges. Given values are held fixed.
+
+    `only` names checks, and `effort` scales their points and time limits. With a `claim`, test
+    just that the community `outcome` attracts exactly when the claim holds; or without an
+    outcome, that the claim is true everywhere, or `where` a community attracts.
+    """
+    space = Space(model, {**(values or {}), **fixed})
+    if not space.names:
+        space.model.values(space.held)
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
+    source = "model.toml" if isinstance(model, Model) else os.fspath(model)
+    if claim is not None:
+        if only is not None:
+            raise InputError("A claim is tested alone. Leave out either the claim or `only`.")
+        return _test_claim(space, claim, outcome, where, int(seed), source)
+    if outcome is not None or where is not None:
+        raise InputError("An outcome needs a claim: the condition under which it attracts.")
+    progress("Deriving and compiling...")
+    run = Run(_subject(space), space, int(seed), effort, false_alarm, source)
+    return run.report(only, progress)
+
+
+def _subject(space: Space) -> Subject:
+    """Formulas assume generic values, so derive them anew for any that is held at an edge."""
+    model, held = space.model, {name: float(value) for name, value in space.held.items()}
+    edge = {name: space.held[name] for name in sorted(edge_parameters(model, held))}
+    try:
+        facts = derive(model.substitute(edge) if edge else model)
+    except InputError:  # the general formulas remain, and their checks will be inconclusive
+        facts = derive(model)
+    return Subject(model, facts, space.classify)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Cross-checks of a subject over a space. `source` names the model in commands."""
+
+    subject: Subject
+    space: Space
+    seed: int = 0
+    effort: float = 1.0
+    false_alarm: float = 1e-3
+    source: str = "model.toml"
+
+    def __post_init__(self) -> None:
+        if not 0 < self.effort <= _MAX_EFFORT:
+            raise InputError(f"The effort is {self.effort}. Give a positive number, up to 1e6.")
+        if not 0 < self.false_alarm < 1:
+            raise InputError(f"false_alarm is {self.false_alarm}. Give a chance between 0 and 1.")
+
+    def report(
+        self, only: Iterable[str] | None = None, progress: Progress = lambda step: None
+    ) -> Verification:
+        """Run the named checks, or all, and shrink the first failure."""
+        names = _chosen(only)
+        random = sum("false_alarm" in CHECKS[name].takes for name in names)
+        share = self.false_alarm / max(random, 1) / 2
+        gaps = tuple(formulas(self.subject.facts).gaps)
+        report = Verification((), self.seed, self.false_alarm if random else 0.0, gaps=gaps)
+        for name in names:
+            progress(f"Checking {CHECKS[name].description}...")
+            tally, failure = self._search(name, share)
+            if failure is not None and not report.refuted:
+                progress("Shrinking a counterexample...")
+                report = self._with_failure(report, name, *failure, share)
+            report = replace(report, checks=(*report.checks, tally))
+        return report
+
+    def _at(self, check: Check, point: Floats, false_alarm: float) -> list[Finding]:
+        # Seeding by the point lets a command that names only this point meet the same draws.
+        values = self.space.values(point)
+        bits = np.array(list(values.values()), dtype=np.float64).view(np.uint64).tolist()
+        seed = int(np.random.SeedSequence([self.seed, *bits]).generate_state(1)[0])
+        options = {"seed": seed, "false_alarm": false_alarm}
+        return check.run(self.subject, values, **{key: options[key] for key in check.takes})
+
+    def _search(self, name: str, false_alarm: float) -> tuple[Tally, tuple[Floats, str] | None]:
+        """Count findings until the points or the time run out, or one fails."""
+        check, findings, failure, notes = CHECKS[name], [], None, []
+        planned, deadline = math.ceil(check.points * self.effort), math.inf
+        points = sampling.points(self.space, self.seed, boundaries=check.boundaries)
+        for done, point in enumerate(islice(points, planned)):
+            if time.monotonic() > deadline:
+                notes.append(f"time allowed {done} of {planned} points")
+                break
+            findings += (found := self._at(check, point, false_alarm / planned))
+            if (detail := _failure(found)) is not None:
+                failure = point, detail
+                break
+            # The clock starts after the first point, which pays for compiling.
+            deadline = min(deadline, time.monotonic() + check.seconds * self.effort)
+        counts = Counter(each.status for each in findings)
+        doubts = Counter(each.detail for each in findings if each.status == "inconclusive")
+        notes += [f"{n} inconclusive: {why.rstrip('.')}" for why, n in doubts.most_common(1)]
+        totals = counts["passed"], counts["failed"], counts["inconclusive"]
+        return Tally(name, check.description, *totals, "; ".join(notes)), failure
+
+    def _with_failure(
+        self, report: Verification, name: str, point: Floats, detail: str, false_alarm: float
+    ) -> Verification:
+        check, details = CHECKS[name], [detail]
+
+        def fails(trial: Floats) -> bool:
+            found = _failure(self._at(check, trial, false_alarm / check.shrink_trials))
+            details.extend([] if found is None else [found])
+            return found is not None
+
+        values = self.space.values(sampling.shrink(self.space, point, fails, check.shrink_trials))
+        line = _command(self.source, ["--only", name], values, self.seed)
+        return replace(report, counterexample=values, detail=details[-1], reproduce=line)
+
+
+def _chosen(only: Iterable[str] | None) -> list[str]:
+    names = list(CHECKS) if only is None else [only] if isinstance(only, str) else list(only)
+    for name in names:
+        if name not in CHECKS:
+            raise InputError(f"There is no check named {name!r}. {suggest(name, CHECKS)}")
+    return [name for name in CHECKS if name in names]
+
+
+def _failure(findings: list[Finding]) -> str | None:
+    return next((each.detail for each in findings if each.status == "failed"), None)
+
+
+def _command(source: str, options: list[str], values: Mapping[str, float], seed: int) -> str:
+    words = ["sympatry", "verify", source, *options, "--seed", str(seed)]
+    for name, value in values.items():
+        words += ["--set", f"{name}={repr(float(value)).removesuffix('.0')}"]
+    return shlex.join(words)
+
+
+def _test_claim(
+    space: Space, claim: Any, outcome: str | None, where: str | None, seed: int, source: str
+) -> Verification:
+    from numerics.verification.claims import check_claim  # here, as hypothesis is slow to load
+
+    result = check_claim(space.model, claim, outcome, where=where, fixed=space.held, seed=seed)
+    counts = result.passed, result.failed, result.inconclusive
+    tally = Tally("claim", "the claim against the classifier", *counts)
+    if result.counterexample is None:
+        return Verification((replace(tally, note=result.detail),), seed)
+    values = dict(result.counterexample)
+    if isinstance(claim, str) and where is None:
+        options = ["--claim", claim, *(["--outcome", outcome] if outcome else [])]
+        line = _command(source, options, values, seed)
+    else:
+        line = f"verify(model, {values!r}, claim=claim, {outcome=}, {where=}, {seed=})"
+    return Verification((tally,), seed, counterexample=values, detail=result.detail, reproduce=line)

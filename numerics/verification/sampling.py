@@ -1,0 +1,55 @@
+"""The points at which checks run, and how a failing one is made simple."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from numerics.classify.workspace import Floats
+from numerics.verification.space import Space, bisect, unlike_pairs
+
+_BATCH = 32
+_DIGITS = 8
+_MOST_DIGITS_TRIED = 6
+
+
+def own_point(space: Space) -> Floats:
+    """Return the model's own values of the free parameters."""
+    return np.array([float(space.model.parameters[name].value) for name in space.names])
+
+
+def points(space: Space, seed: int, *, boundaries: bool) -> Iterator[Floats]:
+    """Yield the model's own values, then random ones for as long as they are asked for."""
+    if space.allows_exactly(own_point(space)):
+        yield own_point(space)
+    random = np.random.default_rng(seed)
+    while space.names:
+        batch = space.uniform(random, _BATCH)
+        yield from filter(space.allows_exactly, space.rounded(batch, _DIGITS))
+        if boundaries:
+            near = _near_boundaries(space, batch, random)
+            yield from filter(space.allows_exactly, space.rounded(near, _DIGITS))
+
+
+def _near_boundaries(space: Space, batch: Floats, random: np.random.Generator) -> Floats:
+    """Return points on both sides of the boundaries that a batch straddles."""
+    pairs = unlike_pairs(random, batch, space.outcomes(batch).outcome, _BATCH // 2)
+    if not len(pairs[0]):
+        return pairs[0]
+    steps = int(random.integers(5, 15))
+    return np.concatenate(bisect(lambda some: space.outcomes(some).outcome, *pairs, steps))
+
+
+def shrink(space: Space, point: Floats, fails: Callable[[Floats], bool], trials: int) -> Floats:
+    """Move each parameter to its own value, or to few digits, while the point still fails."""
+    own = own_point(space)
+    for digits in range(_MOST_DIGITS_TRIED + 1):
+        for place in range(len(point)):
+            trial = point.copy()
+            trial[place] = space.rounded(point[None], digits)[0, place] if digits else own[place]
+            if point[place] in (own[place], trial[place]) or not space.allows_exactly(trial):
+                continue
+            if trials == 0:
+                return point
+            trials -= 1
+            point = trial if fails(trial) else point
+    return point
