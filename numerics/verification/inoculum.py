@@ -7,7 +7,7 @@ import numpy as np
 from numerics.classify.results import InvasionRate
 from numerics.classify.workspace import Floats
 from numerics.verification.findings import Subject
-from numerics.verification.population import Population, Unmeasurable
+from numerics.verification.population import FEWEST, Population, Unmeasurable
 from numerics.verification.statistics import Interval, limit_interval
 from theory.errors import InputError
 
@@ -44,6 +44,8 @@ def measure_invasion(
     start = trial.largest_start(turnover)
     path = population.path(start, np.linspace(0, time, 9) if trial.is_flow else [0, time])
     scale = population.afford(start, population.traffic(path).mean(axis=0), time, events)
+    if (path[-1] / scale.units)[places].sum() * scale.smaller.size < FEWEST:
+        raise Unmeasurable("too few of the inoculum would be left to count")
     growths = []
     for each in (scale, scale.smaller):
         first = each.rounded(start)
@@ -55,7 +57,7 @@ def measure_invasion(
         raise Unmeasurable("the inoculum died out in every run")
     low = math.log(found.low) if found.low > 0 else -math.inf
     measured = Interval(low / time, math.log(found.high) / time)
-    return measured.widened(_ROUNDING * turnover + rate.error), MARGIN * turnover
+    return measured.widened(_ROUNDING * turnover), MARGIN * turnover
 
 
 def _stable_stages(block: Floats) -> Floats:

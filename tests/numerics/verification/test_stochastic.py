@@ -126,6 +126,19 @@ def test_a_point_at_a_boundary_is_inconclusive(alpha21):
     assert "failed" not in statuses(findings)
 
 
+def test_an_invader_that_leaves_almost_nobody_is_inconclusive():
+    findings = check("ricker", {"alpha21": 20})
+    assert statuses(findings, "invasion of N1 by N2: too few") == {"inconclusive"}
+
+
+def test_stages_and_a_resource_in_very_different_units_pass():
+    flow = {"R": "1e6 - R - 1e3*R*A", "J": "e*R*A/1e6 - 1.1*J", "A": "J - A/2"}
+    model = Model(flow=flow, species={"consumer": ["J", "A"]}, parameters={"e": 2})
+    findings = check(model, events=EVENTS)
+    assert len(findings) == 3
+    assert statuses(findings) == {"passed"}
+
+
 def test_too_few_events_pass_nothing():
     assert statuses(check("facilitation", events=1e4)) == {"inconclusive"}
 
