@@ -8,6 +8,7 @@ import click
 
 NAMES = (
     "assembly",
+    "gillespie",
     "grid",
     "roots",
     "trajectories",

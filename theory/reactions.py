@@ -24,7 +24,7 @@ MAX_TERMS = 2000
 
 @dataclass(frozen=True)
 class Reaction:
-    """The counts move by `change` at `rate`, while that is positive and no count would go below 0."""
+    """Counts move by `change` at `rate`, while that is positive and none would go below 0."""
 
     change: Mapping[str, int]
     rate: Expr

@@ -114,13 +114,10 @@ def _finished_paths(engine: Engine, batch: Batch, threads: int | None) -> Paths:
     for part, found in run_batch(engine, batch, threads=threads):
         if found.status.any():
             run = int(np.flatnonzero(found.status)[0])
+            noisy = f"Replicate {part.first + run} of seed {batch.seed}"
             raise InputError(
-                (
-                    f"Replicate {part.first + run} of seed {batch.seed}"
-                    if engine.stochastic
-                    else "The run"
-                )
-                + f" stopped: at time {found.reached[run]:.6g} it {engine.faults[found.status[run]]}."
+                f"{noisy if engine.stochastic else 'The run'} stopped: at time "
+                f"{found.reached[run]:.6g} it {engine.faults[found.status[run]]}."
             )
         for whole, piece in zip(paths.arrays, found.arrays, strict=True):
             whole[part.first : part.first + len(part)] = piece

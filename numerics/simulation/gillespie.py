@@ -34,6 +34,7 @@ MAX_COUNT = 1e15  # floats hold whole numbers exactly up to 9e15
 
 # Every individual costs an event, so runaway growth must be stopped long before it overflows.
 _LEAST_CEILING, _GROWTH_ALLOWED = 1e7, 100.0
+_BURSTS_A_CHECK = 64
 
 Job = Any  # (values, counts, times, key, stream, first, end, burn_in, size)
 Out = Any  # Paths.arrays
@@ -80,11 +81,11 @@ def _aligned_table(rows: int) -> Floats:
 
 @inner
 def _enter(w: Floats, lane: int, run: int, job: Job) -> None:
-    values, counts, _, key, stream, first, _, _, _ = job
+    values, counts, _, key, stream, first, _, _, size = job
     n = counts.shape[1]
     for row in range(NOW, len(w)):
         w[row, lane] = 0.0
-    w[RUN, lane], w[CEILING, lane] = run, _LEAST_CEILING
+    w[RUN, lane], w[CEILING, lane] = run, max(_LEAST_CEILING, _GROWTH_ALLOWED * size)
     open_stream(stream, key, first + run)
     for k in range(4):
         w[STREAM + k, lane] = as_float(stream[k])
@@ -108,7 +109,7 @@ def _attend(w: Floats, lane: int, job: Job, out: Out) -> bool:
         output += 1
     w[OUTPUT, lane], w[STOP, lane] = output, times[output] if output < len(times) else end
     for i in range(n):
-        if w[COUNTS + i, lane] > max(w[CEILING, lane], _GROWTH_ALLOWED * size):
+        if w[COUNTS + i, lane] > w[CEILING, lane]:
             fault = UNBOUNDED
     if fault == OK and w[NEXT, lane] <= end:
         return False
@@ -130,7 +131,7 @@ def _continue_lanes(
     """Take at most `budget` bursts. `cursor` holds the next run and the number of busy lanes."""
     _, counts, _, _, _, _, _, burn_in, size = job
     w[SITES, 0], w[BURN_IN, 0] = size, burn_in
-    for _burst in range(budget):
+    for burst in range(budget):
         while cursor[1] < LANES and cursor[0] < len(counts):
             _enter(w, cursor[1], cursor[0], job)
             cursor[0] += 1
@@ -140,7 +141,7 @@ def _continue_lanes(
         w[WIDTH, 0] = cursor[1]
         call(address, (w,))
         for lane in range(cursor[1] - 1, -1, -1):
-            due = not w[NEXT, lane] <= w[STOP, lane] or _burst % 64 == 0
+            due = not w[NEXT, lane] <= w[STOP, lane] or burst % _BURSTS_A_CHECK == 0
             if due and _attend(w, lane, job, out):
                 cursor[1] -= 1
                 for row in range(NOW, len(w)):
