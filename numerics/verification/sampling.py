@@ -32,11 +32,15 @@ def points(space: Space, seed: int, *, boundaries: bool) -> Iterator[Floats]:
 
 def _near_boundaries(space: Space, batch: Floats, random: np.random.Generator) -> Floats:
     """Return points on both sides of the boundaries that a batch straddles."""
-    pairs = unlike_pairs(random, batch, space.outcomes(batch).outcome, _BATCH // 2)
-    if not len(pairs[0]):
-        return pairs[0]
+    found = space.outcomes(batch)
+    starts, ends = unlike_pairs(random, batch, found.outcome, _BATCH // 2)
+    if not len(starts):
+        return starts
+    if (found.method != "exact").any():  # each halving may then cost a search or a simulation
+        few = random.choice(len(starts), 2, replace=False)
+        starts, ends = starts[few], ends[few]
     steps = int(random.integers(5, 15))
-    return np.concatenate(bisect(lambda some: space.outcomes(some).outcome, *pairs, steps))
+    return np.concatenate(bisect(lambda some: space.outcomes(some).outcome, starts, ends, steps))
 
 
 def shrink(space: Space, point: Floats, fails: Callable[[Floats], bool], trials: int) -> Floats:

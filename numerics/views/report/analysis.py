@@ -107,8 +107,7 @@ def analyze(
     verification = None
     if verify:
         progress("Verifying...")
-        run = Run(Subject(model, facts, classify), Space(given), effort=verify)
-        verification = run.report(_BRIEF_CHECKS if verify < 1 else None)
+        verification = _verified(Subject(model, facts, classify), given, verify)
     swept = swept or choose_axes(model, fixed)
     if not swept:
         return Analysis(given, summary, answer, rates, None, None, False, verification)
@@ -117,6 +116,15 @@ def analyze(
     ax = diagram.plot(offscreen_axes())
     marked = _mark_values(ax, given, diagram)
     return Analysis(given, summary, answer, rates, diagram, _data_address(ax), marked, verification)
+
+
+def _verified(subject: Subject, given: Model, effort: float) -> Verification:
+    """Verify at the given values and over the ranges, unless those all break a constraint."""
+    checks = _BRIEF_CHECKS if effort < 1 else None
+    try:
+        return Run(subject, Space(given), effort=effort).report(checks)
+    except InputError:
+        return Run(subject, Space(given, given.values()), effort=effort).report(checks)
 
 
 def _affordable_diagram(

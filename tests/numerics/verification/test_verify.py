@@ -32,7 +32,7 @@ def planted(method, fault):
 
 
 def trial(subject, check, fixed=None):
-    return Run(subject, Space(subject.model, fixed)).report([check])
+    return Run(subject, Space(subject.model, fixed), effort=10).report([check])
 
 
 def flipped(condition, *species):

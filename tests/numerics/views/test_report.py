@@ -87,3 +87,10 @@ def test_an_undecided_page_does_not_claim_that_every_equilibrium_was_tested(tmp_
     neutral = Model(flow={"x": "x*(1 - x - y)", "y": "y*(1 - x - y)"})
     assert write_report(neutral, tmp_path / "report.html").answer.outcome == "undecided"
     assert "Every equilibrium" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_page_holds_a_verification_unless_it_is_skipped(page, tmp_path):
+    assert any(text.startswith("Holds: ") for text in page.texts)
+    path = tmp_path / "report.html"
+    assert write_report(COMPETITION, path, {"a12": (0, 2, 5)}, verify=0).verification is None
+    assert "Verification was skipped." in path.read_text(encoding="utf-8")
