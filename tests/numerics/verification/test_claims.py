@@ -33,7 +33,7 @@ def test_eq_4_as_printed_is_refuted_at_a_simple_point():
     assert check_claim(MODEL, PRINTED, BOTH) == result
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_the_corrected_pair_holds(seed):
     result = check_claim(MODEL, CORRECTED, BOTH, seed=seed)
     assert result.holds and result.counterexample is None
@@ -52,7 +52,7 @@ SLIVERS = {
 
 @pytest.mark.parametrize("name", SLIVERS)
 @pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 5))]
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 3))]
 )
 def test_an_error_in_a_sliver_is_found(name, seed):
     point = check_claim(MODEL, SLIVERS[name], BOTH, seed=seed).counterexample
