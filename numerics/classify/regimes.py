@@ -95,7 +95,8 @@ def _at_equilibrium(model: Model, row: Floats, matrix: Floats) -> Regime:
         if name not in point.species
     }
     rates = {name: leading_rate(block, model.kind) for name, block in blocks.items()}
-    size = 1.0 if model.kind == "map" else float(np.abs(matrix[np.isfinite(matrix)]).max(initial=0))
+    loops = np.sqrt(np.abs(matrix * matrix.T))  # no change of units alters these
+    size = 1.0 if model.kind == "map" else float(loops[np.isfinite(loops)].max(initial=0))
     absent = [place for name in blocks for place in _places(model)[name]]
     inside = np.delete(np.delete(matrix, absent, axis=0), absent, axis=1)
     excess = leading_rate(inside, model.kind) if inside.size else -math.inf

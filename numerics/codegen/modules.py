@@ -15,7 +15,8 @@ def generated_source(model: Model, generator: ModuleType, *options: Any) -> str:
     signs = {name: parameter.signed for name, parameter in model.parameters.items()}
     limits = [(formula(each.expression), each.strict) for each in model.constraints]
     equations = {state: formula(equation) for state, equation in model.equations.items()}
-    structure = (model.kind, bool(model.events), equations, model.species, signs, limits)
+    events = [(each.rule, formula(each.rate)) for each in model.events]
+    structure = (model.kind, events, equations, model.species, signs, limits)
     key = repr((generator.__name__, structure, options))
     return cached_source(key, lambda: generator.generate(derive(model), *options))
 
