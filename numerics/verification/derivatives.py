@@ -55,9 +55,12 @@ def check_sensitivities(subject: Subject, values: Values, *, seed: int) -> list[
 
 def _feasible(subject: Subject, values: Values) -> Iterator[tuple[Equilibrium, Point]]:
     """Yield each equilibrium that is said to be feasible, with its parameters, roots and states."""
+    # A value that was substituted into the formulas must stay the decimal that they were given.
+    general = subject.facts.model.parameters
+    kept = {name: mpmath.mpf(repr(x)) for name, x in values.items() if name not in general}
     for equilibrium in formulas(subject.facts).equilibria:
         try:
-            for point in precise.at_roots(equilibrium.where, precise.nudged(values)):
+            for point in precise.at_roots(equilibrium.where, precise.nudged(values) | kept):
                 if precise.holds(equilibrium.feasible, point):
                     state = {name: precise.value(x, point) for name, x in equilibrium.items()}
                     yield equilibrium, {**point, **state}

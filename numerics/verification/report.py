@@ -67,7 +67,7 @@ class Verification:
         lines = [self.verdict]
         if self.counterexample is not None:
             point = ", ".join(f"{name} = {x:.15g}" for name, x in self.counterexample.items())
-            lines += [f"At {point}"] if point else []
+            lines += [f"At {point}"] if point not in self.detail else []
             lines += [f"Reproduce: {self.reproduce}"]
         lines += ["", f"{'check':<14}{'passed':>8}{'failed':>8}{'inconclusive':>14}"]
         lines += [

@@ -69,8 +69,9 @@ def verify(
 
 def _subject(space: Space) -> Subject:
     """Formulas assume generic values, so derive them anew for any that is held at an edge."""
-    model, held = space.model, {name: float(value) for name, value in space.held.items()}
-    edge = {name: space.held[name] for name in sorted(edge_parameters(model, held))}
+    model, generic = space.model, space.uniform(np.random.default_rng(0), 1)[0]
+    at_edge = edge_parameters(model, space.values(generic))
+    edge = {name: float(value) for name, value in space.held.items() if name in at_edge}
     try:
         facts = derive(model.substitute(edge) if edge else model)
     except InputError:  # the general formulas remain, and their checks will be inconclusive

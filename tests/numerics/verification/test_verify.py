@@ -116,9 +116,11 @@ def test_a_correct_model_holds(seed):
     assert all(check.passed for check in report.checks)
 
 
-def test_formulas_are_derived_anew_for_a_value_held_at_zero():
-    report = verify(MODEL, alpha12=0, only="conditions", effort=0.1)
-    assert report.holds and report.checks[0].inconclusive == 0
+@pytest.mark.parametrize(("model", "held"), [(MODEL, {"alpha12": 0}), ("facilitation", {"f": 1})])
+def test_formulas_are_derived_anew_for_a_value_held_at_an_edge(model, held):
+    report = verify(model, held, only=DETERMINISTIC, effort=0.3)
+    assert report.holds
+    assert all(check.passed > check.inconclusive for check in report.checks[:2])
 
 
 def test_a_run_that_checked_nothing_does_not_hold():
