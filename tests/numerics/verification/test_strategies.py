@@ -65,9 +65,14 @@ def test_near_boundary_is_near_one():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["coral-standoff", "coral-reversal"])
-def test_inside_reaches_a_thin_region(name):
-    outcome = "canopy|canopy+understory"
+@pytest.mark.parametrize(
+    ("name", "outcome"),
+    [
+        ("coral-standoff", "canopy+understory|understory"),
+        ("coral-reversal", "canopy|canopy+understory"),
+    ],
+)
+def test_inside_reaches_a_thin_region(name, outcome):
     points = drawn(strategies.inside(name, outcome))
     assert distinct(points) > 20
     assert {classifier(name).at(values).outcome for values in points} == {outcome}
