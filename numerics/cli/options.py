@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 Command = Callable[..., Any]
 
 
-def _settings(_: click.Context, __: click.Parameter, items: tuple[str, ...]) -> dict[str, str]:
+def read_settings(_: click.Context, __: click.Parameter, items: tuple[str, ...]) -> dict[str, str]:
     settings: dict[str, str] = {}
     for item in items:
         name, _equals, value = (part.strip() for part in item.partition("="))
@@ -50,7 +50,7 @@ set_option = click.option(
     "settings",
     multiple=True,
     metavar="NAME=VALUE",
-    callback=_settings,
+    callback=read_settings,
     help="Give a parameter this value. Repeat for others.",
 )
 

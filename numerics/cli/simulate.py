@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from numerics.cli.options import _settings, load, model_options, number
+from numerics.cli.options import load, model_options, number, read_settings
 from numerics.cli.output import notice, print_json, say
 
 
@@ -19,7 +19,7 @@ from numerics.cli.output import notice, print_json, say
     "--start",
     multiple=True,
     metavar="STATE=VALUE",
-    callback=_settings,
+    callback=read_settings,
     help="A state's initial density. Repeat for others.",
 )
 @click.option("--seed", type=int, metavar="N", help="Repeat the runs that had this seed.")
