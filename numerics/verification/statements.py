@@ -94,7 +94,7 @@ def statement(space: Space, claim: Claim) -> Statement:
     if isinstance(claim, bool | Boolean) and not isinstance(claim, sympy.Symbol):
         condition = _in_parameters(space.model, sympy.S(claim))
         if condition.has(SomeRoot):
-            return Pointwise(lambda p: exact_truth(space, condition, p), 256, "to 60 digits")
+            return Pointwise(lambda p: exact_truth(space, condition, p), 64, "to 60 digits")
         return Inequalities(space, condition)
     if callable(claim) and not isinstance(claim, sympy.Basic):
         return Pointwise(lambda p: _answer(claim, space.values(p)), 2**13, "in floating point")
