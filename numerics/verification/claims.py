@@ -165,11 +165,14 @@ def _probes(trial: _Trial, rng: np.random.Generator, size: int) -> Iterator[Floa
     count, depth = max(size // 128, 6), 8 if size > 2 * _SLOW_POINTS else 5
     if isinstance(claim, Inequalities):
         yield from astride_each_inequality(claim, rng, points, max(count // 8, 4), depth)
-    labels: list[Any] = [lambda batch: claim.truth(batch) > 0]
+    pairs = unlike_pairs(rng, points, claim.truth(points) > 0, count)
+    yield astride(space, rng, lambda batch: claim.truth(batch) > 0, pairs, depth)
     if trial.classifies:
-        labels.append(lambda batch: space.outcomes(batch).outcome)
-    for label in labels:
-        yield astride(space, rng, label, unlike_pairs(rng, points, label(points), count), depth)
+        found = space.outcomes(points)
+        if np.mean(found.method == "simulated") > 0.02:  # runs slow down towards a boundary
+            count, depth = min(count, 12), 3
+        pairs = unlike_pairs(rng, points, found.outcome, count)
+        yield astride(space, rng, lambda batch: space.outcomes(batch).outcome, pairs, depth)
 
 
 def _shrink(trial: _Trial, failures: Floats) -> Floats | None:
