@@ -46,6 +46,10 @@ def call(name: str, arguments: Sequence[sympy.Expr]) -> sympy.Expr:
     """Apply one of the language's functions."""
     if name in ("min", "max"):
         return _extreme(name, arguments)
+    if name == "disperse":
+        if len(arguments) != 2:
+            raise ModelError("disperse takes two arguments. Write disperse(D, released).")
+        return _checked(FUNCTIONS[name](*arguments))
     if len(arguments) != 1:
         raise ModelError(f"{name} takes one argument, not {len(arguments)}. Write {name}(x).")
     (argument,) = arguments

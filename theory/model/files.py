@@ -84,7 +84,9 @@ def _key(key: str) -> str:
 
 def _value(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + " }"
+        return (
+            "{ " + ", ".join(f"{_key(key)} = {_value(item)}" for key, item in value.items()) + " }"
+        )
     if not isinstance(value, list):
         return tomli_w.dumps({"x": value}).removeprefix("x = ").removesuffix("\n")
     if any(isinstance(item, Mapping) for item in value):

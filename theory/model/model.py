@@ -18,7 +18,7 @@ from theory.model.names import name_text, names_in
 from theory.model.parameters import Interval, interval_around, read_value, write_parameter
 from theory.model.parser import parse_condition
 from theory.model.places import Origin
-from theory.model.printing import latex
+from theory.model.printing import formula, latex
 from theory.model.rationals import plain
 from theory.model.reader import Contents, read_model
 from theory.model.scope import Scope
@@ -51,6 +51,8 @@ class Model(Contents):
         define: Table | None = None,
         constraints: Sequence[Any] | None = None,
         start: Table | None = None,
+        random: Table | None = None,
+        coast: Table | None = None,
         name: str = "",
         description: str = "",
         citation: str = "",
@@ -67,6 +69,8 @@ class Model(Contents):
             "define": define,
             "constraints": constraints,
             "start": start,
+            "random": random,
+            "coast": coast,
         }
         given = {key: value for key, value in document.items() if value is not None}
         vars(self).update(vars(read_model(given, Origin())))
@@ -99,6 +103,11 @@ class Model(Contents):
         return tuple(state for state in self.states if state not in living)
 
     @property
+    def over(self) -> str | None:
+        """Whether the random variables vary over "space" or "time". None if there are none."""
+        return next((variable.over for variable in self.random.values()), None)
+
+    @property
     def parameter_constraints(self) -> tuple[Constraint, ...]:
         """The constraints that mention no state."""
         return tuple(each for each in self.constraints if not self._mentions_state(each))
@@ -123,9 +132,36 @@ class Model(Contents):
         values = {name: parameter.value for name, parameter in self.parameters.items()}
         if given := self._by_parameter(overrides, {}):
             for name, number in given.items():
-                values[name] = read_value(name, self.parameters[name], number)
+                values[name] = self._value(name, number)
             check_constraints(self.constraints, values)
         return values
+
+    def _value(self, name: str, number: object) -> sympy.Rational:
+        for random, variable in self.random.items():
+            signed = replace(self.parameters[name], signed=True)
+            if variable.variance == sympy.Symbol(name) and read_value(name, signed, number) < 0:
+                raise InputError(f"{name} is the variance of {random}. It cannot be negative.")
+        return read_value(name, self.parameters[name], number)
+
+    def without_noise(self, equations: Table | None = None) -> Self:
+        """Return a model with no random variables: with these equations, or each at its mean."""
+        if not self.random and equations is None:
+            return self
+        means = {sympy.Symbol(name): variable.mean for name, variable in self.random.items()}
+        if equations is None:
+            equations = {state: side.xreplace(means) for state, side in self.equations.items()}
+        document = self._document() | {"random": {}, "map": equations}
+        document.pop("coast", None)
+        document["define"] = {
+            name: text
+            for name, text in document["define"].items()
+            if not self.site_definitions[name].has(*means)
+        }
+        document["constraints"] = [
+            f"{formula(each.expression)} {'>' if each.strict else '>='} 0"
+            for each in self.constraints
+        ]
+        return self._from_document(document, Origin())
 
     def with_values(self, mapping: Table | None = None, /, **values: object) -> Self:
         """Return the same model with new default values."""
@@ -216,7 +252,9 @@ class Model(Contents):
         return document
 
     def _scope(self) -> Scope:
-        return Scope([*self.states, *self.parameters, *self.definitions], self.definitions)
+        return Scope(
+            [*self.states, *self.parameters, *self.definitions, *self.random], self.definitions
+        )
 
     def _mentions_state(self, constraint: Constraint) -> bool:
         return not names_in(constraint.expression).isdisjoint(self.states)
@@ -224,11 +262,12 @@ class Model(Contents):
     def _by_parameter(self, mapping: Table | None, values: Mapping[str, object]) -> dict[str, Any]:
         given = {**({} if mapping is None else as_table(mapping)), **values}
         for name in given:
-            if name in self.states or name in self.definitions:
-                role = "state" if name in self.states else "definition"
-                raise InputError(
-                    f"{name!r} is a {role}, not a parameter. {suggest('', self.parameters)}"
-                )
+            roles = {"state": self.states, "definition": self.definitions}
+            for role, names in (*roles.items(), ("random variable", self.random)):
+                if name in names:
+                    raise InputError(
+                        f"{name!r} is a {role}, not a parameter. {suggest('', self.parameters)}"
+                    )
             if name not in self.parameters:
                 raise InputError(
                     f"unknown parameter {shorten(name)}. {suggest(name, self.parameters)}"

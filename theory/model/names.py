@@ -1,12 +1,27 @@
 """What may name a state, a parameter, a species and a community."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import sympy
 
 from theory.errors import ModelError
 from theory.model.limits import MAX_NAME_CHARACTERS, check_count
 from theory.model.text import shorten
+
+
+class Disperse(sympy.Function):
+    """disperse(D, released): what arrives at a site, of what every site releases."""
+
+    nargs = 2
+
+    def _formula(self, printer: Any) -> str:
+        return f"disperse({printer.stringify(self.args, ', ')})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = rf"\mathrm{{disperse}}\left({', '.join(map(printer._print, self.args))}\right)"
+        return text if exp is None else f"{text}^{{{exp}}}"
+
 
 EMPTY = "empty"
 FUNCTIONS = {
@@ -19,10 +34,10 @@ FUNCTIONS = {
     "tanh": sympy.tanh,
     "sin": sympy.sin,
     "cos": sympy.cos,
+    "disperse": Disperse,
 }
-PLANNED_FUNCTIONS = ("disperse",)
 KEYWORDS = ("and", "or", "not", "true", "false")
-_RESERVED = {*FUNCTIONS, *PLANNED_FUNCTIONS, *KEYWORDS, EMPTY}
+_RESERVED = {*FUNCTIONS, *KEYWORDS, EMPTY}
 _OUTCOME_WORDS = ("none", EMPTY, "undecided")
 
 

@@ -12,7 +12,7 @@ import sympy
 from theory.errors import InputError, LimitError, ModelError, suggest
 from theory.model import arithmetic
 from theory.model.limits import MAX_NESTING
-from theory.model.names import EMPTY, FUNCTIONS, PLANNED_FUNCTIONS
+from theory.model.names import EMPTY, FUNCTIONS
 from theory.model.rationals import exact
 from theory.model.text import shorten
 from theory.model.tokens import Token, point_at, tokenize
@@ -237,8 +237,6 @@ class _Parser:
             return sympy.Symbol(name)
         if name in FUNCTIONS:
             return self.call(token)
-        if name in PLANNED_FUNCTIONS:
-            raise self.error(f"{name} is not supported yet. Write the term without it.", token)
         if self.next.text == "(":
             mend = "Write log." if name == "ln" else suggest(name, [*FUNCTIONS, *self.names])
             raise self.error(f"unknown function {shorten(name)}. {mend}", token)

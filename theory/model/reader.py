@@ -10,6 +10,7 @@ import sympy
 from theory.errors import ModelError, suggest
 from theory.model import events as sites
 from theory.model import limits, shapes
+from theory.model.coast import Coast, read_coast
 from theory.model.constraints import (
     Constraint,
     check_constraints,
@@ -18,7 +19,8 @@ from theory.model.constraints import (
 )
 from theory.model.events import Event
 from theory.model.frozen import FrozenMap
-from theory.model.names import EMPTY, check_name
+from theory.model.names import EMPTY, Disperse, check_name, names_in
+from theory.model.noise import NoiseReader, RandomVariable, check_dispersal
 from theory.model.parameters import Parameter, read_parameter
 from theory.model.places import Origin
 from theory.model.rationals import exact, plain
@@ -44,6 +46,11 @@ class Contents:
     events: tuple[Event, ...]
     constraints: tuple[Constraint, ...]
     start: Mapping[str, sympy.Rational]
+    random: Mapping[str, RandomVariable]
+    coast: Coast | None
+    # As `equations` and `definitions`, but with disperse kept, where they have D*released.
+    site_equations: Mapping[str, sympy.Expr]
+    site_definitions: Mapping[str, sympy.Expr]
     written: Mapping[str, sympy.Expr] = field(compare=False)
     # The expressions as they were typed, by the file's keys, so that saving keeps their form.
     _typed: Mapping[str, Any] = field(compare=False)
@@ -69,7 +76,11 @@ class _Reader:
         states = self.event_states() if dynamics == "events" else self.equation_states(dynamics)
         species = read_species(self.document.get("species"), states, self.origin)
         parameters = self.parameters()
+        self.declare_table("random", "random variable", limits.MAX_RANDOM)
         scope = self.scope()
+        given = self.document.get("coast")
+        coast = None if given is None else read_coast(given, self.origin)
+        random, implied = self.random(scope, parameters, coast)
         events: list[Event] = []
         if dynamics == "events":
             # Rules give no natural order to states, so the species table does.
@@ -79,7 +90,11 @@ class _Reader:
         else:
             written = self.expressions(dynamics, scope)
             equations = self.resolved(dynamics, written, scope)
-        constraints = self.constraints(scope, events, parameters, states)
+        for key, table in ((dynamics, equations), ("define", scope.definitions)):
+            for name, expression in table.items():
+                with self.at(key, name):
+                    check_dispersal(expression, random)
+        constraints = (*self.constraints(scope, events, parameters, states), *implied)
         return Contents(
             name=self.document.get("name", ""),
             description=self.document.get("description", ""),
@@ -88,8 +103,12 @@ class _Reader:
             states=states,
             species=FrozenMap(species),
             parameters=FrozenMap(parameters),
-            definitions=FrozenMap(scope.definitions),
-            equations=FrozenMap(equations),
+            definitions=_implicit(scope.definitions),
+            equations=_implicit(equations),
+            random=FrozenMap(random),
+            coast=coast,
+            site_equations=FrozenMap(equations),
+            site_definitions=FrozenMap(scope.definitions),
             events=tuple(events),
             constraints=constraints,
             start=FrozenMap(self.start(states, parameters, constraints)),
@@ -99,8 +118,6 @@ class _Reader:
 
     def shaped(self, key: str, value: object) -> Any:
         with self.at(key):
-            if key in shapes.PLANNED_KEYS:
-                raise ModelError(f"[{key}] is not supported yet. Remove it, and use mean values.")
             shapes.check_key(key, shapes.TEXT_KEYS + shapes.LIST_KEYS + shapes.TABLE_KEYS)
             if key in shapes.TEXT_KEYS:
                 return shapes.as_text(value)
@@ -180,6 +197,23 @@ class _Reader:
         written = self.expressions("define", scope)
         return replace(scope, definitions=resolve_definitions(written, self.origin))
 
+    def random(
+        self, scope: Scope, parameters: Mapping[str, Parameter], coast: Coast | None
+    ) -> tuple[dict[str, RandomVariable], list[Constraint]]:
+        """Return the random variables, and the constraints that their moments imply."""
+        for key in ("random", "coast"):
+            if self.document.get(key) and "map" not in self.document:
+                with self.at(key):
+                    raise ModelError(f"[{key}] is for maps. Write the model as a [map].")
+        reader = NoiseReader(scope, parameters, coast, self.origin)
+        random = reader.read(self.document.get("random", {}))
+        self.typed |= {"random": reader.typed} | ({"coast": coast.table()} if coast else {})
+        implied = []
+        for name, constraints in reader.constraints.items():
+            with self.at("random", name):
+                implied += _kept(constraints, parameters)
+        return random, implied
+
     def expressions(self, key: str, scope: Scope) -> dict[str, sympy.Expr]:
         texts = self.typed[key] = {}
         written = {}
@@ -234,7 +268,12 @@ class _Reader:
         for index, entry in enumerate(entries):
             with self.at("constraints", index):
                 texts.append(constraint_text(entry, scope))
-                found += _kept(read_constraints(texts[-1], scope), parameters)
+                stated = read_constraints(texts[-1], scope)
+                for each in stated:
+                    random = self.document.get("random", {}).keys() & names_in(each.expression)
+                    if random or each.expression.has(Disperse):
+                        raise ModelError("a constraint cannot hold a random variable. Remove it.")
+                found += _kept(stated, parameters)
         for index, event in enumerate(events):
             with self.at("events", index):
                 found += _kept(sites.rate_constraints(event, parameters), parameters)
@@ -259,6 +298,10 @@ class _Reader:
         with self.at("start"):
             check_constraints(constraints, _defaults(parameters) | start)
         return start
+
+
+def _implicit(table: Mapping[str, sympy.Expr]) -> FrozenMap[sympy.Expr]:
+    return FrozenMap({name: side.replace(Disperse, sympy.Mul) for name, side in table.items()})
 
 
 def _defaults(parameters: Mapping[str, Parameter]) -> dict[str, sympy.Rational]:

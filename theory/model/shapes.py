@@ -9,8 +9,7 @@ from theory.model.text import shorten
 
 TEXT_KEYS = ("name", "description", "citation")
 LIST_KEYS = ("events", "constraints")
-TABLE_KEYS = ("species", "parameters", "define", "flow", "map", "start")
-PLANNED_KEYS = ("random", "coast")
+TABLE_KEYS = ("species", "parameters", "define", "flow", "map", "start", "random", "coast")
 
 
 def as_table(value: object) -> dict[str, Any]:

@@ -49,7 +49,7 @@ def _rewrite(
     def replaced(expression: sympy.Expr) -> str:
         return formula(rebuild(expression, replacements))
 
-    def rewrite(table: dict[str, str], key: str) -> None:
+    def rewrite(table: Any, key: str | int) -> None:
         if any(token.text in replacements for token in tokenize(table[key])):
             table[key] = replaced(scope.written(table[key]))
 
@@ -61,6 +61,14 @@ def _rewrite(
         with Origin().at("events", index):
             for key in event.keys() - {"rule"}:
                 rewrite(event, key)
+    for name, variable in document["random"].items():
+        with Origin().at("random", name):
+            for key in variable.keys() & {"mean", "variance"}:
+                rewrite(variable, key)
+            for other in variable.get("correlation", {}):
+                rewrite(variable["correlation"], other)
+            for place in range(len(variable.get("spawning", []))):
+                rewrite(variable["spawning"], place)
     with Origin().at("constraints"):
         document["constraints"] = [
             " and ".join(

@@ -63,7 +63,7 @@ def test_reads_as_mathematics(text, expected):
         ("sqrt(-1)", "finite real", 0),
         ("(-8)^(1/3)", "finite real", 4),
         ("a*(x > 1)", "where a value is needed", 1),
-        ("disperse(a, x)", "not supported yet", 0),
+        ("disperse(a)", "two arguments", 0),
         ("x.real", "no meaning", 1),
     ],
 )

@@ -59,7 +59,7 @@ def test_reads_however_it_was_saved(tmp_path, encoding, line_end):
         ("r*N*φ", "r*N*k", "line 18, flow.N", "Did you mean 'K'"),
         ("[flow]", "[flows]", "line 17, flows", "Did you mean 'flow'"),
         ("[start]", "[map]", "line 20, map", "exactly one"),
-        ("[start]", "[random]", "line 20, random", "not supported yet"),
+        ("[start]", "[random]", "line 20, random", "is for maps"),
         ("1 - N/K", "1 - φ", "line 15, define.φ", "circular: φ -> φ"),
         ('"φ" =', "φ =", "line 15", "in quotes"),
         ("K = 10", "K = nan", "line 12, parameters.K", "not a finite number"),
