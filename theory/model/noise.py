@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any, Literal
 
-import networkx as nx
 import sympy
 from sympy import Expr
 
@@ -182,6 +181,10 @@ class NoiseReader:
     def _require_possible(self, found: Mapping[str, RandomVariable]) -> None:
         """Some distribution has these correlations exactly when no principal minor is negative."""
         given = {name: each.correlation for name, each in found.items() if not each.spawning}
+        if not any(given.values()):
+            return
+        import networkx as nx  # slow to load, and few models need it
+
         links = nx.Graph({name: list(others) for name, others in given.items()})
         for component in nx.connected_components(links):
             names = [name for name in given if name in component]

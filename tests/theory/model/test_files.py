@@ -59,7 +59,7 @@ def test_reads_however_it_was_saved(tmp_path, encoding, line_end):
         ("r*N*φ", "r*N*k", "line 18, flow.N", "Did you mean 'K'"),
         ("[flow]", "[flows]", "line 17, flows", "Did you mean 'flow'"),
         ("[start]", "[map]", "line 20, map", "exactly one"),
-        ("[start]", "[random]", "line 20, random", "is for maps"),
+        ("[start]", "[random]", "line 21, random.N", "random variable"),
         ("1 - N/K", "1 - φ", "line 15, define.φ", "circular: φ -> φ"),
         ('"φ" =', "φ =", "line 15", "in quotes"),
         ("K = 10", "K = nan", "line 12, parameters.K", "not a finite number"),
@@ -181,7 +181,7 @@ def test_a_failed_save_leaves_nothing(tmp_path):
 def test_the_manual_runs(tmp_path, monkeypatch):
     manual = (Path(__file__).parents[3] / "docs/model-language.md").read_text(encoding="utf-8")
     models = [Model.from_toml(text) for text in re.findall(r"```toml\n(.*?)```", manual, re.S)]
-    assert [bool(model.events) for model in models] == [False, True]
+    assert [bool(model.events) for model in models] == [False, True, False]
     monkeypatch.chdir(tmp_path)
     exec(re.findall(r"```python\n(.*?)```", manual, re.S)[0], {})
     assert Model.load("logistic.toml").states == ("N",)

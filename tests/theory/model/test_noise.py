@@ -56,7 +56,7 @@ def test_without_noise_keeps_what_the_noise_implied():
         ("turbulent-coast", "eddy_size = 50", "eddy_size = 52", "does not fit the site spacing"),
         ("turbulent-coast", "spread = 81", "", "lacks spread"),
         ("turbulent-coast", "[0, 30]", "[0, 1]", "long enough for one packet"),
-        ("turbulent-coast", "[0, 30]", "[0, 30], mean = 2", "follows from"),
+        ("turbulent-coast", "spawning = [0,", "mean = 2, spawning = [0,", "follows from"),
     ],
 )
 def test_bad_noise_is_named(name, old, new, words):
