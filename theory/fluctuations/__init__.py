@@ -1,0 +1,1 @@
+"""Exact results about models with random variables."""
