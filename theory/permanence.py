@@ -5,7 +5,6 @@ from __future__ import annotations
 from itertools import permutations
 from typing import TYPE_CHECKING
 
-import networkx as nx
 import sympy
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
@@ -129,6 +128,8 @@ def _cycles(facts: Derivation, states: list[Equilibrium]) -> list[Boolean]:
             return None
         signs = [sign * rates[s, i] for s, i, sign in sorted(claims)]
         return region.simplify([*signs, *(p for s in members for p in feasible[s])])
+
+    import networkx as nx  # slow to load, and every command loads this module
 
     graph = nx.DiGraph()
     for s, t in permutations(feasible, 2):

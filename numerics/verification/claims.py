@@ -127,11 +127,15 @@ def check_claim(
     verdicts = trial.verdicts(points)
     passed, judged = int(np.sum(verdicts == 1)), int(np.sum(~np.isnan(verdicts)))
     suspects = rng.permutation(points[verdicts == -1])
-    failures = suspects[:size][trial.fails_around(suspects[:size])]
-    simplest = _shrink(trial, failures[: max(size // 64, 16)])
+    wanted = max(size // 64, 16)
+    for tested in (wanted, size):  # the first few are nearly always enough
+        failures = suspects[:tested][trial.fails_around(suspects[:tested])]
+        if 2 * len(failures) >= wanted:
+            break
+    simplest = _shrink(trial, failures[:wanted])
     if simplest is None:
         return ClaimResult(passed, 0, judged - passed, None, _unrefuted(trial, passed, judged))
-    failed = len(failures) + len(suspects[size:])
+    failed = len(failures) + len(suspects[tested:])
     return ClaimResult(
         passed, failed, judged - passed - failed, space.values(simplest), _refuted(trial, simplest)
     )
