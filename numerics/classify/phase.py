@@ -22,6 +22,7 @@ from numerics.classify.axes import (
     split_settings,
 )
 from numerics.data.files import PICTURE_SUFFIXES, check_output, replacing
+from numerics.simulation.diagram import SIMULATED_POINTS, simulate_grid
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
 from theory.model import Model
@@ -103,14 +104,24 @@ class PhaseDiagram(xr.Dataset):
         return {outcome: count / int(counts.sum()) for outcome, count in ordered if count}
 
     def plot(  # type: ignore[override]
-        self, ax: PlotAxes | None = None, *, boundaries: bool = True, legend: bool = True
+        self,
+        ax: PlotAxes | None = None,
+        *,
+        share: str | None = None,
+        boundaries: bool = True,
+        legend: bool = True,
     ) -> PlotAxes:
-        """Draw the regions, with the derived boundaries on top, and return the Axes."""
+        """Draw the regions, or one species' simulated `share`, under the derived boundaries."""
         from numerics.views.regions import plot_regions
+        from numerics.views.shares import plot_share
 
+        if share is not None:
+            return plot_share(self, share, ax=ax, boundaries=boundaries, legend=legend)
         return plot_regions(self, ax=ax, boundaries=boundaries, legend=legend)
 
-    def save(self, path: str | os.PathLike[str], *, boundaries: bool = True) -> None:
+    def save(
+        self, path: str | os.PathLike[str], *, share: str | None = None, boundaries: bool = True
+    ) -> None:
         """Write the data (.nc) or the picture (.png, .svg, .pdf), whole or not at all."""
         with replacing(check_output(path, SUFFIXES)) as scratch:
             if scratch.suffix == ".nc":
@@ -119,7 +130,8 @@ class PhaseDiagram(xr.Dataset):
             else:
                 from numerics.views.style import offscreen_axes, save_picture
 
-                save_picture(self.plot(offscreen_axes(), boundaries=boundaries), scratch)
+                ax = self.plot(offscreen_axes(), share=share, boundaries=boundaries)
+                save_picture(ax, scratch)
 
 
 def phase_diagram(
@@ -130,6 +142,15 @@ def phase_diagram(
     abundances: bool = False,
     thorough: bool = False,
     points: int | None = None,
+    engine: str = "classifier",
+    time: float | None = None,
+    burn_in: float | None = None,
+    size: int | None = None,
+    replicates: int | None = None,
+    start: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    least_share: float | None = None,
+    threads: int | None = None,
     **axes: Any,
 ) -> PhaseDiagram:
     """Classify every point of a line or plane of parameters.
@@ -140,6 +161,9 @@ def phase_diagram(
     state of each attractor, and `thorough` is as for `classifier`.
     Points that break a constraint on several parameters are undecided.
 
+    An `engine` of `simulate`, with its options, runs each point instead. A point's label is then
+    the species that survive to `time`, or hold `least_share`, in more than half of the replicates.
+
         phase_diagram("facilitation", c1=(0, 2), f=(0, 1), c2=0.3).plot()
     """
     model = as_model(model)
@@ -147,10 +171,18 @@ def phase_diagram(
     swept = swept or choose_axes(model, fixed)
     if not swept:
         raise InputError("The model has no parameter to vary. Add one under [parameters].")
+    runs: dict[str, Any] = {"time": time, "burn_in": burn_in, "size": size, "start": start}
+    runs |= {"replicates": replicates, "seed": seed, "least_share": least_share, "threads": threads}
+    runs = {name: value for name, value in runs.items() if value is not None}
+    _check_engine(engine, runs, abundances or thorough)
+    if engine != "classifier" and points is None:
+        points = SIMULATED_POINTS.get(len(swept))
     built = build_axes(swept, points=points)
     fixed = {name: value for name, value in all_values(model, fixed).items() if name not in built}
     check_axes(model, built, fixed)
     _check_layout(model, built, abundances)
+    if engine != "classifier":
+        return _simulated(model, built, fixed, engine=engine, **runs)
     classify = classifier(model, thorough=thorough)
     found = classify({**fixed, **grid(built)}, abundances=abundances, outside="undecided")
     dims = tuple(reversed(built))
@@ -179,6 +211,29 @@ def load_phase_diagram(path: str | os.PathLike[str]) -> PhaseDiagram:
     if data.attrs["format_version"] > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer Sympatry. Upgrade to read it.")
     return PhaseDiagram(data.data_vars, coords=data.coords, attrs=data.attrs)
+
+
+def _check_engine(engine: str, runs: Mapping[str, Any], classifier_options: bool) -> None:
+    if engine == "classifier" and runs:
+        raise InputError(
+            f"{next(iter(runs))} is an option of a simulating engine. Choose one, such as "
+            "gillespie. A parameter of that name goes in a mapping, the second argument."
+        )
+    if engine != "classifier" and classifier_options:
+        raise InputError(
+            "abundances and thorough are options of the classifier. Leave them out: a simulated "
+            "diagram always keeps its abundances."
+        )
+
+
+def _simulated(model: Model, axes: Axes, fixed: dict[str, float], **options: Any) -> PhaseDiagram:
+    found = simulate_grid(model, axes, fixed, **options)
+    codes = {"verdict_code": (tuple(reversed(axes)), found.codes)}
+    return PhaseDiagram(
+        {**codes, **_verdict_table(found.verdicts), **found.means.data_vars},
+        coords={**axes, **found.means.coords},
+        attrs=_provenance(model, fixed) | found.means.attrs,
+    )
 
 
 def _check_layout(model: Model, axes: Axes, abundances: bool) -> None:

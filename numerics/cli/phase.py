@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from numerics.cli.options import load, model_options, number, thorough_option
+from numerics.cli.options import load, model_options, number, read_settings, thorough_option
 from numerics.cli.output import notice, print_json, say
 
 if TYPE_CHECKING:
@@ -21,10 +21,25 @@ _AXIS = "NAME=LOW:HIGH:POINTS"
 @click.option("--y", metavar=_AXIS, help="The vertical axis. With neither, both are chosen.")
 @click.option(
     "--engine",
-    type=click.Choice(["classifier"]),
+    metavar="NAME",
     default="classifier",
-    help="What decides the outcome at each point.",
+    help="classifier (default), or an engine of `simulate`, such as gillespie.",
 )
+@click.option("--time", type=float, metavar="T", help="The end of each simulated run.")
+@click.option("--burn-in", type=float, metavar="T0", help="Average the runs from this time on.")
+@click.option("--size", type=int, metavar="N", help="Sites, or individuals per unit of density.")
+@click.option("--replicates", type=int, metavar="R", help="The number of runs at each point.")
+@click.option(
+    "--start",
+    multiple=True,
+    metavar="STATE=VALUE",
+    callback=read_settings,
+    help="A state's initial density. Repeat for others.",
+)
+@click.option("--seed", type=int, metavar="N", help="Repeat the runs that had this seed.")
+@click.option("--threads", type=int, metavar="N", help="For the runs. By default, all cores.")
+@click.option("--least-share", type=float, metavar="P", help="A rarer species counts as excluded.")
+@click.option("--share", metavar="SPECIES", help="Draw this species' simulated share in grey.")
 @click.option("--abundances", is_flag=True, help="Keep each attractor's state in a .nc file.")
 @thorough_option
 @click.option("-o", "--output", metavar="FILE", help="Write a .png, .svg, .pdf or .nc file.")
@@ -38,6 +53,9 @@ def phase(
     abundances: bool,
     thorough: bool,
     output: str | None,
+    start: dict[str, str],
+    share: str | None,
+    **options: Any,
 ) -> None:
     """Map the outcome over one or two parameters."""
     from numerics.data.files import PICTURE_SUFFIXES, check_output
@@ -47,24 +65,37 @@ def phase(
         raise click.UsageError("--abundances are kept only in NetCDF. Add -o FILE.nc.")
     model, values = load(source, settings)
     axes = read_axes(model, values, x, y)
+    densities = {state: number(text, f"--start {state}") for state, text in start.items()}
+    options |= {"engine": engine, "start": densities or None}
+    if share is not None:
+        if engine == "classifier" or target is None or target.suffix.lower() == ".nc":
+            raise click.UsageError("--share draws a simulation. Give --engine and -o FILE.png.")
+        if share not in model.species:
+            raise click.UsageError(f"--share takes a species: {', '.join(model.species)}.")
 
     from numerics.classify.phase import phase_diagram
     from numerics.views.outcomes import outcome_words
 
-    diagram = phase_diagram(model, {**axes, **values}, abundances=abundances, thorough=thorough)
+    diagram = phase_diagram(
+        model, {**axes, **values}, abundances=abundances, thorough=thorough, **options
+    )
     if target is not None:
-        diagram.save(target)
+        diagram.save(target, share=share)
     spans: list[dict[str, Any]] = [
         {"name": name, "low": float(axis[0]), "high": float(axis[-1]), "points": len(axis)}
         for name, axis in diagram.axes.items()
     ]
+    rule, seed = diagram.attrs.get("rule"), diagram.attrs.get("seed")
+    runs = {"rule": rule, "seed": None if seed is None else int(seed)} if rule else {}
     if as_json:
         shares = diagram.shares()
-        print_json({"output": output, "engine": engine, "axes": spans, "shares": shares})
+        print_json({"output": output, "engine": engine, "axes": spans, "shares": shares, **runs})
         return
     say(" by ".join("{name} from {low:g} to {high:g}".format(**span) for span in spans))
-    for outcome, share in diagram.shares().items():
-        say(f"{share:8.2%}  {outcome_words(outcome)}")
+    if rule:
+        say(f"Outcome: {rule}." + ("" if seed is None else f" Seed: {seed}."))
+    for outcome, part in diagram.shares().items():
+        say(f"{part:8.2%}  {outcome_words(outcome)}")
     notice(f"Wrote {target}" if target else "Add -o FILE.png to draw the diagram.")
 
 
