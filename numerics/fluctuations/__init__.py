@@ -1,0 +1,1 @@
+"""Models with random variables: their laws, invasion rates and outcomes."""
