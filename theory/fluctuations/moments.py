@@ -81,8 +81,10 @@ def _require_smooth(expression: Expr, names: Sequence[str]) -> None:
 @lru_cache(maxsize=4096)
 def central_moment(model: Model, names: Names) -> Expr:
     """Return E[Π (X - μ)] over the names. Past the second it needs their distributions."""
-    if len(names) < 3:
-        return covariance(model.random, names)[0, 1] if names[1:] else sympy.Integer(not names)
+    if len(names) < 2:
+        return sympy.Integer(not names)
+    if len(names) == 2:
+        return covariance(model.random, list(dict.fromkeys(names)))[0, -1]
     if unnamed := [name for name in names if model.random[name].distribution is None]:
         raise InputError(
             f"The mean and variance of {unnamed[0]} support an expansion to order 2 at most. "
