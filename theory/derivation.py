@@ -17,6 +17,9 @@ from theory.calculus import jacobian, symbols_of
 from theory.equilibria import Equilibrium, face_equilibria
 from theory.errors import InputError, NotDerivedError, suggest
 from theory.faces import Community, Face, solve_face
+from theory.fluctuations.expansion import Expansion, expand
+from theory.fluctuations.moments import DEFAULT_ORDER, check_order
+from theory.fluctuations.spatial import mean_model
 from theory.inequalities import all_positive
 from theory.invasion import Invasion, invasion
 from theory.model import Model, community_name
@@ -205,6 +208,10 @@ class Derivation:
             self.model.substitute(fixed), self.budget, [] if gaps is None else gaps
         )
 
+    def expansion(self) -> Expansion:
+        """Return the expanded means and the invaders' inequalities, where space is random."""
+        raise InputError('The model has no random variable with over = "space" to expand.')
+
     def summary(self) -> Summary:
         """Return all equilibria, invasion rates and conditions, and what could not be derived."""
         return summarise(self)
@@ -215,13 +222,45 @@ def _require(name: str, known: Iterable[str], kind: str) -> None:
         raise InputError(f"The model has no {kind} named {name!r}. {suggest(name, known)}")
 
 
+class SpatialDerivation(Derivation):
+    """Exact results about `model`, the map of the means of `original`, expanded to `order`."""
+
+    def __init__(self, original: Model, order: int, budget: float) -> None:
+        super().__init__(mean_model(original, order), budget)
+        self.original, self.order = original, order
+
+    def expansion(self) -> Expansion:
+        return self._step("the expansion", None, lambda: expand(self.original, self.order))
+
+    def summary(self) -> Summary:
+        summary = super().summary()
+        summary.assumptions.append(
+            f"States are means over space, expanded to order {self.order} in the moments of "
+            f"{', '.join(self.original.random)}. At large variances the series can add equilibria."
+        )
+        try:
+            summary.expansion = self.expansion()
+        except NotDerivedError as error:
+            summary.gaps.append(str(error))
+        return summary
+
+
 @lru_cache(maxsize=32)
-def _shared(model: Model, budget: float) -> Derivation:
-    return Derivation(model, budget)
+def _shared(model: Model, order: int, budget: float) -> Any:
+    if model.over == "time":
+        from theory.fluctuations.temporal import TemporalDerivation  # it builds on this module
+
+        return TemporalDerivation(model, order, budget)
+    return SpatialDerivation(model, order, budget) if model.random else Derivation(model, budget)
 
 
-def derive(model: ModelLike, *, budget: float = DEFAULT_BUDGET) -> Derivation:
-    """Return the exact results about a model. Each step may take `budget` seconds."""
+def derive(
+    model: ModelLike, *, order: int = DEFAULT_ORDER, budget: float = DEFAULT_BUDGET
+) -> Derivation:
+    """Return the exact results about a model. Each step may take `budget` seconds.
+
+    Random variables are expanded to `order` in their moments.
+    """
     if not budget > 0:
         raise InputError(f"The budget is {budget}. Give a positive number of seconds.")
-    return _shared(as_model(model), budget)
+    return _shared(as_model(model), check_order(order), budget)

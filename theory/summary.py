@@ -14,6 +14,7 @@ from sympy.logic.boolalg import Boolean
 from theory.equilibria import Equilibrium
 from theory.errors import NotDerivedError
 from theory.faces import Community, communities, positive_parameters
+from theory.fluctuations.expansion import Expansion
 from theory.invasion import Invasion
 from theory.model import Model, community_name, formula
 from theory.roots import roots_in
@@ -33,6 +34,7 @@ class Summary:
     invasions: list[Invasion] = field(default_factory=list)
     conditions: dict[str, Boolean] = field(default_factory=dict)
     gaps: list[str] = field(default_factory=list)
+    expansion: Expansion | None = None
 
     @property
     def where(self) -> dict[Symbol, Expr]:
@@ -65,6 +67,7 @@ class Summary:
             "invasion": invasions,
             "conditions": {name: formula(each) for name, each in self.conditions.items()},
             **_where(self.where),
+            **(self.expansion.to_json() if self.expansion else {}),
             "assumptions": self.assumptions,
             "gaps": self.gaps,
         }

@@ -12,6 +12,7 @@ import sympy
 
 from numerics.classify import classifier
 from theory.errors import InputError, LimitError, suggest
+from theory.fluctuations.moments import DEFAULT_ORDER
 from theory.model import Model, exact
 from theory.model.constraints import check_constraints
 from theory.model.parameters import interval_around
@@ -148,7 +149,7 @@ def default_range(model: Model, name: str) -> tuple[float, float]:
 
 
 def choose_axes(
-    model: Model, fixed: Mapping[str, float], *, count: int = 2
+    model: Model, fixed: Mapping[str, float], *, count: int = 2, order: int = DEFAULT_ORDER
 ) -> dict[str, tuple[float, float]]:
     """Choose the parameters whose plane through the given values shows the most outcomes.
 
@@ -158,7 +159,7 @@ def choose_axes(
     ranges = {name: _range_around(model, name, fixed) for name in model.ranges}
     if len(ranges) <= count:
         return ranges
-    classify = classifier(model)
+    classify = classifier(model, order=order)
     classify(fixed, outside="undecided")  # compile before the clock starts
 
     def variety(names: tuple[str, ...]) -> tuple[int, float]:

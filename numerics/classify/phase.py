@@ -25,6 +25,7 @@ from numerics.data.files import PICTURE_SUFFIXES, check_output, replacing
 from numerics.simulation.diagram import SIMULATED_POINTS, simulate_grid
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
+from theory.fluctuations.moments import DEFAULT_ORDER
 from theory.model import Model
 
 if TYPE_CHECKING:
@@ -73,6 +74,11 @@ class PhaseDiagram(xr.Dataset):
     def model(self) -> Model:
         """The model that was classified."""
         return Model.from_toml(self.attrs["model"])
+
+    @property
+    def order(self) -> int:
+        """The order to which any random variables were expanded."""
+        return int(self.attrs.get("order", DEFAULT_ORDER))
 
     @property
     def axes(self) -> Axes:
@@ -140,6 +146,7 @@ def phase_diagram(
     /,
     *,
     abundances: bool = False,
+    order: int = DEFAULT_ORDER,
     thorough: bool = False,
     points: int | None = None,
     engine: str = "classifier",
@@ -158,7 +165,7 @@ def phase_diagram(
     A parameter given as `(low, high)`, `(low, high, n)` or an array is an axis, and the first is
     x. A number holds a parameter at that value. With no axis, the plane that shows the most
     outcomes is chosen. `points` is the length of each `(low, high)` axis. `abundances` adds the
-    state of each attractor, and `thorough` is as for `classifier`.
+    state of each attractor, and `order` and `thorough` are as for `classifier`.
     Points that break a constraint on several parameters are undecided.
 
     An `engine` of `simulate`, with its options, runs each point instead. A point's label is then
@@ -168,7 +175,7 @@ def phase_diagram(
     """
     model = as_model(model)
     swept, fixed = split_settings(model, {**(axes_mapping or {}), **axes})
-    swept = swept or choose_axes(model, fixed)
+    swept = swept or choose_axes(model, fixed, order=order)
     if not swept:
         raise InputError("The model has no parameter to vary. Add one under [parameters].")
     runs: dict[str, Any] = {"time": time, "burn_in": burn_in, "size": size, "start": start}
@@ -183,13 +190,13 @@ def phase_diagram(
     _check_layout(model, built, abundances)
     if engine != "classifier":
         return _simulated(model, built, fixed, engine=engine, **runs)
-    classify = classifier(model, thorough=thorough)
+    classify = classifier(model, order=order, thorough=thorough)
     found = classify({**fixed, **grid(built)}, abundances=abundances, outside="undecided")
     dims = tuple(reversed(built))
     diagram = PhaseDiagram(
         {"verdict_code": (dims, found.codes), **_verdict_table(found.verdicts)},
         coords=built,
-        attrs=_provenance(model, fixed),
+        attrs=_provenance(model, fixed) | ({"order": order} if model.random else {}),
     )
     if found.abundance is not None:
         diagram["abundance"] = ((*dims, "attractor", "state"), found.abundance)

@@ -2,7 +2,7 @@
 
 import click
 
-from numerics.cli.options import budget_option, load, model_options
+from numerics.cli.options import budget_option, expansion_option, load, model_options
 from numerics.cli.output import notice, print_json, say
 from numerics.cli.phase import read_axes
 
@@ -18,6 +18,7 @@ from numerics.cli.phase import read_axes
     metavar="EFFORT",
     help="0 skips the verification, and 1 or more runs every check. It is brief by default.",
 )
+@expansion_option
 @budget_option
 def analyze(
     source: str,
@@ -27,6 +28,7 @@ def analyze(
     x: str | None,
     y: str | None,
     verify: float | None,
+    order: int,
     budget: dict[str, float],
 ) -> None:
     """Write one offline page: equations, equilibria, conditions and a phase diagram."""
@@ -41,7 +43,7 @@ def analyze(
 
     effort = BRIEF if verify is None else verify
     analysis = write_report(
-        model, target, {**axes, **values}, verify=effort, progress=notice, **budget
+        model, target, {**axes, **values}, order=order, verify=effort, progress=notice, **budget
     )
     if analysis.verification is not None and analysis.verification.refuted:
         notice(f"Warning: {analysis.verification.verdict}")

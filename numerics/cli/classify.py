@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from numerics.cli.options import load, model_options, thorough_option
+from numerics.cli.options import expansion_option, load, model_options, note_order, thorough_option
 from numerics.cli.output import notice, print_json, say, state_text
 
 if TYPE_CHECKING:
@@ -21,18 +21,25 @@ _RESULT_KEYS = ("outcome", "method", "reason", "attractors", "parameters")
 @click.command()
 @model_options
 @click.option("--table", metavar="POINTS.csv", help="Classify each row; columns are parameters.")
+@expansion_option
 @thorough_option
 def classify(
-    source: str, settings: dict[str, str], as_json: bool, table: str | None, thorough: bool
+    source: str,
+    settings: dict[str, str],
+    as_json: bool,
+    table: str | None,
+    order: int,
+    thorough: bool,
 ) -> None:
     """Say which communities attract, at one point or at each row of a table."""
     from numerics.classify import classifier
     from numerics.data.points import read_points
 
     model, values = load(source, settings)
+    note_order(model, order)
     if table is None:
         model.values(values)
-        answer = classifier(model, thorough=thorough).at(values)
+        answer = classifier(model, order=order, thorough=thorough).at(values)
         if as_json:
             print_json([answer.to_json()])
         else:
@@ -41,7 +48,7 @@ def classify(
     points = read_points(table, model, values, reserved=_RESULT_KEYS)
     for sentence in points.notices:
         notice(sentence)
-    answers = points.apply(classifier(model, thorough=thorough).answers)
+    answers = points.apply(classifier(model, order=order, thorough=thorough).answers)
     if as_json:
         print_json([_item(points, row, answer) for row, answer in enumerate(answers)])
     else:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from numerics.cli.options import budget_option, load, model_options
+from numerics.cli.options import budget_option, expansion_option, load, model_options
 from numerics.cli.output import notice, print_json, say
 
 if TYPE_CHECKING:
@@ -17,9 +17,15 @@ if TYPE_CHECKING:
 @click.command()
 @model_options
 @click.option("--latex", "as_latex", is_flag=True, help="Print the formulas as LaTeX.")
+@expansion_option
 @budget_option
 def derive(
-    source: str, settings: dict[str, str], as_json: bool, as_latex: bool, budget: dict[str, float]
+    source: str,
+    settings: dict[str, str],
+    as_json: bool,
+    as_latex: bool,
+    order: int,
+    budget: dict[str, float],
 ) -> None:
     """Print equilibria, invasion rates and conditions as formulas."""
     import theory
@@ -29,7 +35,7 @@ def derive(
     model.values(values)
     if values:
         notice("The formulas hold for all parameter values, so --set does not change them.")
-    summary = theory.derive(model, **budget).summary()
+    summary = theory.derive(model, order=order, **budget).summary()
     for gap in summary.gaps:
         notice(f"Not derived: {gap}")
     if not as_json:
@@ -52,6 +58,13 @@ def _lines(summary: Summary, write: Callable[[Any], str]) -> Iterator[str]:
             which = "the largest" if symbol == largest else "a"
             yield f"    where {write(symbol)} is {which} real root of {write(polynomial)}"
 
+    if (expansion := summary.expansion) is not None:
+        yield f"Means over space one step later, to order {expansion.order}"
+        yield from (f"  {write(Symbol(k))}: {write(v)}" for k, v in expansion.means.items())
+        for each in expansion.inequalities:
+            yield f"\n  {invasion_words(each.invader, (each.resident,))}"
+            yield from (f"    {words} {write(statement)}" for words, statement in each.rows)
+        yield ""
     yield "Equilibria"
     for point in summary.equilibria:
         yield f"  {community_words(community_name(point.species))}"

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from numerics.cli.output import notice
+
 if TYPE_CHECKING:
     from theory.model import Model
 
@@ -38,6 +40,14 @@ json_option = click.option(
 thorough_option = click.option(
     "--thorough", is_flag=True, help="Also look for cycles beside stable equilibria. Slower."
 )
+expansion_option = click.option(
+    "--order",
+    type=int,
+    default=2,
+    show_default=True,
+    metavar="K",
+    help="Expand random variables to this order in their moments.",
+)
 budget_option = click.option(
     "--budget",
     type=float,
@@ -58,6 +68,13 @@ set_option = click.option(
 def model_options(command: Command) -> Command:
     """Add MODEL, --set and --json."""
     return click.argument("source", metavar="MODEL")(set_option(json_option(command)))
+
+
+def note_order(model: Model, order: int) -> None:
+    """Say that results about a random model are those of a series."""
+    if model.random:
+        names = ", ".join(model.random)
+        notice(f"Variation in {names} over {model.over} is expanded to order {order}.")
 
 
 def number(text: str, place: str) -> float:

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from numerics.cli.options import load, model_options, number, read_settings, thorough_option
+from numerics.cli.options import (
+    expansion_option,
+    load,
+    model_options,
+    note_order,
+    number,
+    read_settings,
+    thorough_option,
+)
 from numerics.cli.output import notice, print_json, say
 
 if TYPE_CHECKING:
@@ -41,6 +49,7 @@ _AXIS = "NAME=LOW:HIGH:POINTS"
 @click.option("--least-share", type=float, metavar="P", help="A rarer species counts as excluded.")
 @click.option("--share", metavar="SPECIES", help="Draw this species' simulated share in grey.")
 @click.option("--abundances", is_flag=True, help="Keep each attractor's state in a .nc file.")
+@expansion_option
 @thorough_option
 @click.option("-o", "--output", metavar="FILE", help="Write a .png, .svg, .pdf or .nc file.")
 def phase(
@@ -51,6 +60,7 @@ def phase(
     y: str | None,
     engine: str,
     abundances: bool,
+    order: int,
     thorough: bool,
     output: str | None,
     start: dict[str, str],
@@ -76,8 +86,9 @@ def phase(
     from numerics.classify.phase import phase_diagram
     from numerics.views.outcomes import outcome_words
 
+    note_order(model, order)
     diagram = phase_diagram(
-        model, {**axes, **values}, abundances=abundances, thorough=thorough, **options
+        model, {**axes, **values}, abundances=abundances, order=order, thorough=thorough, **options
     )
     if target is not None:
         diagram.save(target, share=share)

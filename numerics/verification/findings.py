@@ -1,10 +1,12 @@
 """What a cross-check is given, and what it says about one parameter point."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 from numerics.classify import Classifier
 from theory import Derivation, Model
+from theory.fluctuations.moments import DEFAULT_ORDER
+from theory.fluctuations.spatial import mean_model
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,15 @@ class Subject:
     model: Model
     facts: Derivation
     classify: Classifier
+    random: Model | None = None
+    """The model with its random variables, if it has any."""
+    order: int = DEFAULT_ORDER
+
+    @classmethod
+    def of(cls, model: Model, facts: Derivation, classify: Classifier, order: int) -> Self:
+        """Where space is random, take the map of the means as the truth."""
+        plain = mean_model(model, order) if model.over == "space" else model
+        return cls(plain, facts, classify, model if model.random else None, order)
 
 
 @dataclass(frozen=True)

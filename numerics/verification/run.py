@@ -23,6 +23,7 @@ from numerics.verification.space import Space
 from theory import InputError, Model, derive
 from theory.derivation import ModelLike
 from theory.errors import suggest
+from theory.fluctuations.moments import DEFAULT_ORDER
 
 Progress = Callable[[str], object]
 
@@ -76,7 +77,7 @@ def _subject(space: Space) -> Subject:
         facts = derive(model.substitute(edge) if edge else model)
     except InputError:  # the general formulas remain, and their checks will be inconclusive
         facts = derive(model)
-    return Subject(model, facts, space.classify)
+    return Subject.of(model, facts, space.classify, DEFAULT_ORDER)
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ from numerics.views.style import (
     styled_axes,
 )
 from theory.errors import InputError
+from theory.fluctuations.spatial import mean_model
 
 if TYPE_CHECKING:
     from numerics.classify.phase import PhaseDiagram
@@ -64,6 +65,8 @@ def plot_regions(
     entries = _region_entries(regions, numbered)
     if boundaries and len(diagram.axes) == 2:
         entries += _draw_boundaries(ax, diagram)
+    if "order" in diagram.attrs:
+        ax.set_title(f"expanded to order {diagram.order}", loc="right", fontsize=9)
     if legend:
         add_legend(ax, entries)
     return ax
@@ -148,7 +151,12 @@ def _region_entries(regions: list[Region], numbered: bool) -> list[Entry]:
 
 def _draw_boundaries(ax: Axes, diagram: PhaseDiagram) -> list[Entry]:
     entries: dict[str, Entry] = {}
-    lines, incomplete = boundary_lines(diagram.model, diagram.axes, diagram.fixed)
+    model = diagram.model
+    if model.over == "time":
+        return []
+    lines, incomplete = boundary_lines(
+        mean_model(model, diagram.order), diagram.axes, diagram.fixed
+    )
     for kind, vertices in lines:
         dashes, words = BOUNDARY_STYLES[kind]
         line = Line2D(*vertices.T, color=INK, linewidth=1.3, linestyle=dashes, gid=kind)

@@ -16,6 +16,7 @@ from numerics.views import outcomes
 from numerics.views.report import mathml
 from numerics.views.report.analysis import BRIEF, Analysis, analyze
 from theory.derivation import ModelLike
+from theory.fluctuations.moments import DEFAULT_ORDER
 from theory.model import community_name, formula, latex
 from theory.roots import roots_in
 
@@ -25,6 +26,7 @@ SECTIONS = {
     "outcome": "Outcome",
     "diagram": "Phase diagram",
     "model": "Model",
+    "random": "Random variables",
     "conditions": "Conditions",
     "equilibria": "Equilibria",
     "invasion": "Invasion rates",
@@ -62,7 +64,7 @@ def render_report(analysis: Analysis) -> str:
         analysis=analysis,
         model=analysis.model,
         summary=analysis.summary,
-        sections=SECTIONS,
+        sections={k: v for k, v in SECTIONS.items() if k != "random" or analysis.model.random},
         version=version("sympatry"),
     )
 
@@ -73,6 +75,7 @@ def write_report(
     settings: Mapping[str, Any] | None = None,
     /,
     *,
+    order: int = DEFAULT_ORDER,
     budget: float | None = None,
     verify: float = BRIEF,
     progress: Callable[[str], object] = lambda step: None,
@@ -82,7 +85,9 @@ def write_report(
     `verify` is the effort of the verification: 0 skips it, and 1 or more runs every check.
     """
     target = check_output(path, (".html", ".htm"))
-    analysis = analyze(model, settings, budget=budget, verify=verify, progress=progress)
+    analysis = analyze(
+        model, settings, order=order, budget=budget, verify=verify, progress=progress
+    )
     with replacing(target) as scratch:
         scratch.write_text(render_report(analysis), encoding="utf-8")
     return analysis

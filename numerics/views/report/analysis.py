@@ -21,6 +21,7 @@ from numerics.classify.axes import (
     split_settings,
 )
 from numerics.classify.phase import PhaseDiagram, phase_diagram
+from numerics.fluctuations.invasion import invasion_rates
 from numerics.verification.conditions import formulas
 from numerics.verification.findings import Subject
 from numerics.verification.report import Verification
@@ -28,8 +29,9 @@ from numerics.verification.run import Run
 from numerics.verification.space import Space
 from numerics.views.style import INK, offscreen_axes, save_picture
 from theory import derive
-from theory.derivation import ModelLike, as_model
+from theory.derivation import DEFAULT_BUDGET, ModelLike, as_model
 from theory.errors import InputError, NotDerivedError
+from theory.fluctuations.moments import DEFAULT_ORDER
 from theory.model import Model
 from theory.summary import Summary
 
@@ -51,6 +53,9 @@ class Analysis:
     picture: str | None
     marked: bool
     verification: Verification | None
+    order: int = DEFAULT_ORDER
+    exact_rates: list[InvasionRate] | str = ""
+    """The rates with no expansion, or why there are none."""
 
     @property
     def equations(self) -> Mapping[str, sympy.Expr]:
@@ -74,6 +79,8 @@ class Analysis:
         words = ["sympatry", "analyze", "model.toml"]
         for option, (name, axis) in zip(("--x", "--y"), axes.items(), strict=False):
             words += [option, f"{name}={axis[0]:.15g}:{axis[-1]:.15g}:{len(axis)}"]
+        if self.model.random:
+            words += ["--order", str(self.order)]
         return shlex.join(words)
 
 
@@ -82,6 +89,7 @@ def analyze(
     settings: Mapping[str, Any] | None = None,
     /,
     *,
+    order: int = DEFAULT_ORDER,
     budget: float | None = None,
     verify: float = BRIEF,
     progress: Callable[[str], object] = lambda step: None,
@@ -95,10 +103,10 @@ def analyze(
     if swept:
         check_axes(model, build_axes(swept), fixed)
     progress("Deriving the formulas...")
-    facts = derive(model) if budget is None else derive(model, budget=budget)
+    facts = derive(model, order=order, budget=DEFAULT_BUDGET if budget is None else budget)
     summary = formulas(facts)
     progress("Compiling the classifier...")
-    classify = classifier(model)
+    classify = classifier(model, order=order)
     answer = classify.at(fixed)
     try:
         rates = classify.invasion_rates(fixed)
@@ -107,15 +115,24 @@ def analyze(
     verification = None
     if verify:
         progress("Verifying...")
-        verification = _verified(Subject(model, facts, classify), given, verify)
-    swept = swept or choose_axes(model, fixed)
+        verification = _verified(Subject.of(model, facts, classify, order), given, verify)
+    noise = order, _exact_rates(given) if model.random else ""
+    swept = swept or choose_axes(model, fixed, order=order)
     if not swept:
-        return Analysis(given, summary, answer, rates, None, None, False, verification)
+        return Analysis(given, summary, answer, rates, None, None, False, verification, *noise)
     progress(f"Mapping {' and '.join(swept)}...")
-    diagram = _affordable_diagram(model, swept, fixed)
+    diagram = _affordable_diagram(model, swept, fixed, order)
     ax = diagram.plot(offscreen_axes())
     marked = _mark_values(ax, given, diagram)
-    return Analysis(given, summary, answer, rates, diagram, _data_address(ax), marked, verification)
+    picture = _data_address(ax)
+    return Analysis(given, summary, answer, rates, diagram, picture, marked, verification, *noise)
+
+
+def _exact_rates(model: Model) -> list[InvasionRate] | str:
+    try:
+        return invasion_rates(model, order="exact")
+    except (InputError, NotDerivedError) as error:
+        return str(error)
 
 
 def _verified(subject: Subject, given: Model, effort: float) -> Verification:
@@ -128,7 +145,7 @@ def _verified(subject: Subject, given: Model, effort: float) -> Verification:
 
 
 def _affordable_diagram(
-    model: Model, swept: dict[str, Any], fixed: dict[str, float]
+    model: Model, swept: dict[str, Any], fixed: dict[str, float], order: int
 ) -> PhaseDiagram:
     """Refine the grid while time allows, so that a slow model gets fewer points, not a long wait.
 
@@ -137,7 +154,7 @@ def _affordable_diagram(
     points, finest = _FEWEST_POINTS, DEFAULT_POINTS[len(swept)]
     while True:
         started = time.monotonic()
-        diagram = phase_diagram(model, {**swept, **fixed}, points=points)
+        diagram = phase_diagram(model, {**swept, **fixed}, order=order, points=points)
         times_over = _DIAGRAM_SECONDS / max(time.monotonic() - started, 1e-6)
         finer = min(finest, math.floor(points * times_over ** (1 / len(swept))))
         stated = all(len(axis) != points for axis in diagram.axes.values())
