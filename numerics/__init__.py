@@ -11,7 +11,10 @@ _HOMES = {
     "check_claim": "verification.claims",
     "classifier": "classify",
     "invasion_graph": "community.graph",
+    "invasion_rates": "fluctuations.invasion",
+    "invasion_threshold": "fluctuations.invasion",
     "load_phase_diagram": "classify.phase",
+    "mechanisms": "fluctuations.mechanisms",
     "niche_differences": "community.niche",
     "phase_diagram": "classify.phase",
     "plot_abundance": "views.abundance",
@@ -30,6 +33,9 @@ if TYPE_CHECKING:
     from numerics.community.assembly import assembly as assembly
     from numerics.community.graph import invasion_graph as invasion_graph
     from numerics.community.niche import niche_differences as niche_differences
+    from numerics.fluctuations.invasion import invasion_rates as invasion_rates
+    from numerics.fluctuations.invasion import invasion_threshold as invasion_threshold
+    from numerics.fluctuations.mechanisms import mechanisms as mechanisms
     from numerics.simulation.ensemble import simulate as simulate
     from numerics.simulation.ode import trajectories as trajectories
     from numerics.verification.claims import check_claim as check_claim

@@ -1,5 +1,6 @@
 """The `sympatry` command. Each command imports what it needs when it runs, so help is instant."""
 
+import warnings
 from typing import Any
 
 import click
@@ -10,6 +11,7 @@ from numerics.cli.classify import classify
 from numerics.cli.derive import derive
 from numerics.cli.graph import graph
 from numerics.cli.invade import invade
+from numerics.cli.mechanisms import mechanisms
 from numerics.cli.models import models
 from numerics.cli.niche import niche
 from numerics.cli.output import notice, tolerate_any_character
@@ -28,7 +30,9 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: notice(f"Warning: {message}")
+                return super().invoke(ctx)
         except BrokenPipeError:
             raise  # click ends quietly when the reader of a pipe has left
         except OSError as error:
@@ -62,6 +66,7 @@ class _Commands(click.Group):
         derive,
         graph,
         invade,
+        mechanisms,
         models,
         niche,
         phase,

@@ -1,0 +1,71 @@
+"""`sympatry mechanisms`"""
+
+from typing import Any
+
+import click
+
+from numerics.cli.invade import Order
+from numerics.cli.options import load, model_options, read_settings
+from numerics.cli.output import notice, print_json, say
+
+
+def _named(ctx: click.Context, option: click.Parameter, items: tuple[str, ...]) -> Any:
+    if len(items) == 1 and "=" not in items[0]:
+        return items[0]
+    return read_settings(ctx, option, items)
+
+
+def _response(name: str, letter: str) -> Any:
+    return click.option(
+        name,
+        multiple=True,
+        metavar="[SPECIES=]EXPRESSION",
+        callback=_named,
+        help=f"{letter}, for every species or for one. Repeat for others.",
+    )
+
+
+@click.command()
+@model_options
+@click.option("--invader", required=True, metavar="SPECIES", help="The rare species.")
+@click.option("--residents", metavar="A+B", help="By default, all the other species.")
+@click.option(
+    "--order",
+    type=Order("exact", "simulated"),
+    default="2",
+    show_default=True,
+    metavar="K|exact|simulated",
+    help="How means are taken.",
+)
+@_response("--environment", "E")
+@_response("--competition", "C")
+@click.option("--samples", default=200_000, show_default=True, help="Sites or steps to simulate.")
+@click.option("--seed", default=0, show_default=True, type=click.IntRange(min=0))
+@click.option("-o", "--output", metavar="FILE", help="Draw the plot as .png, .svg or .pdf.")
+def mechanisms(
+    source: str,
+    settings: dict[str, str],
+    as_json: bool,
+    invader: str,
+    residents: str | None,
+    output: str | None,
+    **options: Any,
+) -> None:
+    """Split an invasion rate into the mean, the variance terms and the storage effect."""
+    from numerics.data.files import PICTURE_SUFFIXES, check_output, replacing
+    from numerics.fluctuations.mechanisms import mechanisms as decompose
+
+    target = None if output is None else check_output(output, PICTURE_SUFFIXES)
+    model, values = load(source, settings)
+    others = [name for name in model.species if name != invader]
+    result = decompose(model, invader, residents or others, values, **options)
+    if target is not None:
+        from numerics.views.style import offscreen_axes, save_picture
+
+        with replacing(target) as scratch:
+            save_picture(result.plot(offscreen_axes()), scratch)
+        notice(f"Wrote {target}")
+    if as_json:
+        print_json(result.to_json())
+    else:
+        say(repr(result))

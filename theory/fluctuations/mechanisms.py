@@ -1,0 +1,156 @@
+"""An invasion rate as a sum of mechanisms, in formulas (Chesson 1994; Ellner et al. 2019)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from sympy import Dummy, Expr
+
+from theory.calculus import absence, present_states, substitute, symbols_of
+from theory.derivation import ModelLike, as_model
+from theory.errors import InputError, NotDerivedError
+from theory.fluctuations.moments import check_order, expectation, taylor_terms
+from theory.fluctuations.responses import Named, Responses, responses
+from theory.model import Model, formula, latex
+
+TERMS = ("mean", "variance of E", "variance of C", "both variances", "storage effect")
+_READABLE = 150
+
+
+@dataclass(frozen=True, repr=False)
+class MechanismFormulas:
+    """Each term, as invader minus resident, in the parameters and the residents' states.
+
+    At the residents' equilibrium they sum to the invader's mean log multiplier over time, and to
+    its mean multiplier minus 1 over space. `covariance` holds each species' cov(E, C), if it has
+    one E and one C.
+    """
+
+    terms: Mapping[str, Expr]
+    by_species: Mapping[str, Mapping[str, Expr]]
+    covariance: Mapping[str, Expr]
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name}: {formula(term)}" for name, term in self.terms.items())
+
+    def _repr_latex_(self) -> str:
+        rows = (rf"\text{{{name}}} &: {latex(term)}" for name, term in self.terms.items())
+        return r"$$\begin{aligned} " + r" \\ ".join(rows) + r" \end{aligned}$$"
+
+
+def check_invasion(model: Model, invader: str, residents: str | Sequence[str]) -> tuple[str, ...]:
+    """Check the names of an invader and its residents, and return the residents sorted."""
+    community = model.community(*([residents] if isinstance(residents, str) else residents))
+    if model.community(invader) != (invader,) or invader in community:
+        raise InputError(f"The invader is {invader!r}. Name one species that is not a resident.")
+    return community
+
+
+def all_responses(
+    model: Model, invader: str, residents: tuple[str, ...], environment: Named, competition: Named
+) -> dict[str, Responses]:
+    """Return the growth of the invader, and then of each resident, in terms of E and C."""
+    if not model.random:
+        raise InputError("Mechanisms need fluctuations. Give the model a [random] table.")
+    if not residents:
+        raise InputError("Mechanisms compare an invader with residents. Name at least one.")
+    names = (invader, *residents)
+    return {name: responses(model, name, residents, environment, competition) for name in names}
+
+
+def partition(neither: Any, only_e: Any, only_c: Any, apart: Any, together: Any) -> dict[str, Any]:
+    """Return the terms, given mean growth as E and C vary: not, singly, apart and together."""
+    both = apart - only_e - only_c + neither
+    parts = (neither, only_e - neither, only_c - neither, both, together - apart)
+    return dict(zip(TERMS, parts, strict=True))
+
+
+def compare(by_species: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """Return the first species' terms minus the mean of the others'."""
+    invader, *residents = by_species.values()
+    return {t: invader[t] - sum(each[t] for each in residents) / len(residents) for t in TERMS}
+
+
+def _mean_apart(model: Model, split: Responses, order: int) -> Expr:
+    """Expand with E and C independent, to the same total order as the other means."""
+    copies = {symbol: Dummy() for symbol in symbols_of(model.random)}
+    held = {key: each.xreplace(copies) for key, each in split.competition.items()}
+    growth = split.growth.xreplace({**split.environment, **held})
+    back = {copy: symbol for symbol, copy in copies.items()}
+    terms = taylor_terms(model, growth, order).items()
+    return sympy.Add(
+        *(expectation(model, term.xreplace(back), max(1, order - len(by))) for by, term in terms)
+    )
+
+
+def _terms(model: Model, split: Responses, order: int) -> dict[str, Expr]:
+    def mean(*meanings: Mapping[Any, Expr]) -> Expr:
+        return expectation(model, split.growth.xreplace({**meanings[0], **meanings[1]}), order)
+
+    e, c = split.environment, split.competition
+    mean_e, mean_c = ({k: expectation(model, x, order) for k, x in m.items()} for m in (e, c))
+    apart = _mean_apart(model, split, order)
+    return partition(mean(mean_e, mean_c), mean(e, mean_c), mean(mean_e, c), apart, mean(e, c))
+
+
+def _covariance(model: Model, split: Responses, order: int) -> Expr:
+    """Centre each on its value at the means first, so that the baseline drops out."""
+    e, c = (
+        each - expectation(model, each, 1)
+        for each in (*split.environment.values(), *split.competition.values())
+    )
+    return expectation(model, e * c, order) - sympy.Add(
+        *(
+            term * expectation(model, c, max(1, order - len(by)))
+            for by, term in taylor_terms(model, e, order).items()
+        )
+    )
+
+
+def _tidy(terms: Mapping[str, Expr]) -> dict[str, Expr]:
+    """Factor the terms that are short enough to be read."""
+    return {
+        name: min(term, sympy.factor(term), key=sympy.count_ops)
+        if sympy.count_ops(term) < _READABLE
+        else term
+        for name, term in terms.items()
+    }
+
+
+def _require_constant(model: Model, residents: tuple[str, ...]) -> None:
+    zeros, random = absence(model, residents), symbols_of(model.random)
+    for state in present_states(model, residents):
+        if substitute(model.equations[state], zeros).has(*random):
+            raise NotDerivedError(
+                f"{state} fluctuates over time, which these formulas would leave out. Ask for "
+                "mechanisms with order exact, which simulates the residents."
+            )
+
+
+def mechanism_formulas(
+    model: ModelLike,
+    invader: str,
+    residents: str | Sequence[str],
+    *,
+    order: int = 2,
+    environment: Named = None,
+    competition: Named = None,
+) -> MechanismFormulas:
+    """Expand each term of r = Δ0 + ΔE + ΔC + Δ(E#C) + Δ(EC) in the moments.
+
+    A term is what mean growth gains when E varies, when C varies, when both do independently,
+    and when they covary. Δ is the invader's term minus the mean of the residents'.
+    """
+    model, order = as_model(model), check_order(order)
+    community = check_invasion(model, invader, residents)
+    splits = all_responses(model, invader, community, environment, competition)
+    if model.over == "time":
+        _require_constant(model, community)
+    by_species = {name: _terms(model, split, order) for name, split in splits.items()}
+    covariance = {
+        name: _covariance(model, split, order)
+        for name, split in splits.items()
+        if len(split.environment) == len(split.competition) == 1
+    }
+    return MechanismFormulas(_tidy(compare(by_species)), by_species, _tidy(covariance))

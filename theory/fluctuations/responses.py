@@ -1,0 +1,154 @@
+"""A species' growth as a function of its response to the environment, E, and of competition, C."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import sympy
+from sympy import Dummy, Expr, Symbol
+
+from theory.calculus import absence, is_defined, per_capita, substitute, symbols_of
+from theory.errors import InputError, NotDerivedError
+from theory.model import Model, formula
+
+Named = str | Mapping[str, str] | None
+"""One expression for every species, one for each of some species, or the default."""
+
+
+@dataclass(frozen=True)
+class Responses:
+    """`growth` is the multiplier over space and its logarithm over time.
+
+    It is written in placeholders, whose meanings are in `environment` and `competition`.
+    """
+
+    growth: Expr
+    environment: Mapping[Symbol, Expr]
+    competition: Mapping[Symbol, Expr]
+    whole: Expr
+
+
+def _is_weighted_sum(node: Expr, states: Sequence[Symbol]) -> bool:
+    if node.is_Add:
+        return all(_is_weighted_sum(term, states) for term in node.args)
+    if node.is_Mul:
+        factors = [factor for factor in node.args if factor.has(*states)]
+        return len(factors) == 1 and _is_weighted_sum(factors[0], states)
+    return node in states
+
+
+def _hide_sums(node: Expr, states: Sequence[Symbol], sums: dict[Expr, Symbol]) -> Expr:
+    """Put a placeholder for each largest weighted sum of states, and record it in `sums`."""
+    if not node.has(*states):
+        return node
+    if _is_weighted_sum(node, states):
+        sign = -1 if node.could_extract_minus_sign() else 1
+        for known, placeholder in sums.items():
+            if (ratio := sympy.cancel(node / known)).is_number:
+                return ratio * placeholder
+        return sign * sums.setdefault(sign * node, Dummy("C"))
+    parts = list(node.args)
+    if node.is_Add and (linear := [term for term in parts if _is_weighted_sum(term, states)]):
+        parts = [sympy.Add(*linear), *(term for term in parts if term not in linear)]
+    return node.func(*(_hide_sums(part, states, sums) for part in parts))
+
+
+def _invert(side: Expr, unknown: Symbol, value: Expr) -> Expr | None:
+    """Solve side = value where the unknown occurs once, by undoing each operation in turn."""
+    while side != unknown:
+        inner = [part for part in side.args if part.has(unknown)]
+        if len(inner) != 1:
+            return None
+        rest = [part for part in side.args if part is not inner[0]]
+        if side.is_Add:
+            value -= sympy.Add(*rest)
+        elif side.is_Mul:
+            value /= sympy.Mul(*rest)
+        elif isinstance(side, sympy.exp | sympy.log):
+            value = side.inverse()(value)
+        elif side.is_Pow and side.base == inner[0] and not side.exp.is_even:
+            value **= 1 / side.exp
+        else:
+            return None
+        side = inner[0]
+    return value
+
+
+def _named(model: Model, named: Named, species: str) -> Expr | None:
+    if isinstance(named, Mapping):
+        model.community(*named)
+        named = named.get(species)
+    return None if named is None else model.parse(named)
+
+
+def _rename_environment(
+    model: Model, growth: Expr, own: list[Symbol], given: Expr
+) -> tuple[Expr, dict[Symbol, Expr]]:
+    placeholder = Dummy("E")
+    held = [each for each in symbols_of(model.random) if given.has(each)]
+    usable = len(held) == 1 and held[0] in own and not given.has(*symbols_of(model.states))
+    if usable and (inverse := _invert(given, held[0], placeholder)) is not None:
+        return growth.xreplace({held[0]: inverse}), {placeholder: given}
+    raise InputError(
+        f"Growth cannot be written in E = {formula(given)}. Give an invertible function, free of "
+        f"states, of one of the species' random variables: {', '.join(map(str, own)) or 'none'}."
+    )
+
+
+def _rename_competition(
+    model: Model, growth: Expr, meanings: dict[Symbol, Expr], given: Expr
+) -> tuple[Expr, dict[Symbol, Expr]]:
+    sums: dict[Expr, Symbol] = {}
+    states, random = symbols_of(model.states), symbols_of(model.random)
+    outer, placeholder = _hide_sums(given, states, sums), Dummy("C")
+    if len(sums) == 1 and not outer.has(*random):
+        ((inner, unknown),) = sums.items()
+        inverse = _invert(outer, unknown, placeholder)
+        for old, meaning in meanings.items():
+            ratio = sympy.cancel(meaning / inner)
+            if inverse is not None and not ratio.has(*states, *random):
+                others = {key: each for key, each in meanings.items() if key != old}
+                return growth.xreplace({old: ratio * inverse}), others | {placeholder: given}
+    raise InputError(
+        f"Growth cannot be written in C = {formula(given)}. Give an invertible function of "
+        f"{' or '.join(map(formula, meanings.values())) or 'the states that limit growth'}."
+    )
+
+
+def responses(
+    model: Model,
+    species: str,
+    residents: Sequence[str],
+    environment: Named = None,
+    competition: Named = None,
+) -> Responses:
+    """Split a species' growth among these residents into E and C (Chesson 1994).
+
+    By default C is each largest weighted sum of states in the per-capita multiplier, such as
+    b*(SA + SB), and E is each random variable that occurs outside those sums.
+    """
+    state, *stages = model.species[species]
+    whole = None if stages else per_capita(model.equations[state], Symbol(state))
+    if whole is None:
+        raise NotDerivedError(
+            f"Mechanisms need a per-capita multiplier, and {species} has none. It must have one "
+            "state, which is a factor of every term of its update."
+        )
+    sums: dict[Expr, Symbol] = {}
+    growth = _hide_sums(whole, symbols_of(model.states), sums)
+    crowding = {placeholder: total for total, placeholder in sums.items()}
+    own = [each for each in symbols_of(model.random) if growth.has(each)]
+    weather: dict[Symbol, Expr] = {}
+    if (given := _named(model, environment, species)) is not None:
+        growth, weather = _rename_environment(model, growth, own, given)
+    rest = {each: Dummy("E") for each in own if growth.has(each)}
+    growth, weather = growth.xreplace(rest), weather | {new: old for old, new in rest.items()}
+    if (given := _named(model, competition, species)) is not None:
+        growth, crowding = _rename_competition(model, growth, crowding, given)
+    zeros = absence(model, residents)
+    crowding = {key: substitute(each, zeros) for key, each in crowding.items()}
+    whole = substitute(whole, zeros)
+    if not all(map(is_defined, (whole, *crowding.values()))):
+        raise NotDerivedError(f"The growth of {species} is undefined among these residents.")
+    if model.over == "time":
+        growth, whole = sympy.log(growth), sympy.log(whole)
+    return Responses(growth, weather, crowding, whole)
