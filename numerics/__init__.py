@@ -7,9 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 _HOMES = {
+    "Connectivity": "coast.connectivity",
     "assembly": "community.assembly",
     "check_claim": "verification.claims",
     "classifier": "classify",
+    "coast_history": "coast.history",
+    "connectivity_matrix": "coast.history",
+    "estimate_moments": "coast.moments",
     "invasion_graph": "community.graph",
     "invasion_rates": "fluctuations.invasion",
     "invasion_threshold": "fluctuations.invasion",
@@ -30,6 +34,10 @@ if TYPE_CHECKING:
     from numerics.classify import classifier as classifier
     from numerics.classify.phase import load_phase_diagram as load_phase_diagram
     from numerics.classify.phase import phase_diagram as phase_diagram
+    from numerics.coast.connectivity import Connectivity as Connectivity
+    from numerics.coast.history import coast_history as coast_history
+    from numerics.coast.history import connectivity_matrix as connectivity_matrix
+    from numerics.coast.moments import estimate_moments as estimate_moments
     from numerics.community.assembly import assembly as assembly
     from numerics.community.graph import invasion_graph as invasion_graph
     from numerics.community.niche import niche_differences as niche_differences

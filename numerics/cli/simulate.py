@@ -1,5 +1,6 @@
 """`sympatry simulate`"""
 
+from collections.abc import Collection
 from typing import Any
 
 import click
@@ -10,7 +11,9 @@ from numerics.cli.output import notice, print_json, say
 
 @click.command()
 @model_options
-@click.option("--engine", default="gillespie", metavar="NAME", help="gillespie (default) or ode.")
+@click.option(
+    "--engine", default="gillespie", metavar="NAME", help="gillespie (default), ode or coast."
+)
 @click.option("--time", type=float, required=True, metavar="T", help="The end of each run.")
 @click.option("--burn-in", type=float, default=0.0, metavar="T0", help="Average from this time on.")
 @click.option("--size", type=int, metavar="N", help="Sites, or individuals per unit of density.")
@@ -22,6 +25,16 @@ from numerics.cli.output import notice, print_json, say
     callback=read_settings,
     help="A state's initial density. Repeat for others.",
 )
+@click.option("--dispersal", metavar="KIND", help="On a coast: packets (default) or diffusive.")
+@click.option(
+    "--connectivity",
+    multiple=True,
+    metavar="[VARIABLE=]FILE",
+    help="On a coast: a year's matrix, for one variable or for all. Repeat for others.",
+)
+@click.option("--rows", metavar="ROLE", help="The matrices' rows: sources or destinations.")
+@click.option("--cycle", is_flag=True, help="Take the matrices in turn, not at random.")
+@click.option("--normalise", metavar="RULE", help="mean (default), year, source or none.")
 @click.option("--seed", type=int, metavar="N", help="Repeat the runs that had this seed.")
 @click.option("--threads", type=int, metavar="N", help="By default, all cores.")
 @click.option("-o", "--output", metavar="FILE", help="A picture (.png, .svg, .pdf) or data (.nc).")
@@ -31,6 +44,7 @@ def simulate(
     as_json: bool,
     start: dict[str, str],
     output: str | None,
+    dispersal: str | None,
     **options: Any,
 ) -> None:
     """Run a model, with or without demographic noise, and average it over time."""
@@ -42,6 +56,11 @@ def simulate(
     densities = {state: number(text, f"--start {state}") for state, text in start.items()}
     if output is not None:
         check_output(output, SUFFIXES)
+    matrices = {name: options.pop(name) for name in ("connectivity", "rows", "cycle", "normalise")}
+    if any(matrices.values()):
+        options["connectivity"] = _connectivity(model.random, **matrices)
+    if dispersal is not None:
+        options["dispersal"] = dispersal
     runs = ensemble.simulate(model, values, start=densities, **options)
     if output is not None:
         runs.save(output)
@@ -50,6 +69,34 @@ def simulate(
         print_json(runs.to_json())
     else:
         _describe(runs.to_json())
+
+
+def _connectivity(
+    variables: Collection[str],
+    connectivity: tuple[str, ...],
+    rows: str | None,
+    cycle: bool,
+    normalise: str | None,
+) -> Any:
+    from numerics.coast.connectivity import Connectivity
+
+    if not connectivity:
+        raise click.UsageError("--rows, --cycle and --normalise describe --connectivity. Add it.")
+    if rows is None:
+        raise click.UsageError(
+            "--connectivity needs its orientation. Add --rows sources or --rows destinations."
+        )
+    seasons: dict[str, list[str]] = {}
+    for item in connectivity:
+        name, _, path = item.partition("=")
+        name, path = (name, path) if path and name in variables else ("", item)
+        seasons.setdefault(name, []).append(path)
+    if "" in seasons and len(seasons) > 1:
+        raise click.UsageError("Name a variable in every --connectivity, or in none.")
+    order = "cycle" if cycle else "random"
+    return Connectivity(
+        seasons.get("", seasons), rows=rows, order=order, normalise=normalise or "mean"
+    )
 
 
 def _describe(summary: dict[str, Any]) -> None:

@@ -1,7 +1,8 @@
 """What every engine takes and returns. Both pickle, so a batch can run on another machine."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,6 +15,7 @@ class Batch:
     """Runs of one model, each with a row of parameter `values` and a row of `starts`, as densities.
 
     Row k draws from stream `first + k` of the seed, so no result depends on how runs are split.
+    `options` holds what only one engine reads.
     """
 
     model: Model
@@ -25,6 +27,7 @@ class Batch:
     size: int
     seed: int
     first: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.starts)

@@ -1,25 +1,36 @@
 """The table of engines, and the loop that spreads a batch over threads."""
 
+import numbers
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
+from numerics.coast import engine as coast
+from numerics.coast.dispersal import DEFAULT_SITES
 from numerics.simulation.batch import Batch, Paths
 from numerics.simulation.deterministic import run_ode
 from numerics.simulation.gillespie import run_gillespie
 from numerics.simulation.ode import FAULTS
 from numerics.sweep.threads import run_chunks, thread_count
 from theory.errors import InputError, suggest
+from theory.model import Model
 
 
 @dataclass(frozen=True)
 class Engine:
-    """`run` is a picklable function of a batch. `faults` explains each status but the first."""
+    """`run` is a picklable function of a batch. `faults` explains each status but the first.
+
+    `options` names its own keywords. `sized(model, size or None, **options)` checks them, and
+    returns the size of an engine for which the model or the options can fix it.
+    """
 
     run: Callable[[Batch], Paths]
     stochastic: bool
     default_size: int
     largest_chunk: int
     faults: tuple[str, ...]
+    options: tuple[str, ...] = ()
+    sized: Callable[..., int] | None = None
 
 
 _NOISY_FAULTS = (
@@ -34,6 +45,9 @@ _NOISY_FAULTS = (
 ENGINES = {
     "ode": Engine(run_ode, False, 10**9, 16, FAULTS),
     "gillespie": Engine(run_gillespie, True, 1000, 128, _NOISY_FAULTS),
+    "coast": Engine(
+        coast.run_coast, True, DEFAULT_SITES, 64, coast.FAULTS, coast.OPTIONS, coast.coast_size
+    ),
 }
 
 
@@ -42,6 +56,21 @@ def find_engine(name: str) -> Engine:
     if not isinstance(name, str) or name not in ENGINES:
         raise InputError(f"There is no engine {name!r}. {suggest(str(name), ENGINES)}")
     return ENGINES[name]
+
+
+def take_options(engine: Engine, model: Model, named: dict[str, Any]) -> dict[str, Any]:
+    """Remove the engine's options from a call's keywords, which leaves the parameters."""
+    for owner, other in ENGINES.items():
+        for name in other.options:
+            if name in named and name not in (*engine.options, *model.parameters):
+                raise InputError(f"{name} is an option of the engine {owner!r}. Choose that one.")
+    own = [name for name in engine.options if name in named]
+    # A parameter may share an option's name. A number is then meant for the parameter.
+    return {
+        name: named.pop(name)
+        for name in own
+        if not (name in model.parameters and isinstance(named[name], numbers.Real))
+    }
 
 
 def run_batch(

@@ -12,7 +12,7 @@ import numpy as np
 from numerics.classify.points import Points
 from numerics.classify.workspace import Floats
 from numerics.simulation.batch import Batch, Paths
-from numerics.simulation.engines import Engine, find_engine, run_batch
+from numerics.simulation.engines import Engine, find_engine, run_batch, take_options
 from numerics.simulation.gillespie import MAX_COUNT
 from numerics.simulation.ode import check_size, checked_times, times_up_to
 from numerics.simulation.result import Simulation
@@ -45,18 +45,22 @@ def simulate(
 
     `size` is the number of sites of an event model, or else the individuals in a unit of density.
     `times` lists the times to report. Replicate k depends on the seed and k alone.
+    The engine "coast" gives means over sites, and takes `dispersal` or `connectivity`.
 
         simulate("facilitation", time=200, burn_in=100, size=5000, seed=1).plot()
     """
     model, chosen = as_model(model), find_engine(engine)
+    options = take_options(chosen, model, named)
     given = {**({} if values is None else as_table(values)), **named}
-    grid, end = _schedule(model, time, times, burn_in)
-    size = _whole("size", chosen.default_size if size is None else size, 2 if model.events else 1)
+    grid, end = schedule(model, time, times, burn_in)
+    if chosen.sized is not None:
+        size = chosen.sized(model, None if size is None else whole("size", size, 1), **options)
+    size = whole("size", chosen.default_size if size is None else size, 2 if model.events else 1)
     if size > MAX_COUNT:
         raise InputError(f"size is {size:,}. Give at most {MAX_COUNT:g}.")
     usual = _REPLICATES if chosen.stochastic else 1
-    count = _whole("replicates", usual if replicates is None else replicates, 1)
-    seed = secrets.randbits(48) if seed is None else _whole("seed", seed, 0)
+    count = whole("replicates", usual if replicates is None else replicates, 1)
+    seed = checked_seed(seed)
     check_size(count * (len(grid) + 2) * len(model.states))
     point, state = Points(model, given), initial_state(model, given, start)
     if state.ndim > 1:
@@ -66,7 +70,7 @@ def simulate(
         )
     runs = count if chosen.stochastic else 1
     rows, starts = np.tile(point.vector, (runs, 1)), np.tile(state, (runs, 1))
-    batch = Batch(model, rows, starts, grid, end, float(burn_in), size, seed)
+    batch = Batch(model, rows, starts, grid, end, float(burn_in), size, seed, options=options)
     paths = _finished_paths(chosen, batch, threads)
     if runs < count:
         paths = Paths(*(np.repeat(array, count, axis=0) for array in paths.arrays))
@@ -80,18 +84,26 @@ def simulate(
         "size": size,
         "versions": json.dumps({name: version(name) for name in ("sympatry", "numba", "numpy")}),
     }
+    if options:
+        attrs["options"] = json.dumps(options, default=repr)
     if chosen.stochastic:
         attrs["seed"] = seed if seed < 2**63 else str(seed)  # NetCDF has no longer integers
     return _labelled(batch, paths, attrs)
 
 
-def _whole(name: str, value: Any, least: int) -> int:
+def checked_seed(seed: Any) -> int:
+    """Return the seed, or a fresh one for None."""
+    return secrets.randbits(48) if seed is None else whole("seed", seed, 0)
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    """Return an option as an integer, if it is one and no less than `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 or value < least:
         raise InputError(f"{name} is {value!r}. Give a whole number from {least} up.")
     return int(value)  # type: ignore[call-overload]
 
 
-def _schedule(model: Model, time: Any, times: Any, burn_in: Any) -> tuple[Floats, float]:
+def schedule(model: Model, time: Any, times: Any, burn_in: Any) -> tuple[Floats, float]:
     """Return the times to report, and the end of the run."""
     if time is None and times is None:
         raise InputError("Give time, the end of the run, or times, a list to report.")
@@ -119,8 +131,8 @@ def _finished_paths(engine: Engine, batch: Batch, threads: int | None) -> Paths:
                 f"{noisy if engine.stochastic else 'The run'} stopped: at time "
                 f"{found.reached[run]:.6g} it {engine.faults[found.status[run]]}."
             )
-        for whole, piece in zip(paths.arrays, found.arrays, strict=True):
-            whole[part.first : part.first + len(part)] = piece
+        for gathered, piece in zip(paths.arrays, found.arrays, strict=True):
+            gathered[part.first : part.first + len(part)] = piece
     return paths
 
 

@@ -1,0 +1,1 @@
+"""Maps on an explicit coast, whose sites exchange larvae."""
