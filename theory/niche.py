@@ -9,6 +9,7 @@ from sympy import Expr, Symbol
 from theory.calculus import differentiate, is_defined, log_of_exponential, per_capita, substitute
 from theory.derivation import ModelLike, as_model
 from theory.errors import NotDerivedError
+from theory.fluctuations.spatial import deterministic
 from theory.model import Model, formula, latex
 from theory.polynomials import shortest
 
@@ -104,7 +105,7 @@ def chesson(model: ModelLike) -> Chesson:
 
     That covers Lotka-Volterra, Ricker, Beverton-Holt and annual plants with a seed bank.
     """
-    model = as_model(model)
+    model = deterministic(as_model(model))
     if len(model.species) != 2:
         raise NotDerivedError(
             f"Chesson's measures compare two species, and the model has {len(model.species)}. "

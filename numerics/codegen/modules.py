@@ -5,7 +5,7 @@ from types import ModuleType
 from typing import Any
 
 from numerics.codegen.jit import cached_source, load
-from theory.derivation import derive
+from theory.derivation import DEFAULT_BUDGET, Derivation, derive
 from theory.model import Model, formula
 
 
@@ -18,7 +18,9 @@ def generated_source(model: Model, generator: ModuleType, *options: Any) -> str:
     events = [(each.rule, formula(each.rate)) for each in model.events]
     structure = (model.kind, events, equations, model.species, signs, limits)
     key = repr((generator.__name__, structure, options))
-    return cached_source(key, lambda: generator.generate(derive(model), *options))
+    # A generator that is given random variables must see them, and not their expansion.
+    facts = Derivation(model, DEFAULT_BUDGET) if model.random else derive(model)
+    return cached_source(key, lambda: generator.generate(facts, *options))
 
 
 @lru_cache(maxsize=256)

@@ -17,6 +17,7 @@ from numerics.community.tally import ATTRACTS, DOES_NOT, Assembly
 from numerics.sweep import chunk_bounds, run_chunks
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError
+from theory.fluctuations.spatial import deterministic
 from theory.model import Model, community_name
 
 _VALUES_A_CHUNK = 2**20
@@ -102,7 +103,7 @@ def assembly(
     `community` asks only whether that one attracts, which is far faster where growth is linear.
     Memory does not grow with `draws`, and `threads` does not change the counts.
     """
-    model = as_model(model)
+    model = deterministic(as_model(model))
     pool = read_pool(model, {**(distributions or {}), **values})
     draws = _whole("draws", draws, 1)
     seed = secrets.randbits(48) if seed is None else _whole("seed", seed, 0)

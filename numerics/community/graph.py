@@ -20,6 +20,7 @@ from theory.boundedness import why_bounded
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError, NotDerivedError
 from theory.faces import Community
+from theory.fluctuations.spatial import deterministic
 from theory.invasion_graph import SignGraph, Signs, places
 from theory.lotka_volterra import linear_growth
 from theory.model import Model, community_name
@@ -136,7 +137,7 @@ def invasion_graph(
     if isinstance(source, Model | str | os.PathLike):
         if growth is not None:
             raise InputError("growth is for a matrix. Give a model's parameters in a dictionary.")
-        return _of_model(as_model(source).with_values(given), assume_bounded)
+        return _of_model(deterministic(as_model(source)).with_values(given), assume_bounded)
     if given:
         raise InputError(f"A matrix has no parameter {next(iter(given))!r}. Leave it out.")
     matrix = as_matrix(source)

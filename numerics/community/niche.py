@@ -10,6 +10,7 @@ from numerics.community.no_niche import Growth, reference_rates
 from theory.calculus import substitute
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, NotDerivedError, suggest
+from theory.fluctuations.spatial import deterministic
 from theory.model import Model
 from theory.niche import chesson
 
@@ -121,6 +122,6 @@ def niche_differences(
         raise InputError(
             f"unknown convention {convention!r}. {suggest(str(convention), DEFINITIONS)}"
         )
-    model = as_model(model)
+    model = deterministic(as_model(model))
     point = model.values({**(mapping or {}), **values})
     return (_spaak if convention == "spaak" else _chesson)(model, point)

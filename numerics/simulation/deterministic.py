@@ -11,6 +11,7 @@ from numerics.classify.workspace import Floats
 from numerics.dynamics.steps import OK
 from numerics.simulation.batch import Batch, Paths
 from numerics.simulation.ode import Runs, check_size, integrate
+from theory.fluctuations.spatial import deterministic
 
 _PANELS = (2**10, 2**13, 2**16, 2**19)
 _TOLERANCE = 1e-7
@@ -18,7 +19,7 @@ _TOLERANCE = 1e-7
 
 def run_ode(batch: Batch) -> Paths:
     """Solve the flow, or iterate the map, for each row of a batch."""
-    model, paths = batch.model, Paths.blank(batch)
+    model, paths = deterministic(batch.model), Paths.blank(batch)
     grid = np.union1d(batch.times, [batch.end])
     for run, (values, start) in enumerate(zip(batch.values, batch.starts, strict=True)):
         point = dict(zip(model.parameters, values, strict=True))

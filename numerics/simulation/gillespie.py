@@ -1,6 +1,7 @@
 """Demographic noise: Gillespie's exact process for events and flows, and Poisson steps for maps."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from numerics.simulation.batch import Batch, Paths
 from numerics.simulation.ode import ENDLESS
 from numerics.sweep import paced
 from theory.errors import InputError, LimitError
+from theory.fluctuations.spatial import deterministic
 
 MAX_COUNT = 1e15  # floats hold whole numbers exactly up to 9e15
 
@@ -42,6 +44,7 @@ Out = Any  # Paths.arrays
 
 def run_gillespie(batch: Batch) -> Paths:
     """Run a batch with demographic noise, by the rules of `theory.reactions`."""
+    batch = replace(batch, model=deterministic(batch.model))
     paths, counts = Paths.blank(batch), whole_counts(batch)
     values, address = np.array(batch.values, order="C"), compiled_step(batch.model).step.address
     streams = (stream_key(batch.seed), np.zeros(4, dtype=np.uint64), batch.first)

@@ -21,6 +21,7 @@ from numerics.simulation.start import initial_state
 from numerics.sweep import chunk_bounds, paced, run_chunks
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
+from theory.fluctuations.spatial import deterministic
 from theory.model import Model
 from theory.model.shapes import as_table
 
@@ -107,7 +108,7 @@ def trajectories(
     which broadcast. `log` gives natural logarithms, which do not underflow. A single run that
     cannot go on is an error; in a batch it is NaN from there on, with a warning and a `status`.
     """
-    model = as_model(model)
+    model = deterministic(as_model(model))
     given = {**({} if values is None else as_table(values)), **named}
     if (time is None) == (times is None):
         raise InputError("Give either time, the end of the run, or times, a list to report.")

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from numerics.verification.conditions import check_conditions
 from numerics.verification.derivatives import check_equilibria, check_sensitivities
-from numerics.verification.findings import Finding
+from numerics.verification.expansion import check_coast, check_expansion
+from numerics.verification.findings import Finding, Subject
 from numerics.verification.integration import check_integration
 from numerics.verification.stochastic import check_stochastic
 
@@ -25,6 +26,15 @@ class Check:
     takes: tuple[str, ...] = ()
     boundaries: bool = False
     shrink_trials: int = 100
+    applies: Callable[[Subject], bool] = lambda subject: True
+
+
+def _over_space(subject: Subject) -> bool:
+    return subject.random is not None and subject.random.over == "space"
+
+
+def _has_coast(subject: Subject) -> bool:
+    return subject.random is not None and subject.random.coast is not None
 
 
 CHECKS = {
@@ -63,5 +73,22 @@ CHECKS = {
         seconds=8,
         takes=("seed", "false_alarm"),
         shrink_trials=10,
+    ),
+    "expansion": Check(
+        "the expanded means against means over sampled sites",
+        check_expansion,
+        points=40,
+        seconds=3,
+        takes=("seed",),
+        applies=_over_space,
+    ),
+    "coast": Check(
+        "exact invasion rates against a rare species' growth on the explicit coast",
+        check_coast,
+        points=6,
+        seconds=6,
+        takes=("seed", "false_alarm"),
+        shrink_trials=10,
+        applies=_has_coast,
     ),
 }

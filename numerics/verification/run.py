@@ -101,7 +101,9 @@ class Run:
         self, only: Iterable[str] | None = None, progress: Progress = lambda step: None
     ) -> Verification:
         """Run the named checks, or all, and shrink the first failure."""
-        names = _chosen(only)
+        names = [name for name in _chosen(only) if CHECKS[name].applies(self.subject)]
+        if not names:
+            raise InputError("None of the checks named applies to this model. Choose others.")
         random = sum("false_alarm" in CHECKS[name].takes for name in names)
         share = self.false_alarm / max(random, 1) / 2
         gaps = tuple(formulas(self.subject.facts).gaps)

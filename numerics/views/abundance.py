@@ -51,6 +51,8 @@ def plot_abundance(
     entries = _draw_branches(ax, model, diagram, shown) + _shade_undecided(ax, diagram, axis)
     label_axes(ax, name)
     ax.set_ylabel("abundance", fontsize=11)
+    if model.random:
+        ax.set_title(f"expanded to order {diagram.order}", loc="right", fontsize=9)
     ax.set(xscale="log" if is_geometric(axis) else "linear", xlim=(axis.min(), axis.max()))
     add_legend(ax, entries)
     return ax

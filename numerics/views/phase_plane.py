@@ -15,6 +15,7 @@ from numerics.views.outcomes import listing, state_colour
 from numerics.views.style import INK, Entry, add_legend, styled_axes, typeset
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, NotDerivedError
+from theory.fluctuations.spatial import deterministic
 from theory.model import Model
 
 _ISOCLINE_POINTS = 160
@@ -107,7 +108,7 @@ def plot_phase_plane(
     equilibrium. `hold` fixes any state that is not shown. Stability is that of the whole model.
     A model with one state gets its rate of change against that state.
     """
-    model = as_model(model)
+    model = deterministic(as_model(model))
     swept, fixed = split_settings(model, {**(settings or {}), **values})
     if swept:
         raise InputError(f"A phase plane is at one point. Give {listing(swept)} a single value.")

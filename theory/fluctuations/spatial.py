@@ -1,10 +1,15 @@
 """The map of the means over sites."""
 
+import warnings
 from functools import lru_cache
 
 from theory.errors import InputError
 from theory.fluctuations.moments import DEFAULT_ORDER, check_order, expectation
 from theory.model import Model
+
+
+class MeanMapWarning(UserWarning):
+    """A result describes the expanded map of the means, and not the random model itself."""
 
 
 def mean_model(model: Model, order: int = DEFAULT_ORDER) -> Model:
@@ -16,10 +21,23 @@ def mean_model(model: Model, order: int = DEFAULT_ORDER) -> Model:
     order = check_order(order)
     if model.over == "time":
         raise InputError(
-            f"{', '.join(model.random)} vary over time, so no map of the means describes this "
-            "model. Use derive, classify, invade or simulate, or model.without_noise()."
+            f"This needs a deterministic model, and no map of the means describes variation over "
+            f"time ({', '.join(model.random)}). Use derive, classify or invade, or remove [random]."
         )
     return _expanded(model, order) if model.random else model
+
+
+def deterministic(model: Model) -> Model:
+    """Return `mean_model(model)` to a method that knows no random variable, and say so."""
+    means = mean_model(model)
+    if model.random:
+        warnings.warn(
+            f"This uses the map of the means over space, expanded to order {DEFAULT_ORDER} in "
+            f"{', '.join(model.random)}.",
+            MeanMapWarning,
+            stacklevel=3,
+        )
+    return means
 
 
 @lru_cache(maxsize=32)
