@@ -23,9 +23,10 @@ from numerics.classify.axes import (
 )
 from numerics.data.files import PICTURE_SUFFIXES, check_output, replacing
 from numerics.simulation.diagram import SIMULATED_POINTS, simulate_grid
+from numerics.simulation.engines import find_engine, take_options
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
-from theory.fluctuations.moments import DEFAULT_ORDER
+from theory.fluctuations.moments import DEFAULT_ORDER, check_order
 from theory.model import Model
 
 if TYPE_CHECKING:
@@ -174,6 +175,7 @@ def phase_diagram(
         phase_diagram("facilitation", c1=(0, 2), f=(0, 1), c2=0.3).plot()
     """
     model = as_model(model)
+    own = {} if engine == "classifier" else take_options(find_engine(engine), model, axes)
     swept, fixed = split_settings(model, {**(axes_mapping or {}), **axes})
     swept = swept or choose_axes(model, fixed, order=order)
     if not swept:
@@ -189,7 +191,9 @@ def phase_diagram(
     check_axes(model, built, fixed)
     _check_layout(model, built, abundances)
     if engine != "classifier":
-        return _simulated(model, built, fixed, engine=engine, **runs)
+        diagram = _simulated(model, built, fixed, engine=engine, **runs, **own)
+        # The order is that of the boundaries that a plot draws.
+        return diagram.assign_attrs({"order": check_order(order)} if model.random else {})
     classify = classifier(model, order=order, thorough=thorough)
     found = classify({**fixed, **grid(built)}, abundances=abundances, outside="undecided")
     dims = tuple(reversed(built))

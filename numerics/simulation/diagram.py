@@ -3,7 +3,6 @@
 import json
 import math
 import numbers
-import secrets
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,7 +16,7 @@ from numerics.classify.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.classify.workspace import Floats, Integers
 from numerics.simulation.batch import Batch, Paths
 from numerics.simulation.engines import Engine, find_engine, run_batch
-from numerics.simulation.ensemble import _REPLICATES, _schedule, _whole
+from numerics.simulation.ensemble import _REPLICATES, checked_seed, schedule, whole
 from numerics.simulation.gillespie import MAX_COUNT
 from numerics.simulation.start import _holds, initial_state
 from theory.errors import InputError, LimitError
@@ -107,6 +106,7 @@ def simulate_grid(
     seed: int | None = None,
     least_share: float | None = None,
     threads: int | None = None,
+    **options: Any,
 ) -> Simulated:
     """Label each point with the community in which more than half of its replicates end.
 
@@ -115,16 +115,18 @@ def simulate_grid(
     """
     chosen = find_engine(engine)
     _check(axes, time, least_share)
-    times, end = _schedule(model, time, [time], burn_in)
-    size = _whole("size", chosen.default_size if size is None else size, 2 if model.events else 1)
+    times, end = schedule(model, time, [time], burn_in)
+    if chosen.sized is not None:
+        size = chosen.sized(model, None if size is None else whole("size", size, 1), **options)
+    size = whole("size", chosen.default_size if size is None else size, 2 if model.events else 1)
     if size > MAX_COUNT:
         raise InputError(f"size is {size:,}. Give at most {MAX_COUNT:g}.")
-    count = _whole("replicates", _REPLICATES if replicates is None else replicates, 1)
+    count = whole("replicates", _REPLICATES if replicates is None else replicates, 1)
     count = count if chosen.stochastic else 1
-    seed = secrets.randbits(48) if seed is None else _whole("seed", seed, 0)
+    seed = checked_seed(seed)
     inside, values = _allowed_points(model, axes, fixed, count)
     starts = _starts(model, values, start)
-    batch = Batch(model, values, starts, times, end, float(burn_in), size, seed)
+    batch = Batch(model, values, starts, times, end, float(burn_in), size, seed, options=options)
     tally = _Tally(batch, chosen, count, least_share)
     for replicate, runs in enumerate(_replicates(batch, count)):
         for part, paths in run_batch(chosen, runs, threads=threads):
@@ -138,6 +140,8 @@ def simulate_grid(
         "size": size,
         "replicates": count,
     }
+    if options:
+        attrs["options"] = json.dumps(options, default=repr)
     if least_share is not None:
         attrs["least_share"] = float(least_share)
     if chosen.stochastic:
@@ -198,9 +202,9 @@ def _on_grid(
     model: Model, tally: _Tally, inside: np.ndarray, dims: tuple[str, ...], attrs: dict[str, Any]
 ) -> Simulated:
     def spread(rows: np.ndarray, outside: float) -> np.ndarray:
-        whole = np.full(inside.shape + rows.shape[1:], outside)
-        whole[inside] = rows
-        return whole
+        full = np.full(inside.shape + rows.shape[1:], outside)
+        full[inside] = rows
+        return full
 
     decided, agreement = tally.decide()
     codes = spread(decided, tally.code("undecided", REASONS[BREAKS_CONSTRAINT]))

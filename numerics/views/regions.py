@@ -66,7 +66,8 @@ def plot_regions(
     if boundaries and len(diagram.axes) == 2:
         entries += _draw_boundaries(ax, diagram)
     if "order" in diagram.attrs:
-        ax.set_title(f"expanded to order {diagram.order}", loc="right", fontsize=9)
+        what = "boundaries " if "rule" in diagram.attrs else ""
+        ax.set_title(f"{what}expanded to order {diagram.order}", loc="right", fontsize=9)
     if legend:
         add_legend(ax, entries)
     return ax

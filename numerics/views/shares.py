@@ -55,6 +55,8 @@ def plot_share(
     ax.figure.colorbar(mesh, ax=ax, location="bottom", label=label, extend="min", aspect=35)
     entries: list[Entry] = []
     if boundaries and len(diagram.axes) == 2:
+        if "order" in diagram.attrs:
+            ax.set_title(f"boundaries expanded to order {diagram.order}", loc="right", fontsize=9)
         before = len(ax.lines)
         entries = _draw_boundaries(ax, diagram)
         for line in ax.lines[before:]:

@@ -127,3 +127,10 @@ def test_the_command_reports_its_rule_and_seed(tmp_path):
     assert "5%" in summary["rule"]
     assert summary["seed"] is None
     assert (tmp_path / "share.png").stat().st_size
+
+
+def test_the_coast_keeps_the_weaker_species_only_with_packets_and_little_overlap():
+    options = {"overlap": [0, 30], "engine": "coast", "time": 1500, "least_share": 0.01}
+    options |= {"replicates": 3, "seed": 1, "start": {"NA": 50, "NB": 50}}
+    assert phase_diagram("turbulent-coast", **options).outcome.values.tolist() == ["A+B", "A"]
+    assert phase_diagram("turbulent-coast", dispersal="diffusive", **options).shares() == {"A": 1}
