@@ -8,6 +8,7 @@ import click
 
 NAMES = (
     "assembly",
+    "coast",
     "gillespie",
     "grid",
     "roots",

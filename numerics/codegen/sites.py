@@ -4,7 +4,6 @@ All its functions work in one array, with a row for each quantity and a column f
 number of sites is a constant of the source, so the compiler sees that rows do not overlap.
 """
 
-import sys
 from collections.abc import Mapping
 from functools import lru_cache
 from types import ModuleType
@@ -12,10 +11,9 @@ from types import ModuleType
 import sympy
 from sympy import Expr, Symbol
 
-from numerics.codegen.modules import compiled
+from numerics.codegen.jit import cached_source, load
 from numerics.codegen.printer import HEADER, Function
 from theory.calculus import is_defined
-from theory.derivation import Derivation
 from theory.model import Model, formula
 from theory.model.names import Disperse
 
@@ -49,16 +47,18 @@ def _calls(side: Expr) -> list[Expr]:
 @lru_cache(maxsize=256)
 def site_module(model: Model, carried: tuple[str, ...], sites: int) -> tuple[Layout, ModuleType]:
     """Return the layout, and the compiled module that follows it."""
-    key = (tuple(map(formula, model.site_equations.values())), tuple(model.random))
-    return Layout(model, carried), compiled(model, sys.modules[__name__], carried, sites, key)
+    # Not through `derive`, which would hand over the map of the means.
+    layout, equations = Layout(model, carried), tuple(map(formula, model.site_equations.values()))
+    names = tuple(map(tuple, (model.states, model.parameters, model.random, carried)))
+    key = repr((__name__, equations, names, sites))
+    return layout, load(cached_source(key, lambda: _generate(model, layout, sites)))
 
 
-def generate(facts: Derivation, carried: tuple[str, ...], sites: int, _key: object) -> str:
+def _generate(model: Model, layout: Layout, sites: int) -> str:
     """Return the source of `release`, `update` and `recruit`."""
-    model, layout = facts.model, Layout(facts.model, carried)
     arrivals = {call: sympy.Dummy() for call in layout.channels}
     settlers = {
-        call: arrived if call.args[0].name in carried else call.args[0] * arrived
+        call: call.args[0] * arrived if call.args[0].name in layout.drawn else arrived
         for call, arrived in arrivals.items()
     }
     inputs = dict(enumerate(map(Symbol, model.states)))

@@ -75,7 +75,14 @@ class Simulation(xr.Dataset):
         }
 
     def plot(self, ax: Axes | None = None, *, paths: int = 10) -> Axes:  # type: ignore[override]
-        """Draw the first `paths` replicates over the deterministic curve, and return the Axes."""
+        """Draw the first `paths` replicates over the deterministic curve, and return the Axes.
+
+        A coast has no such curve, so its runs are drawn over their mean.
+        """
+        if self.attrs["engine"] == "coast":
+            from numerics.views.coast import plot_means
+
+            return plot_means(self, ax=ax, paths=paths)
         from numerics.views.runs import plot_runs
 
         return plot_runs(self, ax=ax, paths=paths)
