@@ -1,0 +1,155 @@
+"""How residents fluctuate about an equilibrium, and what that does to an invader."""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement, product
+
+import sympy
+from sympy import Expr, Matrix, Symbol
+
+from theory.calculus import (
+    absence,
+    differentiate,
+    jacobian,
+    present_states,
+    substitute,
+    symbols_of,
+)
+from theory.equilibria import Equilibrium
+from theory.errors import NotDerivedError
+from theory.linearisation import resident_block
+from theory.model import Model
+from theory.model.noise import covariance
+from theory.polynomials import shortest
+from theory.stability import determinant
+
+MAX_STATES = 3
+
+
+def at_rest(model: Model, point: Equilibrium, expression: Expr) -> Expr:
+    """Return an expression at the equilibrium, with each random variable at its mean."""
+    means = {Symbol(name): variable.mean for name, variable in model.random.items()}
+    return point.evaluate(expression.xreplace(means))
+
+
+def _face(model: Model, point: Equilibrium) -> dict[Symbol, Expr]:
+    zero, states = absence(model, point.species), present_states(model, point.species)
+    return {Symbol(state): substitute(model.equations[state], zero) for state in states}
+
+
+def fluctuates(model: Model, point: Equilibrium) -> bool:
+    """Tell whether a draw can move the residents off their equilibrium."""
+    slopes = jacobian(_face(model, point).values(), symbols_of(model.random))
+    return not all(slope == 0 or point.vanishes(slope) for slope in slopes)
+
+
+def _solve(matrix: Matrix, right: Matrix) -> Matrix:
+    """Use Cramer's rule, which divides by no pivot that might be zero."""
+    size, whole = matrix.rows, determinant(matrix)
+
+    def entry(i: int, j: int) -> Expr:
+        columns = (right[:, j] if k == i else matrix[:, k] for k in range(size))
+        return determinant(Matrix.hstack(*columns)) / whole
+
+    return Matrix(size, right.cols, entry)
+
+
+def _lyapunov(slope: Matrix, forcing: Matrix) -> Matrix:
+    """Solve V = J V J' + Q for the symmetric V."""
+    size = slope.rows
+    pairs = list(combinations_with_replacement(range(size), 2))
+    unknowns = [sympy.Dummy() for _ in pairs]
+    v = Matrix(size, size, lambda i, j: unknowns[pairs.index((min(i, j), max(i, j)))])
+    left = v - slope * v * slope.T
+    system = Matrix([left[pair] for pair in pairs]).jacobian(unknowns)
+    solution = _solve(system, Matrix([forcing[pair] for pair in pairs]))
+    return v.xreplace(dict(zip(unknowns, solution, strict=True)))
+
+
+@dataclass(frozen=True)
+class LinearNoise:
+    """Residents x' = f(x, E) near a stable equilibrium, to first order in Σ = cov(E).
+
+    With J = ∂f/∂x and B = ∂f/∂E, their covariance solves V = J V J' + B Σ B', and the shift of
+    their mean solves (I - J) m = (V : ∂²f/∂x² + Σ : ∂²f/∂E²)/2. This step's E is independent of x.
+    """
+
+    model: Model
+    point: Equilibrium
+    states: tuple[Symbol, ...]
+    slope: Matrix
+    joint: Matrix
+    """The covariance of (x, E)."""
+    lagged: Matrix
+    """The covariance of the next step's x with this step's (x, E)."""
+    shift: Matrix
+
+    @property
+    def variables(self) -> tuple[Symbol, ...]:
+        """The residents' states, and then the random variables."""
+        return (*self.states, *symbols_of(self.model.random))
+
+    def derivative(self, expression: Expr, *by: Symbol) -> Expr:
+        """Return a derivative at the equilibrium and the mean environment."""
+        if expression.has(sympy.Min, sympy.Max, sympy.Abs, sympy.Heaviside, sympy.sign):
+            raise NotDerivedError("fluctuations may cross a corner of min, max or abs")
+        for symbol in by:
+            expression = differentiate(expression, symbol)
+        return at_rest(self.model, self.point, expression)
+
+    def mean_change(self, expression: Expr) -> Expr:
+        """Return E[g] - g at rest = m·∂g/∂x + (V : ∂²g/∂x² + Σ : ∂²g/∂E²)/2."""
+        moved = zip(self.states, self.shift, strict=True)
+        terms = [m * self.derivative(expression, x) for x, m in moved]
+        for (i, y), (j, z) in combinations_with_replacement(enumerate(self.variables), 2):
+            if self.joint[i, j] != 0:
+                terms.append(self.joint[i, j] * self.derivative(expression, y, z) / (1 + (i == j)))
+        return sympy.Add(*terms)
+
+    def two_stage_rate(self, block: Matrix) -> Expr:
+        """Return Tuljapurkar's (1990) small-noise growth rate, with serial correlation.
+
+        For blocks A + H_t it is log λ + E[tr PH]/λ - var(tr PH)/(2λ²) + θ/λ², where P projects
+        on the leading eigenvector, and θ = Σ_k (λ2/λ)^(k-1) E[tr P H_(t+k) (I - P) H_t].
+        """
+        mean = block.applyfunc(lambda entry: shortest(self.derivative(entry)))
+        a, b, c, d = mean
+        if b * c == 0 or a + d == 0:
+            raise NotDerivedError("its stages do not mix, which the small-noise formula needs")
+        gap = sympy.sqrt(shortest(a - d) ** 2 + 4 * b * c)
+        first, second = (a + d + gap) / 2, (a + d - gap) / 2
+        p = (mean - second * sympy.eye(2)) / gap
+        slopes = [Matrix(2, 2, [self.derivative(x, z) for x in block]) for z in self.variables]
+        effects = Matrix([(p * slope).trace() for slope in slopes])
+        size, rest = len(self.states), sympy.eye(2) - p
+        memory = _solve(sympy.eye(size) - second / first * self.slope, self.lagged)
+        serial = sum(
+            memory[i, k] * (p * slopes[i] * rest * slopes[k]).trace()
+            for i, k in product(range(size), range(len(slopes)))
+        )
+        direct = (p * block.applyfunc(self.mean_change)).trace()
+        spread = (effects.T * self.joint * effects)[0]
+        return sympy.log(first) + direct / first + (serial - spread / 2) / first**2
+
+
+def linear_noise(model: Model, point: Equilibrium) -> LinearNoise:
+    """Derive the residents' moments about an equilibrium of the model without noise."""
+    face, noise = _face(model, point), covariance(model.random, list(model.random))
+    if not fluctuates(model, point):
+        none = sympy.zeros(0, 0)
+        return LinearNoise(model, point, (), none, noise, sympy.zeros(0, noise.cols), none)
+    if (size := len(face)) > MAX_STATES:
+        raise NotDerivedError(f"{size} resident states fluctuate, and the limit is {MAX_STATES}")
+    tidied = shortest if size == 1 else sympy.sympify  # longer formulas only grow when expanded
+    slope, response = (
+        Matrix(matrix).applyfunc(lambda entry: shortest(at_rest(model, point, entry)))
+        for matrix in (
+            resident_block(model.without_noise(), point.species),
+            jacobian(face.values(), symbols_of(model.random)),
+        )
+    )
+    variance = _lyapunov(slope, response * noise * response.T).applyfunc(tidied)
+    joint, lagged = sympy.diag(variance, noise), (slope * variance).row_join(response * noise)
+    centred = LinearNoise(model, point, tuple(face), slope, joint, lagged, sympy.zeros(size, 1))
+    push = Matrix([centred.mean_change(side) for side in face.values()])
+    shift = _solve(sympy.eye(size) - slope, push).applyfunc(tidied)
+    return LinearNoise(model, point, tuple(face), slope, joint, lagged, shift)
