@@ -16,6 +16,7 @@ from numerics.classify.results import InvasionRate
 from numerics.fluctuations.laws import Floats, nodes, require_distributions
 from numerics.fluctuations.mean_map import MeanMap
 from numerics.fluctuations.means import Laws, evaluate, refine
+from numerics.fluctuations.simulated import simulated_invasion_rates
 from theory.errors import LimitError, NotDerivedError
 from theory.model import Model
 
@@ -33,21 +34,16 @@ def exact_invasion_rates(
 ) -> list[InvasionRate]:
     """Return log E[λ] over space, or E[log λ] over time, among all residents or those given."""
     require_distributions(model)
-    names, laws = sorted(model.species), Laws(model, values)
+    laws = Laws(model, values)
     for name in model.random:  # refuse an impossible correlation even where no mean needs it
         nodes(model, values, [name, *model.random[name].correlation], level=0)
-    if residents is None and len(names) > MAX_SPECIES:
-        raise LimitError(f"Exact rates take at most {MAX_SPECIES} species. Use an expansion.")
 
     @cache
     def simulated() -> list[InvasionRate]:
-        from numerics.fluctuations.simulated import simulated_invasion_rates
-
         return simulated_invasion_rates(model, values, seed=seed)
 
-    every = (some for size in range(len(names)) for some in combinations(names, size))
     rates = []
-    for community in every if residents is None else [residents]:
+    for community in _communities(model, residents):
         face = MeanMap(laws, community)
         if model.over == "space":
             rates += _over_space(face)
@@ -56,6 +52,24 @@ def exact_invasion_rates(
         else:
             rates += [each for each in simulated() if each.residents == community]
     return rates
+
+
+def expanded_rates(
+    model: Model, values: Mapping[str, Any], order: int, residents: tuple[str, ...] | None
+) -> list[InvasionRate]:
+    """Return rates over space by searching an expanded mean map, with no formula for its roots."""
+    laws = Laws(model, values)
+    faces = (MeanMap(laws, each, order) for each in _communities(model, residents))
+    return [rate for face in faces for rate in _over_space(face)]
+
+
+def _communities(model: Model, only: tuple[str, ...] | None) -> list[tuple[str, ...]]:
+    names = sorted(model.species)
+    if only is not None:
+        return [only]
+    if len(names) > MAX_SPECIES:
+        raise LimitError(f"This takes at most {MAX_SPECIES} species. Use order 2.")
+    return [some for size in range(len(names)) for some in combinations(names, size)]
 
 
 def _blocks(face: MeanMap) -> dict[str, tuple[Expr, ...]]:
@@ -76,7 +90,7 @@ def _over_space(face: MeanMap) -> list[InvasionRate]:
         else:
             unstable += rates
             cycling = cycling or _along_orbit(face, x)
-    return steady + (cycling or unstable)
+    return sorted(steady + (cycling or unstable), key=lambda each: tuple(each.state.values()))
 
 
 def _at_equilibrium(

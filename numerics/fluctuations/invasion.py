@@ -14,7 +14,7 @@ from scipy import optimize
 from numerics.classify import classifier
 from numerics.classify.regimes import leading_rate
 from numerics.classify.results import InvasionRate
-from numerics.fluctuations.exact import exact_invasion_rates
+from numerics.fluctuations.exact import exact_invasion_rates, expanded_rates
 from numerics.fluctuations.mean_map import MeanMap
 from numerics.fluctuations.means import Laws
 from theory.derivation import ModelLike, as_model
@@ -78,6 +78,8 @@ def _rates(
         return classifier(model).invasion_rates(numbers)
     if order == "exact":
         return exact_invasion_rates(model, values, seed=seed, residents=residents)
+    if model.over == "space" and order > 2:  # deriving such equilibria takes minutes
+        return expanded_rates(model, values, int(order), residents)
     return classifier(model, order=int(order)).invasion_rates(numbers)
 
 
@@ -159,8 +161,8 @@ def one_rate(
 
 def _holds(model: Model, rate: InvasionRate, values: Values, order: Order) -> bool:
     """Tell whether the residents return to an equilibrium while the others stay away."""
-    if model.random and order == "exact":
-        face = MeanMap(Laws(model, values), rate.residents)
+    if model.random and (order == "exact" or (model.over == "space" and order > 2)):
+        face = MeanMap(Laws(model, values), rate.residents, None if order == "exact" else order)
         x = np.array([rate.state[name] for name in face.states])
         return model.over == "time" or leading_rate(face.matrix(face.inside, x, 2), "map") < 0
     compiled = classifier(model, order=int(order)) if model.random else classifier(model)

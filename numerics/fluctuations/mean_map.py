@@ -9,13 +9,16 @@ from scipy.stats import qmc
 from sympy import Expr
 
 from numerics.fluctuations.laws import Floats
-from numerics.fluctuations.means import Laws, mean
+from numerics.fluctuations.means import Laws, evaluate, mean
 from theory.calculus import absence, jacobian, present_states, substitute, symbols_of
 from theory.errors import NotDerivedError
+from theory.fluctuations.moments import expectation
 
 _DECADES = 9
 _RESIDUAL = 1e-10
 _SINGULAR = 1e-8
+
+_expanded = lru_cache(maxsize=256)(expectation)
 
 
 @lru_cache(maxsize=256)
@@ -27,9 +30,13 @@ def _derivatives(
 
 
 class MeanMap:
-    """A community's update and the blocks of its Jacobian, averaged at a level of quadrature."""
+    """A community's update and the blocks of its Jacobian, averaged at a level of quadrature.
 
-    def __init__(self, laws: Laws, community: tuple[str, ...]) -> None:
+    With an `order`, a Taylor expansion takes the place of the quadrature.
+    """
+
+    def __init__(self, laws: Laws, community: tuple[str, ...], order: int | None = None) -> None:
+        self.order = order
         self.laws, self.model, self.community = laws, laws.model, community
         self.states = present_states(self.model, community)
         self.absent = absence(self.model, community)
@@ -49,6 +56,9 @@ class MeanMap:
     def means(self, expressions: tuple[Expr, ...], x: Floats, level: int) -> Floats:
         """Return the mean of each expression at a state."""
         scope = self.laws.numbers | self.state(x)
+        if self.order is not None:
+            expanded = (_expanded(self.model, e, self.order) for e in expressions)
+            return np.array([evaluate(e, scope) for e in expanded])
         return np.array([mean(e, scope, self.laws.of([e], level)) for e in expressions])
 
     def matrix(self, entries: tuple[Expr, ...], x: Floats, level: int) -> Floats:
