@@ -20,7 +20,7 @@ def _shares(model: Model, rows: list[dict[str, float]], years: int = YEARS) -> n
     values = np.array([list(row.values()) for row in rows])
     starts, times = np.full((len(rows), 2), START), np.array([float(years)])
     batch = Batch(model, values, starts, times, years, 0.0, 100, 1)
-    parts = run_batch(find_engine("coast"), batch, threads=1)
+    parts = run_batch(find_engine("coast", model), batch, threads=1)
     final = np.concatenate([paths.final for _, paths in parts])
     return np.asarray(final[:, 1] / final.sum(axis=1))
 

@@ -35,6 +35,7 @@ class Summary:
     conditions: dict[str, Boolean] = field(default_factory=dict)
     gaps: list[str] = field(default_factory=list)
     expansion: Expansion | None = None
+    conditions_for: str = "a feasible, stable equilibrium"
 
     @property
     def where(self) -> dict[Symbol, Expr]:

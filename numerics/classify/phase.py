@@ -175,7 +175,7 @@ def phase_diagram(
         phase_diagram("facilitation", c1=(0, 2), f=(0, 1), c2=0.3).plot()
     """
     model = as_model(model)
-    own = {} if engine == "classifier" else take_options(find_engine(engine), model, axes)
+    own = {} if engine == "classifier" else take_options(find_engine(engine, model), model, axes)
     swept, fixed = split_settings(model, {**(axes_mapping or {}), **axes})
     swept = swept or choose_axes(model, fixed, order=order)
     if not swept:

@@ -76,7 +76,7 @@ def _lines(summary: Summary, write: Callable[[Any], str]) -> Iterator[str]:
         yield f"  {invasion_words(invasion.invader, invasion.residents)}"
         yield f"    {write(invasion.rate)}"
         yield from roots(invasion.where, invasion.largest_root)
-    yield "\nConditions for a feasible, stable equilibrium"
+    yield f"\nConditions for {summary.conditions_for}"
     for community, condition in summary.conditions.items():
         yield f"  {community_words(community)}"
         yield f"    {write(condition)}"

@@ -76,7 +76,7 @@ def survey(model: Model, compiled: Criteria, community: Community, rows: Floats)
         unknown |= degenerate
     if compiled.rebounds and not community:
         table[:], count[:], unknown[:] = 1.0, 1, False
-        table[:, layout.SPREAD : first_rate] = 0.0
+        table[:, layout.SADDLE : first_rate] = 0.0
     means, rates = table[:, layout.MEANS : first_rate], table[:, first_rate:]
     cases = {
         kinds.UNKNOWN: unknown,

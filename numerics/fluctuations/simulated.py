@@ -19,7 +19,7 @@ from theory.model import Model, community_name
 
 STEPS = 200_000
 
-_BATCHES = 100
+BATCHES = 100
 _START_SCALES = (1.0, 30.0, 1e3, 1e5)  # a larger start may pass an Allee threshold
 _LOG_DECLINE = 7.0
 
@@ -57,8 +57,8 @@ def resident_sample(
     model = as_model(model)
     if model.over != "time":
         raise InputError('This needs a map with random variables that have over = "time".')
-    if steps < 10 * _BATCHES:
-        raise InputError(f"There are {steps} steps. Give {10 * _BATCHES} or more.")
+    if steps < 10 * BATCHES:
+        raise InputError(f"There are {steps} steps. Give {10 * BATCHES} or more.")
     community, point, burn_in = model.community(*residents), model.values(values), steps // 10
     draws = draw(model, point, burn_in + steps, np.random.default_rng(seed))
     present = np.isin(model.states, present_states(model, community))
@@ -67,13 +67,13 @@ def resident_sample(
         logs, status = log_path(model, point, scale * start, draws)
         if status != OK and scale == 1:
             raise NotDerivedError(f"The run of {name} {FAULTS[status]}.")
-        if status == OK and all(_persists(model, species, logs) for species in community):
+        if status == OK and all(persists(model, species, logs) for species in community):
             states = dict(zip(model.states, np.exp(logs[burn_in:-1]).T, strict=True))
             return ResidentSample(community, states, {k: v[burn_in:] for k, v in draws.items()})
     raise ResidentsLostError(f"The community {name} does not persist at these values.")
 
 
-def _persists(model: Model, species: str, logs: Floats) -> bool:
+def persists(model: Model, species: str, logs: Floats) -> bool:
     """Tell whether the species comes back, late in the run, to near its early peaks."""
     own = logs[:, [model.states.index(stage) for stage in model.species[species]]].max(axis=1)
     early, late = own[100 : len(own) // 4].max(), own[-len(own) // 4 :].max()
@@ -84,12 +84,12 @@ def _mean_and_error(series: Floats, controls: list[Floats]) -> tuple[float, floa
     """Regress batch means on controls whose mean is 0. That takes out most sampling noise."""
     if not np.isfinite(series).all():
         return float(series.mean()), 0.0
-    columns = [series, np.ones(len(series)), *controls[: _BATCHES // 5]]
-    used = len(series) // _BATCHES * _BATCHES
-    table = np.array([each[-used:].reshape(_BATCHES, -1).mean(axis=1) for each in columns]).T
+    columns = [series, np.ones(len(series)), *controls[: BATCHES // 5]]
+    used = len(series) // BATCHES * BATCHES
+    table = np.array([each[-used:].reshape(BATCHES, -1).mean(axis=1) for each in columns]).T
     inverse = np.linalg.pinv(table[:, 1:], rcond=1e-10)
     fit = inverse @ table[:, 0]
-    spread = np.sum((table[:, 0] - table[:, 1:] @ fit) ** 2) / (_BATCHES - len(fit))
+    spread = np.sum((table[:, 0] - table[:, 1:] @ fit) ** 2) / (BATCHES - len(fit))
     return float(fit[0]), float(np.sqrt(spread * inverse[0] @ inverse[0]))
 
 

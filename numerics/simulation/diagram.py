@@ -113,7 +113,7 @@ def simulate_grid(
     A run's community is the species that survive to `time`, with at least `least_share` of all
     species' abundance if that is given. The other options are those of `simulate`.
     """
-    chosen = find_engine(engine)
+    chosen = find_engine(engine, model)
     _check(axes, time, least_share)
     times, end = schedule(model, time, [time], burn_in)
     if chosen.sized is not None:

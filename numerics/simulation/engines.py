@@ -7,8 +7,10 @@ from typing import Any
 
 from numerics.coast import engine as coast
 from numerics.coast.dispersal import DEFAULT_SITES
+from numerics.fluctuations import paths
 from numerics.simulation.batch import Batch, Paths
 from numerics.simulation.deterministic import run_ode
+from numerics.simulation.environment import run_environment
 from numerics.simulation.gillespie import run_gillespie
 from numerics.simulation.ode import FAULTS
 from numerics.sweep.threads import run_chunks, thread_count
@@ -51,11 +53,21 @@ ENGINES = {
 }
 
 
-def find_engine(name: str) -> Engine:
-    """Return the engine of this name."""
+_RANDOM_ENVIRONMENT = Engine(run_environment, True, 10**9, 16, paths.FAULTS)
+
+
+def find_engine(name: str, model: Model) -> Engine:
+    """Return the engine of this name. In a random environment, "ode" draws the variables."""
     if not isinstance(name, str) or name not in ENGINES:
         raise InputError(f"There is no engine {name!r}. {suggest(str(name), ENGINES)}")
-    return ENGINES[name]
+    if model.over != "time":
+        return ENGINES[name]
+    if name != "ode":
+        raise InputError(
+            f"The engine {name!r} cannot draw {', '.join(model.random)}, which vary over time. "
+            "Choose the engine 'ode', which draws them each step and adds no other noise."
+        )
+    return _RANDOM_ENVIRONMENT
 
 
 def take_options(engine: Engine, model: Model, named: dict[str, Any]) -> dict[str, Any]:

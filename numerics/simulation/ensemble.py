@@ -49,7 +49,8 @@ def simulate(
 
         simulate("facilitation", time=200, burn_in=100, size=5000, seed=1).plot()
     """
-    model, chosen = as_model(model), find_engine(engine)
+    model = as_model(model)
+    chosen = find_engine(engine, model)
     options = take_options(chosen, model, named)
     given = {**({} if values is None else as_table(values)), **named}
     grid, end = schedule(model, time, times, burn_in)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from numerics.verification.conditions import check_conditions
 from numerics.verification.derivatives import check_equilibria, check_sensitivities
+from numerics.verification.environment import check_small_noise, check_survivors
 from numerics.verification.expansion import check_coast, check_expansion
 from numerics.verification.findings import Finding, Subject
 from numerics.verification.integration import check_integration
@@ -33,6 +34,14 @@ def _over_space(subject: Subject) -> bool:
     return subject.random is not None and subject.random.over == "space"
 
 
+def _over_time(subject: Subject) -> bool:
+    return subject.model.over == "time"
+
+
+def _has_equilibria(subject: Subject) -> bool:
+    return not _over_time(subject)
+
+
 def _has_coast(subject: Subject) -> bool:
     return subject.random is not None and subject.random.coast is not None
 
@@ -50,6 +59,7 @@ CHECKS = {
         check_equilibria,
         points=40,
         seconds=3,
+        applies=_has_equilibria,
     ),
     "sensitivities": Check(
         "sensitivities and their signs against finite differences",
@@ -57,6 +67,7 @@ CHECKS = {
         points=10,
         seconds=3,
         takes=("seed",),
+        applies=_has_equilibria,
     ),
     "integration": Check(
         "the outcome against orbits of the equations from several starts",
@@ -65,6 +76,7 @@ CHECKS = {
         seconds=5,
         takes=("seed",),
         shrink_trials=40,
+        applies=_has_equilibria,
     ),
     "stochastic": Check(
         "the outcome, abundances and invasion rates against stochastic simulation",
@@ -73,6 +85,7 @@ CHECKS = {
         seconds=8,
         takes=("seed", "false_alarm"),
         shrink_trials=10,
+        applies=_has_equilibria,
     ),
     "expansion": Check(
         "the expanded means against means over sampled sites",
@@ -81,6 +94,24 @@ CHECKS = {
         seconds=3,
         takes=("seed",),
         applies=_over_space,
+    ),
+    "small-noise": Check(
+        "expanded invasion rates against simulation at small variances",
+        check_small_noise,
+        points=20,
+        seconds=4,
+        takes=("seed", "false_alarm"),
+        shrink_trials=10,
+        applies=_over_time,
+    ),
+    "survivors": Check(
+        "the outcome against who survives a long run in the random environment",
+        check_survivors,
+        points=20,
+        seconds=4,
+        takes=("seed",),
+        shrink_trials=10,
+        applies=_over_time,
     ),
     "coast": Check(
         "exact invasion rates against a rare species' growth on the explicit coast",

@@ -46,7 +46,7 @@ def check_conditions(subject: Subject, values: Values) -> list[Finding]:
     stable = {
         "+".join(sorted(each.species)) or "none"
         for each in answer.attractors
-        if each.kind == "equilibrium"
+        if each.kind == "equilibrium" or subject.model.over == "time"
     }
     findings = []
     for community, condition in formulas(subject.facts).conditions.items():

@@ -31,7 +31,8 @@ def plot_runs(runs: xr.Dataset, *, ax: Axes | None = None, paths: int = 10) -> A
     fine = np.union1d(times, times_up_to(model, runs.attrs["end"]))
     fine = fine[(times.min() <= fine) & (fine <= times.max())]
     values, start = (json.loads(runs.attrs[key]) for key in ("parameters", "start"))
-    curve, noisy = integrate(model, values, start, fine).states, "seed" in runs.attrs
+    calm = model.without_noise() if model.over == "time" else model
+    curve, noisy = integrate(calm, values, start, fine).states, "seed" in runs.attrs
     ax = styled_axes(ax)
     entries: list[Entry] = []
     for state in map(str, density["state"].values):

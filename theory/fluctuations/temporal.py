@@ -193,6 +193,7 @@ class TemporalDerivation(Derivation):
     def summary(self) -> Summary:
         """Return all means, invasion rates and conditions, and what could not be derived."""
         summary = super().summary()
+        summary.conditions_for = "persisting and repelling all others"
         summary.assumptions += [
             f"Means and invasion rates are expanded to order {self.order} in the noise, about "
             "equilibria without noise. Those must be feasible and stable among the residents.",

@@ -36,7 +36,7 @@ from theory.model import Model
 from theory.summary import Summary
 
 BRIEF = 0.15
-_BRIEF_CHECKS = ("conditions", "equilibria", "integration", "expansion")
+_BRIEF_CHECKS = ("conditions", "equilibria", "integration", "expansion", "small-noise", "survivors")
 _FEWEST_POINTS = 48
 _DIAGRAM_SECONDS = 8.0
 

@@ -1,0 +1,107 @@
+"""Expanded rates and outcomes in a random environment, against simulation."""
+
+import tomllib
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+from scipy import stats
+
+from numerics.classify import InvasionRate, classifier
+from numerics.fluctuations.paths import OK, log_path
+from numerics.fluctuations.sampling import draw
+from numerics.fluctuations.simulated import BATCHES, persists, simulated_invasion_rates
+from numerics.simulation.start import initial_state
+from numerics.verification.findings import Finding, Subject
+from theory import InputError, Model
+from theory.errors import NotDerivedError
+from theory.faces import Community
+from theory.model import community_name
+
+Values = Mapping[str, float]
+Rates = dict[tuple[str, Community], InvasionRate]
+
+_STEPS = 50_000
+_SCALES = (0.01, 0.001)
+_SHARE = 0.1  # of the noise's whole effect, which the remainder may be
+_ROUNDING = 1e-9
+_CLEAR_RATE = 2e-3
+
+
+def _by_invasion(rates: list[InvasionRate]) -> Rates:
+    return {(each.invader, each.residents): each for each in rates}
+
+
+@lru_cache(maxsize=8)
+def _quieter(model: Model, scale: float) -> Model:
+    document = tomllib.loads(model.to_toml())
+    for variable in document["random"].values():
+        variable["variance"] = f"{scale}*({variable['variance']})"
+    return Model(**document)
+
+
+def _simulated(model: Model, values: Values, seed: int) -> Rates:
+    return _by_invasion(simulated_invasion_rates(model, values, seed=seed, steps=_STEPS))
+
+
+def _compare(rate: InvasionRate, calm: float, runs: list[InvasionRate], z: float) -> Finding:
+    """Per unit of variance, truncation error vanishes with the noise. A wrong term stays."""
+    effect, scales = rate.rate - calm, np.array(_SCALES)
+    gaps = np.array([run.rate - calm for run in runs]) / scales - effect
+    doubts = np.array([z * run.error + _ROUNDING for run in runs]) / scales
+    allowed = _SHARE * abs(effect) + 2 * _ROUNDING / scales
+    if (abs(gaps) + doubts <= allowed).any():
+        return Finding("passed")
+    # A gap that grows as the variance falls is an error in the rate without noise.
+    if (abs(gaps) - doubts > allowed).all() and abs(gaps[1]) - doubts[1] > 0.7 * abs(gaps[0]):
+        return Finding(
+            "failed",
+            f"noise changes the rate of {rate.invader} among {community_name(rate.residents)} by "
+            f"{effect:.4g}, but simulation at small variances implies {effect + gaps[1]:.4g}",
+        )
+    return Finding("inconclusive", "the effect of small noise is within sampling error")
+
+
+def check_small_noise(
+    subject: Subject, values: Values, *, seed: int, false_alarm: float
+) -> list[Finding]:
+    """Compare the second-order term of each invasion rate with simulation at small variances."""
+    if subject.order != 2:
+        return [Finding("inconclusive", "only order 2 can be told from sampling error")]
+    try:
+        rates = _by_invasion(subject.classify.invasion_rates(values))
+        calm = _by_invasion(classifier(subject.model, order=1).invasion_rates(values))
+        runs = [_simulated(_quieter(subject.model, scale), values, seed) for scale in _SCALES]
+    except (InputError, NotDerivedError) as error:
+        return [Finding("inconclusive", str(error))]
+    z = stats.t.isf(false_alarm / 2 / max(len(rates), 1), BATCHES // 2)
+    return [
+        _compare(rate, calm[key].rate, [run[key] for run in runs], z)
+        for key, rate in rates.items()
+        if np.isfinite(rate.rate) and all(key in each for each in (calm, *runs))
+    ]
+
+
+def check_survivors(subject: Subject, values: Values, *, seed: int) -> list[Finding]:
+    """Compare the outcome with who survives a long run, where truncation changes no sign."""
+    model, answer = subject.model, subject.classify.at(values)
+    if answer.outcome == "undecided":
+        return [Finding("inconclusive", f"the classifier is undecided: {answer.reason}")]
+    try:
+        rates = _by_invasion(subject.classify.invasion_rates(values))
+        runs = _simulated(model, values, seed)
+    except (InputError, NotDerivedError) as error:
+        return [Finding("inconclusive", str(error))]
+    for key, run in runs.items():
+        if key not in rates or not run.rate * np.sign(rates[key].rate) > 5 * run.error:
+            return [Finding("inconclusive", "the expansion may give a rate the wrong sign here")]
+        if abs(run.rate) < max(_CLEAR_RATE, 10 * run.error):
+            return [Finding("inconclusive", "a rate is too near zero for a run to settle")]
+    draws = draw(model, values, 4 * _STEPS, np.random.default_rng([seed, 1]))
+    logs, status = log_path(model, values, initial_state(model, values), draws)
+    if status != OK:
+        return [Finding("inconclusive", "the run left the state space")]
+    left = community_name(tuple(sorted(s for s in model.species if persists(model, s, logs))))
+    if left in answer.outcome.split("|"):
+        return [Finding("passed")]
+    return [Finding("failed", f"the outcome is {answer.outcome}, but a long run leaves {left}")]
