@@ -68,4 +68,8 @@ def test_outcomes_agree_with_iteration_of_the_mean_map(model):
     settled = np.all((abs(x / before - 1) < 1e-9) | (x < 1e-20), axis=0)
     reached = np.array(["none", "A", "B", "A+B"])[[1, 2] @ (x > 1e-20)]
     assert settled.mean() > 0.9
-    assert list(classifier(model)(values).outcome[settled]) == list(reached[settled])
+    found = classifier(model)(values).outcome
+    # Near v = 1 the Ricker series adds an alternative state, which must not be reported.
+    added = np.array(["|" in each for each in classifier(mean_model(model))(values).outcome])
+    assert added.any() == (model is RICKER)
+    assert list(found[settled]) == list(np.where(added, "undecided", reached)[settled])
