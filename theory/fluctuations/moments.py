@@ -52,7 +52,7 @@ def taylor_terms(model: Model, expression: Expr, order: int = DEFAULT_ORDER) -> 
     def derivative(by: Names) -> Expr:
         return derivative(by[:-1]).diff(Symbol(by[-1])) if by else expression
 
-    terms = {(): expression.xreplace(means)}
+    terms: dict[Names, Expr] = {(): expression.xreplace(means)}
     if order > 1:
         _require_smooth(expression, names)
     for size in range(2, order + 1):
