@@ -42,12 +42,12 @@ def _summary(
     mean_e, mean_c = ({name: x @ law[1] for name, x in law[0].items()} for law in (e, c))
     base, pairs = {**scope, **mean_e, **mean_c}, _columns(meanings, scope, joint)
     neither = float(evaluate(growth, base))
-    varied = (mean(growth, base, law) for law in (e, c, apart))
-    terms = partition(neither, *varied, mean(split.whole, scope, joint))
+    only_e, only_c, both = (mean(growth, base, law) for law in (e, c, apart))
+    terms = partition(neither, only_e, only_c, both, mean(split.whole, scope, joint))
     covariance = np.nan
     if len(mean_e) == len(mean_c) == 1:
         x, y = (column - column @ pairs[1] for column in pairs[0].values())
-        covariance = (x * y) @ pairs[1]
+        covariance = float((x * y) @ pairs[1])
     return np.array([*terms.values(), covariance])
 
 
