@@ -26,6 +26,7 @@ from numerics.views.style import (
     styled_axes,
 )
 from theory.errors import InputError
+from theory.fluctuations.moments import DEFAULT_ORDER
 from theory.fluctuations.spatial import mean_model
 
 if TYPE_CHECKING:
@@ -153,11 +154,11 @@ def _region_entries(regions: list[Region], numbered: bool) -> list[Entry]:
 def _draw_boundaries(ax: Axes, diagram: PhaseDiagram) -> list[Entry]:
     entries: dict[str, Entry] = {}
     model = diagram.model
-    if model.over == "time":
+    if model.over != "time":
+        model = mean_model(model, diagram.order)
+    elif diagram.order != DEFAULT_ORDER:
         return []
-    lines, incomplete = boundary_lines(
-        mean_model(model, diagram.order), diagram.axes, diagram.fixed
-    )
+    lines, incomplete = boundary_lines(model, diagram.axes, diagram.fixed)
     for kind, vertices in lines:
         dashes, words = BOUNDARY_STYLES[kind]
         line = Line2D(*vertices.T, color=INK, linewidth=1.3, linestyle=dashes, gid=kind)
