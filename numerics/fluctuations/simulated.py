@@ -30,7 +30,7 @@ class ResidentsLostError(NotDerivedError):
 
 @dataclass(frozen=True)
 class ResidentSample:
-    """A stationary run. Step t takes `states[...][t]` and `draws[...][t]`, which are independent."""
+    """A stationary run. The states and the draws of one step are independent."""
 
     residents: Community
     states: Mapping[str, Floats]

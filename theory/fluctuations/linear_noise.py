@@ -139,7 +139,7 @@ def linear_noise(model: Model, point: Equilibrium) -> LinearNoise:
         return LinearNoise(model, point, (), none, noise, sympy.zeros(0, noise.cols), none)
     if (size := len(face)) > MAX_STATES:
         raise NotDerivedError(f"{size} resident states fluctuate, and the limit is {MAX_STATES}")
-    tidied = shortest if size == 1 else sympy.sympify  # longer formulas only grow when expanded
+    tidied = shortest if size <= 2 else sympy.sympify  # longer formulas only grow when expanded
     slope, response = (
         Matrix(matrix).applyfunc(lambda entry: shortest(at_rest(model, point, entry)))
         for matrix in (

@@ -146,12 +146,12 @@ class TemporalDerivation(Derivation):
         """Return where every smaller community that persists can be invaded from this one."""
         if len(community) == 1 and not self.calm.equilibria(*community):
             return sympy.false
-        clauses = []
+        clauses: list[Boolean] = []
         for size in range(len(community)):
             for some in combinations(community, size):
                 if (held := self._persists(some)) is not sympy.false:
                     grows = (self._grows(name, some) for name in community if name not in some)
-                    clauses.append(sympy.Or(~held, *grows))
+                    clauses.append(sympy.Or(held not in clauses and ~held, *grows))
         return sympy.And(*clauses)
 
     def condition(self, *species: str) -> Boolean:
