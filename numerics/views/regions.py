@@ -27,7 +27,6 @@ from numerics.views.style import (
 )
 from theory.errors import InputError
 from theory.fluctuations.moments import DEFAULT_ORDER
-from theory.fluctuations.spatial import mean_model
 
 if TYPE_CHECKING:
     from numerics.classify.phase import PhaseDiagram
@@ -154,9 +153,8 @@ def _region_entries(regions: list[Region], numbered: bool) -> list[Entry]:
 def _draw_boundaries(ax: Axes, diagram: PhaseDiagram) -> list[Entry]:
     entries: dict[str, Entry] = {}
     model = diagram.model
-    if model.over != "time":
-        model = mean_model(model, diagram.order)
-    elif diagram.order != DEFAULT_ORDER:
+    # Eliminating the states of a map of the means can outlast any budget.
+    if model.over == "space" or diagram.order != DEFAULT_ORDER:
         return []
     lines, incomplete = boundary_lines(model, diagram.axes, diagram.fixed)
     for kind, vertices in lines:
