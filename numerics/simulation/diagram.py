@@ -170,7 +170,8 @@ def _allowed_points(
             f"{math.prod(shape):,} points with {count:,} replicates are too many to hold. "
             "Use fewer of either."
         )
-    point = {name: np.broadcast_to(v, shape) for name, v in {**fixed, **grid(axes)}.items()}
+    given: dict[str, Any] = {**fixed, **grid(axes)}
+    point = {name: np.broadcast_to(value, shape) for name, value in given.items()}
     inside = np.ones(shape, dtype=bool)
     for constraint in model.parameter_constraints:
         inside &= _holds(constraint, point)
