@@ -65,7 +65,7 @@ def plot_regions(
     entries = _region_entries(regions, numbered)
     if boundaries and len(diagram.axes) == 2:
         entries += _draw_boundaries(ax, diagram)
-    if "order" in diagram.attrs:
+    if "order" in diagram.attrs and ("rule" not in diagram.attrs or ax.lines):
         what = "boundaries " if "rule" in diagram.attrs else ""
         ax.set_title(f"{what}expanded to order {diagram.order}", loc="right", fontsize=9)
     if legend:

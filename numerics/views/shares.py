@@ -55,10 +55,10 @@ def plot_share(
     ax.figure.colorbar(mesh, ax=ax, location="bottom", label=label, extend="min", aspect=35)
     entries: list[Entry] = []
     if boundaries and len(diagram.axes) == 2:
-        if "order" in diagram.attrs:
-            ax.set_title(f"boundaries expanded to order {diagram.order}", loc="right", fontsize=9)
         before = len(ax.lines)
         entries = _draw_boundaries(ax, diagram)
+        if entries and "order" in diagram.attrs:
+            ax.set_title(f"boundaries expanded to order {diagram.order}", loc="right", fontsize=9)
         for line in ax.lines[before:]:
             line.set_path_effects([withStroke(linewidth=3.2, foreground="white")])
     if np.isnan(share).any():
