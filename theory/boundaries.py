@@ -1,5 +1,6 @@
 """The curves in a plane of two parameters along which an equilibrium appears or loses stability."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -12,10 +13,11 @@ from theory.equilibria import Equilibrium, face_equilibria
 from theory.errors import NotDerivedError
 from theory.faces import communities, solve_face
 from theory.model import Model, community_name
-from theory.polynomials import Ring, bounded, factors, tidy
+from theory.polynomials import Polynomial, Ring, bounded, factors, tidy
 from theory.stability import Bifurcation, Criterion
 
 _MAX_FACES = 64
+_MAX_RESULTANT = 100_000
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,16 @@ class Boundary:
     expression: Expr
 
 
-def boundaries_of(model: Model, equilibrium: Equilibrium) -> Iterator[Boundary]:
+def _resultant(left: Polynomial, right: Polynomial, variable: int) -> Polynomial:
+    """Eliminate a variable, unless that would take too long: no budget can interrupt FLINT."""
+    a, b = left.degrees(), right.degrees()
+    sizes = [a[variable] * b[k] + b[variable] * a[k] + 1 for k in range(len(a)) if k != variable]
+    if math.prod(sizes) * a[variable] * b[variable] > _MAX_RESULTANT:
+        raise NotDerivedError("its polynomials are too large")
+    return bounded(left.resultant(right, variable))
+
+
+def boundaries_of(model: Model, equilibrium: Equilibrium, gaps: list[str]) -> Iterator[Boundary]:
     """Yield an equilibrium's boundaries, with its roots eliminated by resultants."""
     edges = [Symbol(name) for name, value in equilibrium.items() if value != 0]
     criteria = [Criterion(edge, "invasion") for edge in (*edges, *room(model, equilibrium))]
@@ -38,9 +49,14 @@ def boundaries_of(model: Model, equilibrium: Equilibrium) -> Iterator[Boundary]:
             value = tidy(value)
         ring = Ring([value, *equilibrium.where.values()])
         curve = ring.fraction(value)[0]
-        for symbol, polynomial in reversed(list(equilibrium.where.items())):
-            if ring.index[symbol] in ring.used(curve):
-                curve = bounded(curve.resultant(ring.fraction(polynomial)[0], ring.index[symbol]))
+        try:
+            for symbol, polynomial in reversed(list(equilibrium.where.items())):
+                if ring.index[symbol] in ring.used(curve):
+                    curve = _resultant(curve, ring.fraction(polynomial)[0], ring.index[symbol])
+        except NotDerivedError as error:
+            name = community_name(equilibrium.species)
+            gaps.append(f"Could not derive a {criterion.kind} boundary of {name}: {error}.")
+            continue
         for factor in [] if curve.is_zero() else factors(curve):
             expression = ring.expanded(factor)
             if expression.free_symbols and not expression.has(*equilibrium.where):
@@ -55,7 +71,7 @@ def all_boundaries(plane: Model, budget: float, gaps: list[str]) -> list[Boundar
         for community in islice(communities(plane), _MAX_FACES):
             try:
                 for equilibrium in face_equilibria(plane, solve_face(plane, community)):
-                    for boundary in boundaries_of(plane, equilibrium):
+                    for boundary in boundaries_of(plane, equilibrium, gaps):
                         if boundary.kind == "invasion" or boundary.expression not in found:
                             found[boundary.expression] = boundary
             except NotDerivedError as error:

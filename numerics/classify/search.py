@@ -4,7 +4,16 @@ import math
 
 from numerics.classify.judge import community_of, judge
 from numerics.classify.watch import Watch, set_scales, uniform
-from numerics.classify.workspace import DEGENERATE, MASK, STATE, Floats, Workspace
+from numerics.classify.workspace import (
+    DEGENERATE,
+    INVADED,
+    MARGINAL,
+    MASK,
+    STATE,
+    STATUS,
+    Floats,
+    Workspace,
+)
 from numerics.codegen.jit import inner
 from numerics.dynamics.coordinates import (
     LOG,
@@ -23,6 +32,7 @@ from numerics.dynamics.linear import factor, solve
 MAX_SEARCHED_SPECIES = 10
 _MAX_OPTIONAL_STATES = 8
 _ITERATIONS = 60
+_CONTINUUM = 16  # so many roots that none attracts are a line of them
 _SAME = 1e-6
 
 
@@ -157,3 +167,5 @@ def search_face(w: Workspace, s: Stepper, t: Watch, table: Floats, mask: int) ->
             if _guess(w, s, t, table, mask, turn) and newton(s, reach) and list_if_new(w, s, table):
                 quiet, roots = 0, roots + 1
                 set_scales(w, t, table)
+            if roots >= _CONTINUUM and MARGINAL <= table[w.count - 1, STATUS] <= INVADED:
+                break

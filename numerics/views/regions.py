@@ -57,14 +57,14 @@ def plot_regions(
     regions = _regions(diagram)
     x, y, codes = _cells(diagram)
     _fill(ax, x, y, codes, regions)
-    _frame(ax, diagram)
+    frame_axes(ax, diagram)
     looks = {(region.colour, region.hatch) for region in regions}
     numbered = len(regions) > min(len(looks), _MOST_UNNUMBERED)
     if numbered:
         _number(ax, x, y, codes, regions[:_MOST_LEGEND_REGIONS])
     entries = _region_entries(regions, numbered)
     if boundaries and len(diagram.axes) == 2:
-        entries += _draw_boundaries(ax, diagram)
+        entries += draw_boundaries(ax, diagram)
     if "order" in diagram.attrs and ("rule" not in diagram.attrs or ax.lines):
         what = "boundaries " if "rule" in diagram.attrs else ""
         ax.set_title(f"{what}expanded to order {diagram.order}", loc="right", fontsize=9)
@@ -102,7 +102,7 @@ def _cells(diagram: PhaseDiagram) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return x[columns], y[rows], codes[np.ix_(rows, columns)]
 
 
-def _edges(axis: np.ndarray) -> np.ndarray:
+def cell_edges(axis: np.ndarray) -> np.ndarray:
     return np.concatenate([axis[:1], (axis[1:] + axis[:-1]) / 2, axis[-1:]])
 
 
@@ -110,14 +110,14 @@ def _fill(ax: Axes, x: np.ndarray, y: np.ndarray, codes: np.ndarray, regions: li
     colours = np.zeros((1 + max(max(region.codes) for region in regions), 4))
     for region in regions:
         colours[region.codes] = to_rgba_array(region.colour)
-    ax.pcolormesh(_edges(x), _edges(y), colours[codes], rasterized=True)
+    ax.pcolormesh(cell_edges(x), cell_edges(y), colours[codes], rasterized=True)
     for region in regions:
         if region.hatch:
             inside = np.isin(codes, region.codes).astype(float)
             ax.contourf(x, y, inside, levels=[0.5, 1.5], colors="none", hatches=[region.hatch])
 
 
-def _frame(ax: Axes, diagram: PhaseDiagram) -> None:
+def frame_axes(ax: Axes, diagram: PhaseDiagram) -> None:
     label_axes(ax, *diagram.axes)
     for letter, axis in zip("xy", diagram.axes.values(), strict=False):
         scale = "log" if is_geometric(axis) else "linear"
@@ -150,11 +150,10 @@ def _region_entries(regions: list[Region], numbered: bool) -> list[Entry]:
     return entries
 
 
-def _draw_boundaries(ax: Axes, diagram: PhaseDiagram) -> list[Entry]:
+def draw_boundaries(ax: Axes, diagram: PhaseDiagram) -> list[Entry]:
     entries: dict[str, Entry] = {}
     model = diagram.model
-    # Eliminating the states of a map of the means can outlast any budget.
-    if model.over == "space" or diagram.order != DEFAULT_ORDER:
+    if diagram.order != DEFAULT_ORDER:  # the polynomials of higher orders are too large
         return []
     lines, incomplete = boundary_lines(model, diagram.axes, diagram.fixed)
     for kind, vertices in lines:

@@ -10,7 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
-from numerics.views.regions import _draw_boundaries, _edges, _frame
+from numerics.views.regions import cell_edges, draw_boundaries, frame_axes
 from numerics.views.style import Entry, add_legend, plain, styled_axes
 from theory.errors import InputError, suggest
 
@@ -38,7 +38,7 @@ def plot_share(
         raise InputError("A plot needs two or more points on each axis. Select a wider part.")
     ax = styled_axes(ax)
     share = np.atleast_2d(diagram["share"].sel(species=species).values)
-    edges = [_edges(axis) for axis in diagram.axes.values()] + [np.array([0.0, 1.0])]
+    edges = [cell_edges(axis) for axis in diagram.axes.values()] + [np.array([0.0, 1.0])]
     least = diagram.attrs.get("least_share", 0.0)
     # Greys start above black, so that a rare species is told from an excluded one.
     greys = LinearSegmentedColormap.from_list("share", ["0.25", "1"])
@@ -50,13 +50,13 @@ def plot_share(
         vmax=np.nanmax(share, initial=least + 0.01),
         rasterized=True,
     )
-    _frame(ax, diagram)
+    frame_axes(ax, diagram)
     label = f"share of {plain(species)}"
     ax.figure.colorbar(mesh, ax=ax, location="bottom", label=label, extend="min", aspect=35)
     entries: list[Entry] = []
     if boundaries and len(diagram.axes) == 2:
         before = len(ax.lines)
-        entries = _draw_boundaries(ax, diagram)
+        entries = draw_boundaries(ax, diagram)
         if entries and "order" in diagram.attrs:
             ax.set_title(f"boundaries expanded to order {diagram.order}", loc="right", fontsize=9)
         for line in ax.lines[before:]:

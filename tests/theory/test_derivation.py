@@ -181,3 +181,10 @@ def test_factors_with_huge_coefficients():
     factored = tidy(sympy.expand(product))
     assert sympy.expand(factored - product) == 0
     assert len(factored.args) == 5
+
+
+def test_a_boundary_too_large_to_eliminate_is_reported():
+    gaps = []
+    found = derive("turbulent").boundaries("fA", "fB", gaps=gaps)
+    assert any(each.kind == "invasion" for each in found)
+    assert any("too large" in gap for gap in gaps)
