@@ -168,15 +168,15 @@ class Derivation:
 
     def solve_for(self, parameter: str, condition: Boolean | str) -> thresholds.Threshold:
         """Solve a condition, or its text, for one parameter: "c2 > ...", with its assumptions."""
-        _require(parameter, self.model.parameters, "parameter")
+        require_known(parameter, self.model.parameters, "parameter")
         parsed = self.model.parse_condition(condition) if isinstance(condition, str) else condition
         work = partial(thresholds.solve_for, self.model, parsed, parameter)
         return self._step(f"a threshold in {parameter}", parsed, work)
 
     def sensitivity(self, state: str, parameter: str, at: Residents) -> Sensitivity:
         """Return ∂state/∂parameter at an equilibrium, with its sign if that can be proved."""
-        _require(state, self.model.states, "state")
-        _require(parameter, self.model.parameters, "parameter")
+        require_known(state, self.model.states, "state")
+        require_known(parameter, self.model.parameters, "parameter")
         what, community = f"∂{state}/∂{parameter}", self._community(at)
         proof = self.budget / 2  # a sign that is slow to prove must not cost the formula
         try:
@@ -201,7 +201,7 @@ class Derivation:
         within the budget is left out, with a sentence that says so appended to `gaps`.
         """
         for axis in filter(None, (x, y)):
-            _require(axis, self.model.parameters, "parameter")
+            require_known(axis, self.model.parameters, "parameter")
         fixed = {name: parameter.value for name, parameter in self.model.parameters.items()}
         fixed = {k: v for k, v in {**fixed, **(values or {})}.items() if k not in (x, y)}
         return all_boundaries(
@@ -217,7 +217,7 @@ class Derivation:
         return summarise(self)
 
 
-def _require(name: str, known: Iterable[str], kind: str) -> None:
+def require_known(name: str, known: Iterable[str], kind: str) -> None:
     if name not in known:
         raise InputError(f"The model has no {kind} named {name!r}. {suggest(name, known)}")
 

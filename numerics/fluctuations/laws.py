@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import special, stats
 from sympy import Symbol
 
-from numerics.fluctuations.sampling import _from_normal, _law, _normal_correlation
+from numerics.fluctuations.sampling import from_normal, law_of, normal_correlation
 from theory.errors import InputError, LimitError
 from theory.model import Model
 from theory.model.noise import DISTRIBUTIONS
@@ -94,11 +94,11 @@ def _continuous(model: Model, point: Any, names: tuple[str, ...], level: int) ->
     if not names:
         return {}, np.ones(1)
     given = dict(point)
-    laws, correlation = [_law(model, name, given) for name in names], np.eye(len(names))
+    laws, correlation = [law_of(model, name, given) for name in names], np.eye(len(names))
     for (i, a), (j, b) in combinations(enumerate(names), 2):
         if b in model.random[a].correlation:
             rho = float(model.random[a].correlation[b].xreplace(_by_symbol(point)))
-            rho = _normal_correlation(laws[i], laws[j], rho, f"{a} and {b}")
+            rho = normal_correlation(laws[i], laws[j], rho, f"{a} and {b}")
             correlation[i, j] = correlation[j, i] = rho
     variances, axes = np.linalg.eigh(correlation)
     if variances.min() < -1e-7:
@@ -112,9 +112,7 @@ def _continuous(model: Model, point: Any, names: tuple[str, ...], level: int) ->
     _require_room(len(points) ** rank)
     places = np.indices((len(points),) * rank).reshape(rank, -1)
     normals = factor @ points[places]
-    columns = {
-        name: _from_normal(law, z) for name, law, z in zip(names, laws, normals, strict=True)
-    }
+    columns = {name: from_normal(law, z) for name, law, z in zip(names, laws, normals, strict=True)}
     return columns, weights[places].prod(axis=0)
 
 

@@ -19,7 +19,7 @@ _NODES = 48
 _SLACK = 1e-7
 
 
-def _from_normal(law: Law, z: Floats) -> Floats:
+def from_normal(law: Law, z: Floats) -> Floats:
     """Return the quantiles of the law at those of standard normal values."""
     name, mean, variance = law
     if name == "normal" or variance == 0:
@@ -38,7 +38,7 @@ def _correlation_given_normal(a: Law, b: Law) -> Callable[[float], float]:
     weights = np.outer(weights, weights) / weights.sum() ** 2
 
     def standard(law: Law, normal: Floats) -> Floats:
-        x = _from_normal(law, normal)
+        x = from_normal(law, normal)
         x -= np.sum(weights * x)
         return x / np.sqrt(np.sum(weights * x**2))
 
@@ -47,7 +47,7 @@ def _correlation_given_normal(a: Law, b: Law) -> Callable[[float], float]:
 
 
 @lru_cache(maxsize=256)
-def _normal_correlation(a: Law, b: Law, rho: float, names: str) -> float:
+def normal_correlation(a: Law, b: Law, rho: float, names: str) -> float:
     """Return the correlation of two normal variables that gives their transforms `rho`."""
     if rho == 0 or a[2] == 0 or b[2] == 0 or a[0] == b[0] == "normal":
         return rho
@@ -61,7 +61,7 @@ def _normal_correlation(a: Law, b: Law, rho: float, names: str) -> float:
     return optimize.brentq(lambda r: reached(r) - np.clip(rho, low, high), -1.0, 1.0)
 
 
-def _law(model: Model, name: str, point: Mapping[str, Any]) -> Law:
+def law_of(model: Model, name: str, point: Mapping[str, Any]) -> Law:
     variable = model.random[name]
     if variable.distribution in (None, "packets"):
         raise InputError(
@@ -77,11 +77,11 @@ def draw(
 ) -> dict[str, Floats]:
     """Return `size` independent draws of every variable, with the stated moments."""
     point, names = model.values(values), list(model.random)
-    laws, matrix = [_law(model, name, point) for name in names], np.eye(len(names))
+    laws, matrix = [law_of(model, name, point) for name in names], np.eye(len(names))
     for (i, a), (j, b) in combinations(enumerate(names), 2):
         if b in model.random[a].correlation:
             rho = float(model.random[a].correlation[b].subs(point))
-            matrix[i, j] = matrix[j, i] = _normal_correlation(laws[i], laws[j], rho, f"{a} and {b}")
+            matrix[i, j] = matrix[j, i] = normal_correlation(laws[i], laws[j], rho, f"{a} and {b}")
     sizes, axes = np.linalg.eigh(matrix)
     if (sizes < -_SLACK).any():
         raise InputError(
@@ -90,4 +90,4 @@ def draw(
         )
     root = axes * np.sqrt(np.maximum(sizes, 0)) @ axes.T
     normal = root @ rng.standard_normal((size, len(names))).T
-    return {name: _from_normal(law, z) for name, law, z in zip(names, laws, normal, strict=True)}
+    return {name: from_normal(law, z) for name, law, z in zip(names, laws, normal, strict=True)}

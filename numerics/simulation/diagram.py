@@ -16,9 +16,9 @@ from numerics.classify.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.classify.workspace import Floats, Integers
 from numerics.simulation.batch import Batch, Paths
 from numerics.simulation.engines import Engine, find_engine, run_batch
-from numerics.simulation.ensemble import _REPLICATES, checked_seed, schedule, whole
+from numerics.simulation.ensemble import DEFAULT_REPLICATES, checked_seed, schedule, whole
 from numerics.simulation.gillespie import MAX_COUNT
-from numerics.simulation.start import _holds, initial_state
+from numerics.simulation.start import initial_state, is_kept
 from theory.errors import InputError, LimitError
 from theory.model import Model, community_name
 
@@ -121,7 +121,7 @@ def simulate_grid(
     size = whole("size", chosen.default_size if size is None else size, 2 if model.events else 1)
     if size > MAX_COUNT:
         raise InputError(f"size is {size:,}. Give at most {MAX_COUNT:g}.")
-    count = whole("replicates", _REPLICATES if replicates is None else replicates, 1)
+    count = whole("replicates", DEFAULT_REPLICATES if replicates is None else replicates, 1)
     count = count if chosen.stochastic else 1
     seed = checked_seed(seed)
     inside, values = _allowed_points(model, axes, fixed, count)
@@ -174,7 +174,7 @@ def _allowed_points(
     point = {name: np.broadcast_to(value, shape) for name, value in given.items()}
     inside = np.ones(shape, dtype=bool)
     for constraint in model.parameter_constraints:
-        inside &= _holds(constraint, point)
+        inside &= is_kept(constraint, point)
     if not inside.any():
         raise InputError("Every point of the diagram breaks a constraint. Move its axes.")
     return inside, np.column_stack([point[name][inside] for name in model.parameters])

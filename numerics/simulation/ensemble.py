@@ -22,7 +22,7 @@ from theory.errors import InputError
 from theory.model import Model
 from theory.model.shapes import as_table
 
-_REPLICATES = 16
+DEFAULT_REPLICATES = 16
 
 
 def simulate(
@@ -59,7 +59,7 @@ def simulate(
     size = whole("size", chosen.default_size if size is None else size, 2 if model.events else 1)
     if size > MAX_COUNT:
         raise InputError(f"size is {size:,}. Give at most {MAX_COUNT:g}.")
-    usual = _REPLICATES if chosen.stochastic else 1
+    usual = DEFAULT_REPLICATES if chosen.stochastic else 1
     count = whole("replicates", usual if replicates is None else replicates, 1)
     seed = checked_seed(seed)
     check_size(count * (len(grid) + 2) * len(model.states))

@@ -80,7 +80,7 @@ def _evaluator(expression: sympy.Expr) -> tuple[Sequence[str], Callable[..., Any
     return names, sympy.lambdify(list(blanks.values()), outputs, "numpy")
 
 
-def _holds(constraint: Constraint, point: Mapping[str, Floats]) -> Any:
+def is_kept(constraint: Constraint, point: Mapping[str, Floats]) -> Any:
     names, function = _evaluator(constraint.expression)
     with np.errstate(all="ignore"):
         value, size = function(*(point[name] for name in names))
@@ -88,7 +88,7 @@ def _holds(constraint: Constraint, point: Mapping[str, Floats]) -> Any:
 
 
 def _require(constraint: Constraint, point: Mapping[str, Floats]) -> None:
-    holds = _holds(constraint, point)
+    holds = is_kept(constraint, point)
     if not holds.all():
         given = ", ".join(
             f"{name} = {np.broadcast_to(point[name], holds.shape).flat[np.argmin(holds)]:g}"
@@ -109,7 +109,7 @@ def _interior(model: Model, point: dict[str, Floats], shape: tuple[int, ...]) ->
         trial = point | {state: np.asarray(scale * value) for state, value in usual.items()}
         fits = chosen == 0
         for constraint in limits:
-            fits = fits & _holds(constraint, trial)
+            fits = fits & is_kept(constraint, trial)
         chosen = np.where(fits, scale, chosen)
         if chosen.all():
             return {state: chosen * value for state, value in usual.items()}

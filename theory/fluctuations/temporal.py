@@ -11,7 +11,7 @@ from sympy.logic.boolalg import Boolean
 
 from theory.boundaries import Boundary
 from theory.calculus import absence, is_defined, log_of_exponential, stays_absent, substitute
-from theory.derivation import DEFAULT_BUDGET, Derivation, Residents, _require
+from theory.derivation import DEFAULT_BUDGET, Derivation, Residents, require_known
 from theory.equilibria import Equilibrium
 from theory.errors import InputError, NotDerivedError
 from theory.faces import Community, Face
@@ -179,7 +179,7 @@ class TemporalDerivation(Derivation):
     ) -> list[Boundary]:
         """Return the curves in the plane of x and y on which an invasion rate is zero."""
         for axis in filter(None, (x, y)):
-            _require(axis, self.model.parameters, "parameter")
+            require_known(axis, self.model.parameters, "parameter")
         given = {name: each.value for name, each in self.model.parameters.items()}
         given |= values or {}
         fixed = {Symbol(k): sympy.Float(v) for k, v in given.items() if k not in (x, y)}
