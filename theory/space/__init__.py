@@ -1,0 +1,1 @@
+"""Events in space: neighbourhood densities, ecological pressure and pair equations."""
