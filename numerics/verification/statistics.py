@@ -35,14 +35,15 @@ def limit_interval(large: Floats, small: Floats, false_alarm: float, *, kinked: 
     """
     gap = large - small
     step = gap / (SIZE_RATIO - 1)
-    smooth = _student(large + step, false_alarm).widened(abs(float(step.mean())))
+    smooth = student_interval(large + step, false_alarm).widened(abs(float(step.mean())))
     if not kinked:
         return smooth
-    rough = _student(large + gap / (math.sqrt(SIZE_RATIO) - 1), false_alarm)
+    rough = student_interval(large + gap / (math.sqrt(SIZE_RATIO) - 1), false_alarm)
     return Interval(min(smooth.low, rough.low), max(smooth.high, rough.high))
 
 
-def _student(sample: Floats, false_alarm: float) -> Interval:
+def student_interval(sample: Floats, false_alarm: float) -> Interval:
+    """Bound the mean of independent, nearly normal replicates."""
     mean, count = float(sample.mean()), len(sample)
     half = -stdtrit(count - 1, false_alarm / 2) * sample.std(ddof=1) / math.sqrt(count)
     return Interval(mean, mean).widened(float(half))

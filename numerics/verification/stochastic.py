@@ -49,7 +49,7 @@ def check_stochastic(
         rates = subject.classify.invasion_rates(point)
     except NotDerivedError:  # some face never settles; the others can still be measured
         rates = invasion_rates(regimes)
-    evidence = _Evidence(subject, Population(subject.model, point, seed), answer, regimes)
+    evidence = Evidence(subject, Population(subject.model, point, seed), answer, regimes)
     invasions = evidence.measure_rates(rates, events / 3, false_alarm / 2)
     abundances, outcome = evidence.judge(2 * events / 3, false_alarm / 2)
     return [outcome, *abundances, *invasions]
@@ -63,7 +63,7 @@ def _same_state(one: Mapping[str, float], other: Mapping[str, float]) -> bool:
     return bool(np.allclose(list(one.values()), list(other.values()), rtol=1e-6, atol=0))
 
 
-class _Evidence:
+class Evidence:
     """What the runs at one point have shown."""
 
     def __init__(
