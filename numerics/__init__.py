@@ -17,12 +17,15 @@ _HOMES = {
     "invasion_graph": "community.graph",
     "invasion_rates": "fluctuations.invasion",
     "invasion_threshold": "fluctuations.invasion",
+    "lattice_patterns": "lattice.patterns",
     "load_phase_diagram": "classify.phase",
     "mechanisms": "fluctuations.mechanisms",
     "niche_differences": "community.niche",
     "phase_diagram": "classify.phase",
     "plot_abundance": "views.abundance",
+    "plot_pair_correlation": "views.lattice",
     "plot_phase_plane": "views.phase_plane",
+    "plot_snapshot": "views.lattice",
     "simulate": "simulation.ensemble",
     "trajectories": "simulation.ode",
     "verify": "verification.run",
@@ -44,11 +47,14 @@ if TYPE_CHECKING:
     from numerics.fluctuations.invasion import invasion_rates as invasion_rates
     from numerics.fluctuations.invasion import invasion_threshold as invasion_threshold
     from numerics.fluctuations.mechanisms import mechanisms as mechanisms
+    from numerics.lattice.patterns import lattice_patterns as lattice_patterns
     from numerics.simulation.ensemble import simulate as simulate
     from numerics.simulation.ode import trajectories as trajectories
     from numerics.verification.claims import check_claim as check_claim
     from numerics.verification.run import verify as verify
     from numerics.views.abundance import plot_abundance as plot_abundance
+    from numerics.views.lattice import plot_pair_correlation as plot_pair_correlation
+    from numerics.views.lattice import plot_snapshot as plot_snapshot
     from numerics.views.phase_plane import plot_phase_plane as plot_phase_plane
     from numerics.views.report import write_report as write_report
 

@@ -1,0 +1,1 @@
+"""Event models on a square lattice."""
