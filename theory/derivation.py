@@ -26,6 +26,7 @@ from theory.model import Model, community_name
 from theory.permanence import permanence_condition
 from theory.polynomials import shortest
 from theory.sensitivity import Sensitivity, face_sensitivity, sensitivity
+from theory.space.results import Space
 from theory.summary import Summary, summarise
 
 T = TypeVar("T")
@@ -211,6 +212,10 @@ class Derivation:
     def expansion(self) -> Expansion:
         """Return the expanded means and the invaders' inequalities, where space is random."""
         raise InputError('The model has no random variable with over = "space" to expand.')
+
+    def space(self) -> Space:
+        """Return an event model's equations in space: κ, ecological pressure and pairs."""
+        return Space(self.model)
 
     def summary(self) -> Summary:
         """Return all equilibria, invasion rates and conditions, and what could not be derived."""
