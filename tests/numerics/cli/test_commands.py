@@ -108,7 +108,7 @@ def test_analyze():
         ("phase MODEL --x a12 --y a12", "both --x and --y"),
         ("phase MODEL --x a12 --set a12=1", "both --set and --x"),
         ("phase MODEL --x a12=0:1:1e6 --y a21=0:1:1e6", "limit"),
-        ("phase MODEL --engine lattice", "classifier"),
+        ("phase MODEL --engine abacus", "no engine"),
         ("phase MODEL -o out.jpg", ".png"),
         ("analyze MODEL -o nowhere/report.html", "no folder"),
         ("analyze MODEL -o .", "is a folder"),

@@ -137,7 +137,7 @@ def test_runaway_growth_is_an_error(model):
         simulate(model, time=1000, replicates=1, seed=1)
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ["ode", "gillespie"])
 def test_a_pickled_batch_takes_a_row_of_values_a_run(engine):
     rows = np.array([[0, 1.0], [1, 0], [0, 0]])
     batch = Batch(BIRTH_DEATH, rows, np.ones((3, 1)), np.array([1.0]), 1.0, 0.0, 100_000, 1)

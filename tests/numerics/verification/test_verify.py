@@ -127,7 +127,8 @@ def test_a_run_that_checked_nothing_does_not_hold():
     neutral = {"K1": 1, "K2": 1, "alpha12": 1, "alpha21": 1}
     report = verify(MODEL, neutral, only=["conditions", "integration"])
     assert not report.holds and not report.refuted
-    assert not verify(MODEL, only=[]).holds
+    with pytest.raises(InputError, match="None of the checks"):
+        verify(MODEL, only=[])
 
 
 def test_the_false_alarm_rate_covers_every_call(monkeypatch):
