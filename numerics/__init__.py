@@ -18,9 +18,11 @@ _HOMES = {
     "invasion_rates": "fluctuations.invasion",
     "invasion_threshold": "fluctuations.invasion",
     "lattice_patterns": "lattice.patterns",
+    "lattice_snapshots": "lattice.snapshots",
     "load_phase_diagram": "classify.phase",
     "mechanisms": "fluctuations.mechanisms",
     "niche_differences": "community.niche",
+    "pair_closure": "lattice.closure",
     "phase_diagram": "classify.phase",
     "plot_abundance": "views.abundance",
     "plot_pair_correlation": "views.lattice",
@@ -48,6 +50,8 @@ if TYPE_CHECKING:
     from numerics.fluctuations.invasion import invasion_threshold as invasion_threshold
     from numerics.fluctuations.mechanisms import mechanisms as mechanisms
     from numerics.lattice.patterns import lattice_patterns as lattice_patterns
+    from numerics.lattice.snapshots import lattice_snapshots as lattice_snapshots
+    from numerics.lattice.closure import pair_closure as pair_closure
     from numerics.simulation.ensemble import simulate as simulate
     from numerics.simulation.ode import trajectories as trajectories
     from numerics.verification.claims import check_claim as check_claim

@@ -35,7 +35,12 @@ _AXIS = "NAME=LOW:HIGH:POINTS"
 )
 @click.option("--time", type=float, metavar="T", help="The end of each simulated run.")
 @click.option("--burn-in", type=float, metavar="T0", help="Average the runs from this time on.")
-@click.option("--size", type=int, metavar="N", help="Sites, or individuals per unit of density.")
+@click.option(
+    "--size",
+    type=int,
+    metavar="N",
+    help="Sites, a lattice's side, or individuals per unit of density.",
+)
 @click.option("--replicates", type=int, metavar="R", help="The number of runs at each point.")
 @click.option(
     "--start",
@@ -46,6 +51,7 @@ _AXIS = "NAME=LOW:HIGH:POINTS"
 )
 @click.option("--seed", type=int, metavar="N", help="Repeat the runs that had this seed.")
 @click.option("--threads", type=int, metavar="N", help="For the runs. By default, all cores.")
+@click.option("--stop", metavar="RULE", help="On a lattice: time (default), or paper.")
 @click.option("--least-share", type=float, metavar="P", help="A rarer species counts as excluded.")
 @click.option("--share", metavar="SPECIES", help="Draw this species' simulated share in grey.")
 @click.option("--abundances", is_flag=True, help="Keep each attractor's state in a .nc file.")
@@ -65,6 +71,7 @@ def phase(
     output: str | None,
     start: dict[str, str],
     share: str | None,
+    stop: str | None,
     **options: Any,
 ) -> None:
     """Map the outcome over one or two parameters."""
@@ -77,6 +84,10 @@ def phase(
     axes = read_axes(model, values, x, y)
     densities = {state: number(text, f"--start {state}") for state, text in start.items()}
     options |= {"engine": engine, "start": densities or None}
+    if stop is not None:
+        if engine != "lattice":
+            raise click.UsageError("--stop ends runs on a lattice. Add --engine lattice.")
+        options["stop"] = stop
     if share is not None:
         if engine == "classifier" or target is None or target.suffix.lower() == ".nc":
             raise click.UsageError("--share draws a simulation. Give --engine and -o FILE.png.")

@@ -12,11 +12,19 @@ from numerics.cli.output import notice, print_json, say
 @click.command()
 @model_options
 @click.option(
-    "--engine", default="gillespie", metavar="NAME", help="gillespie (default), ode or coast."
+    "--engine",
+    default="gillespie",
+    metavar="NAME",
+    help="gillespie (default), ode, lattice or coast.",
 )
 @click.option("--time", type=float, required=True, metavar="T", help="The end of each run.")
 @click.option("--burn-in", type=float, default=0.0, metavar="T0", help="Average from this time on.")
-@click.option("--size", type=int, metavar="N", help="Sites, or individuals per unit of density.")
+@click.option(
+    "--size",
+    type=int,
+    metavar="N",
+    help="Sites, a lattice's side, or individuals per unit of density.",
+)
 @click.option("--replicates", type=int, metavar="R", help="The number of runs.")
 @click.option(
     "--start",
@@ -25,6 +33,7 @@ from numerics.cli.output import notice, print_json, say
     callback=read_settings,
     help="A state's initial density. Repeat for others.",
 )
+@click.option("--stop", metavar="RULE", help="On a lattice: time (default), or paper.")
 @click.option("--dispersal", metavar="KIND", help="On a coast: packets (default) or diffusive.")
 @click.option(
     "--connectivity",
@@ -44,7 +53,6 @@ def simulate(
     as_json: bool,
     start: dict[str, str],
     output: str | None,
-    dispersal: str | None,
     **options: Any,
 ) -> None:
     """Run a model, with or without demographic noise, and average it over time."""
@@ -59,8 +67,7 @@ def simulate(
     matrices = {name: options.pop(name) for name in ("connectivity", "rows", "cycle", "normalise")}
     if any(matrices.values()):
         options["connectivity"] = _connectivity(model.random, **matrices)
-    if dispersal is not None:
-        options["dispersal"] = dispersal
+    options = {name: value for name, value in options.items() if value is not None}
     runs = ensemble.simulate(model, values, start=densities, **options)
     if output is not None:
         runs.save(output)
@@ -103,10 +110,15 @@ def _describe(summary: dict[str, Any]) -> None:
     noisy = summary["seed"] is not None
     if noisy:
         say("Replicates: {replicates:,}. Size: {size:,}. Seed: {seed}.".format(**summary))
-    say("Mean density from time {burn_in:g} to {time:g}:".format(**summary))
+    if stops := summary.get("stopped"):
+        say(f"Mean density when the runs stopped, at times {min(stops):g} to {max(stops):g}:")
+    else:
+        say("Mean density from time {burn_in:g} to {time:g}:".format(**summary))
     for state, mean in summary["mean"].items():
         error = summary["standard_error"][state]
         say(f"  {state} = {mean:.6g}" + (f" (standard error {error:.2g})" if error else ""))
+    if "stationary" in summary:
+        say(f"Stationarity: {'met' if summary['stationary'] else 'not met'}.")
     if noisy:
         say("Survival to the end:")
         for species, share in summary["survival"].items():

@@ -15,7 +15,8 @@ class Batch:
     """Runs of one model, each with a row of parameter `values` and a row of `starts`, as densities.
 
     Row k draws from stream `first + k` of the seed, so no result depends on how runs are split.
-    `options` holds what only one engine reads.
+    `options` holds what only one engine reads. `paired` rows are different points of one
+    replicate, so an engine may let them share random numbers.
     """
 
     model: Model
@@ -28,6 +29,7 @@ class Batch:
     seed: int
     first: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
+    paired: bool = False
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -45,6 +47,7 @@ class Paths:
     """Densities over (run, time, state), and for each run its time average and final state.
 
     `status` indexes `ode.STATUSES`. A run that stopped at time `reached` is NaN from there on.
+    `blocks` splits the average over (run, block, state), for a test of stationarity.
     """
 
     density: Floats
@@ -53,6 +56,7 @@ class Paths:
     events: Integers
     status: Integers
     reached: Floats
+    blocks: Floats | None = None
 
     @classmethod
     def blank(cls, batch: Batch) -> Self:
@@ -69,5 +73,5 @@ class Paths:
 
     @property
     def arrays(self) -> tuple[np.ndarray, ...]:
-        """The fields in order, as a kernel takes them."""
-        return tuple(getattr(self, each.name) for each in fields(self))
+        """The fields that every engine fills, in order, as a kernel takes them."""
+        return tuple(getattr(self, each.name) for each in fields(self) if each.name != "blocks")

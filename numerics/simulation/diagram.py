@@ -15,17 +15,18 @@ from numerics.classify.results import Verdict
 from numerics.classify.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.classify.workspace import Floats, Integers
 from numerics.simulation.batch import Batch, Paths
-from numerics.simulation.engines import Engine, find_engine, run_batch
+from numerics.simulation.engines import Engine, find_engine, run_batches
 from numerics.simulation.ensemble import DEFAULT_REPLICATES, checked_seed, schedule, whole
 from numerics.simulation.gillespie import MAX_COUNT
 from numerics.simulation.start import initial_state, is_kept
+from numerics.simulation.stationarity import NAMES, Drift, warn_of_drift
 from theory.errors import InputError, LimitError
 from theory.model import Model, community_name
 
 SIMULATED_POINTS = {1: 41, 2: 21}
 MAX_VALUES = 200_000_000
 
-_OWN_NAMES = ("average", "final", "share", "survival", "agreement", "species")
+_OWN_NAMES = ("average", "final", "share", "survival", "agreement", "species", *NAMES)
 _NO_MAJORITY = "no community is reached by more than half of the replicates"
 
 
@@ -54,6 +55,7 @@ class _Tally:
         self.votes = np.zeros((count, len(batch)), dtype=np.int32)
         self.stopped = np.zeros(len(batch), dtype=np.int64)
         self.table: dict[Verdict, int] = {}
+        self.drift: Drift | None = None
 
     def code(self, outcome: str, reason: str | None = None) -> int:
         """Return a verdict's number, giving it one if it is new."""
@@ -63,7 +65,7 @@ class _Tally:
         """Count the runs of one replicate at some consecutive points."""
         rows = slice(part.first, part.first + len(part))
         abundance = paths.final @ self.members
-        present = abundance * part.size >= 0.5
+        present = abundance * part.size**self.engine.dimensions >= 0.5
         total = abundance.sum(axis=1, keepdims=True)
         share = np.where(present.any(axis=1, keepdims=True), abundance, 0) / np.where(
             total > 0, total, 1
@@ -77,6 +79,9 @@ class _Tally:
         codes = [self.code(community_name(self.species[each].tolist())) for each in communities]
         self.votes[replicate, rows] = np.array(codes)[which.reshape(-1)]
         self.stopped[rows] = np.maximum(self.stopped[rows], paths.status)
+        if paths.blocks is not None:
+            self.drift = self.drift or Drift(*self.sums["average"].shape)
+            self.drift.add(rows, paths.blocks)
 
     def decide(self) -> tuple[Integers, Floats]:
         """Return each point's code, and the share of its replicates in the commonest community."""
@@ -128,12 +133,13 @@ def simulate_grid(
     starts = _starts(model, values, start)
     batch = Batch(model, values, starts, times, end, float(burn_in), size, seed, options=options)
     tally = _Tally(batch, chosen, count, least_share)
-    for replicate, runs in enumerate(_replicates(batch, count)):
-        for part, paths in run_batch(chosen, runs, threads=threads):
-            tally.add(replicate, part, paths)
+    replicate = -1
+    for part, paths in run_batches(chosen, _replicates(batch, count), threads=threads):
+        replicate += part.first == 0
+        tally.add(replicate, part, paths)
     attrs = {
         "engine": engine,
-        "rule": _rule(end, least_share, count),
+        "rule": _rule(end, least_share, count, options.get("stop") == "paper"),
         "start": json.dumps({state: float(value) for state, value in (start or {}).items()}),
         "end": end,
         "burn_in": float(burn_in),
@@ -190,13 +196,15 @@ def _replicates(batch: Batch, count: int) -> Iterator[Batch]:
     """Give each replicate a batch with its own seed, so `first` counts points from its start."""
     for replicate in range(count):
         words = np.random.SeedSequence(batch.seed, spawn_key=(replicate,)).generate_state(4)
-        yield replace(batch, seed=sum(int(word) << 32 * k for k, word in enumerate(words)))
+        seed = sum(int(word) << 32 * k for k, word in enumerate(words))
+        yield replace(batch, seed=seed, paired=True)
 
 
-def _rule(end: float, least_share: float | None, count: int) -> str:
+def _rule(end: float, least_share: float | None, count: int, early: bool) -> str:
     test = "survive to" if least_share is None else f"hold at least {100 * least_share:g}% at"
     vote = f", in more than half of {count:,} replicates" if count > 1 else ""
-    return f"the species that {test} time {end:g}{vote}"
+    stop = " or an earlier stop by the paper's rule" if early else ""
+    return f"the species that {test} time {end:g}{stop}{vote}"
 
 
 def _on_grid(
@@ -215,6 +223,11 @@ def _on_grid(
     for name, sums in tally.sums.items():
         last = "state" if name in ("average", "final") else "species"
         means[name] = ((*dims, last), spread(sums / len(tally.votes), np.nan))
+    if tally.drift is not None:
+        test = tally.drift.test()
+        warn_of_drift(test, model.states)
+        for name in NAMES:
+            means[name] = ((*dims, *test[name].dims[1:]), spread(test[name].values, np.nan))
     verdicts = list(tally.table)
     narrow = places.reshape(inside.shape).astype(np.min_scalar_type(len(used)))
     return Simulated(narrow, tuple(verdicts[code] for code in used), means)

@@ -1,13 +1,15 @@
 """The table of engines, and the loop that spreads a batch over threads."""
 
 import numbers
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from numerics.coast import engine as coast
 from numerics.coast.dispersal import DEFAULT_SITES
 from numerics.fluctuations import paths
+from numerics.lattice import engine as lattice
+from numerics.lattice.rules import DEFAULT_SIDE
 from numerics.simulation.batch import Batch, Paths
 from numerics.simulation.deterministic import run_ode
 from numerics.simulation.environment import run_environment
@@ -23,7 +25,8 @@ class Engine:
     """`run` is a picklable function of a batch. `faults` explains each status but the first.
 
     `options` names its own keywords. `sized(model, size or None, **options)` checks them, and
-    returns the size of an engine for which the model or the options can fix it.
+    returns the size of an engine for which the model or the options can fix it. A run has
+    `size ** dimensions` sites. `together(batch)` is the number of paired rows that share a run.
     """
 
     run: Callable[[Batch], Paths]
@@ -33,6 +36,8 @@ class Engine:
     faults: tuple[str, ...]
     options: tuple[str, ...] = ()
     sized: Callable[..., int] | None = None
+    dimensions: int = 1
+    together: Callable[[Batch], int] | None = None
 
 
 _NOISY_FAULTS = (
@@ -49,6 +54,17 @@ ENGINES = {
     "gillespie": Engine(run_gillespie, True, 1000, 128, _NOISY_FAULTS),
     "coast": Engine(
         coast.run_coast, True, DEFAULT_SITES, 64, coast.FAULTS, coast.OPTIONS, coast.coast_size
+    ),
+    "lattice": Engine(
+        lattice.run_lattice,
+        True,
+        DEFAULT_SIDE,
+        4,
+        ("",),
+        lattice.OPTIONS,
+        lattice.lattice_size,
+        dimensions=2,
+        together=lattice.points_together,
     ),
 }
 
@@ -89,6 +105,20 @@ def run_batch(
     engine: Engine, batch: Batch, *, threads: int | None = None
 ) -> Iterator[tuple[Batch, Paths]]:
     """Yield parts of a batch with their paths, in order. A run that stops shows only in those."""
-    length = max(1, min(-(-len(batch) // thread_count(threads)), engine.largest_chunk))
-    parts = (batch.part(start, start + length) for start in range(0, len(batch), length))
+    return run_batches(engine, [batch], threads=threads)
+
+
+def run_batches(
+    engine: Engine, batches: Iterable[Batch], *, threads: int | None = None
+) -> Iterator[tuple[Batch, Paths]]:
+    """Do as `run_batch` for one batch after another, with no idle threads between them."""
+    parts = (part for batch in batches for part in _parts(engine, batch, thread_count(threads)))
     return run_chunks(engine.run, parts, threads=threads)
+
+
+def _parts(engine: Engine, batch: Batch, threads: int) -> Iterator[Batch]:
+    if batch.paired and engine.together is not None:
+        length = engine.together(batch)  # these rows share a stream, so threads must not matter
+    else:
+        length = max(1, min(-(-len(batch) // threads), engine.largest_chunk))
+    return (batch.part(start, start + length) for start in range(0, len(batch), length))

@@ -4,6 +4,7 @@ import json
 import numbers
 import secrets
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
@@ -17,6 +18,7 @@ from numerics.simulation.gillespie import MAX_COUNT
 from numerics.simulation.ode import check_size, checked_times, times_up_to
 from numerics.simulation.result import Simulation
 from numerics.simulation.start import initial_state
+from numerics.simulation.stationarity import Drift, warn_of_drift
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError
 from theory.model import Model
@@ -46,6 +48,7 @@ def simulate(
     `size` is the number of sites of an event model, or else the individuals in a unit of density.
     `times` lists the times to report. Replicate k depends on the seed and k alone.
     The engine "coast" gives means over sites, and takes `dispersal` or `connectivity`.
+    For "lattice", `size` is the side of a torus, and `stop` is "time" or "paper".
 
         simulate("facilitation", time=200, burn_in=100, size=5000, seed=1).plot()
     """
@@ -89,7 +92,14 @@ def simulate(
         attrs["options"] = json.dumps(options, default=repr)
     if chosen.stochastic:
         attrs["seed"] = seed if seed < 2**63 else str(seed)  # NetCDF has no longer integers
-    return _labelled(batch, paths, attrs)
+    found = _labelled(batch, paths, size**chosen.dimensions, attrs)
+    if paths.blocks is not None:
+        test = Drift.of_replicates(paths.blocks)
+        warn_of_drift(test, model.states)
+        found.update(test)
+    if options.get("stop") == "paper":
+        found["stopped"] = ("replicate", paths.reached)
+    return found
 
 
 def checked_seed(seed: Any) -> int:
@@ -123,7 +133,7 @@ def schedule(model: Model, time: Any, times: Any, burn_in: Any) -> tuple[Floats,
 
 def _finished_paths(engine: Engine, batch: Batch, threads: int | None) -> Paths:
     """Gather the runs. One that stops is an error, as a mean over the others would be biased."""
-    paths = Paths.blank(batch)
+    paths, blocks = Paths.blank(batch), []
     for part, found in run_batch(engine, batch, threads=threads):
         if found.status.any():
             run = int(np.flatnonzero(found.status)[0])
@@ -134,10 +144,12 @@ def _finished_paths(engine: Engine, batch: Batch, threads: int | None) -> Paths:
             )
         for gathered, piece in zip(paths.arrays, found.arrays, strict=True):
             gathered[part.first : part.first + len(part)] = piece
-    return paths
+        if found.blocks is not None:
+            blocks.append(found.blocks)
+    return replace(paths, blocks=np.concatenate(blocks)) if blocks else paths
 
 
-def _labelled(batch: Batch, paths: Paths, attrs: dict[str, Any]) -> Simulation:
+def _labelled(batch: Batch, paths: Paths, sites: int, attrs: dict[str, Any]) -> Simulation:
     model = batch.model
     members = np.array([[s in each for each in model.species.values()] for s in model.states])
     return Simulation(
@@ -145,7 +157,7 @@ def _labelled(batch: Batch, paths: Paths, attrs: dict[str, Any]) -> Simulation:
             "density": (("replicate", "time", "state"), paths.density),
             "average": (("replicate", "state"), paths.average),
             "final": (("replicate", "state"), paths.final),
-            "survived": (("replicate", "species"), paths.final @ members * batch.size >= 0.5),
+            "survived": (("replicate", "species"), paths.final @ members * sites >= 0.5),
             "events": ("replicate", paths.events),
         },
         coords={

@@ -23,6 +23,7 @@ class Simulation(xr.Dataset):
 
     `density` is over (replicate, time, state). Each replicate also has its time `average` after
     the burn-in, its `final` state, which species `survived`, and its number of `events`.
+    On a lattice, `stationary` says whether each state's `drift` is within its `drift_error`.
     """
 
     __slots__ = ()
@@ -60,7 +61,7 @@ class Simulation(xr.Dataset):
 
     def to_json(self) -> dict[str, Any]:
         """Return the summary that `sympatry simulate --json` prints."""
-        return {
+        return self._stationarity() | {
             "mean": _by_name(self.ensemble_mean, "state"),
             "standard_error": _by_name(self.standard_error, "state"),
             "survival": _by_name(self.survival, "species"),
@@ -96,6 +97,14 @@ class Simulation(xr.Dataset):
                 from numerics.views.style import offscreen_axes, save_picture
 
                 save_picture(self.plot(offscreen_axes()), scratch)
+
+    def _stationarity(self) -> dict[str, Any]:
+        if "stopped" in self:
+            return {"stopped": self._by_replicate("stopped").values.tolist()}
+        if "stationary" not in self:
+            return {}
+        drifts = {name: _by_name(self[name], "state") for name in ("drift", "drift_error")}
+        return {"stationary": bool(self["stationary"]), **drifts}
 
     def _by_replicate(self, name: str) -> xr.DataArray:
         array = self[name]

@@ -72,7 +72,8 @@ def _common_shape(point: Mapping[str, Floats]) -> tuple[int, ...]:
 
 
 @lru_cache(maxsize=1024)
-def _evaluator(expression: sympy.Expr) -> tuple[Sequence[str], Callable[..., Any]]:
+def evaluator(expression: sympy.Expr) -> tuple[Sequence[str], Callable[..., Any]]:
+    """Return an expression's names, and a function of them for its value and its terms' size."""
     names = sorted(names_in(expression))
     blanks = {sympy.Symbol(name): sympy.Dummy() for name in names}
     size = magnitude(expression, frozenset()).replace(Size, lambda z: sympy.Abs(z, evaluate=False))
@@ -81,7 +82,7 @@ def _evaluator(expression: sympy.Expr) -> tuple[Sequence[str], Callable[..., Any
 
 
 def is_kept(constraint: Constraint, point: Mapping[str, Floats]) -> Any:
-    names, function = _evaluator(constraint.expression)
+    names, function = evaluator(constraint.expression)
     with np.errstate(all="ignore"):
         value, size = function(*(point[name] for name in names))
     return np.asarray(value > 0 if constraint.strict else value >= -_ROUNDING * size)

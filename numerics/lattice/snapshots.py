@@ -1,0 +1,115 @@
+"""What every site of a lattice holds, at chosen times."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from numerics.classify.points import Points
+from numerics.lattice.engine import started
+from numerics.lattice.rules import Codes, checked_side
+from numerics.simulation.batch import Batch
+from numerics.simulation.ensemble import checked_seed, whole
+from numerics.simulation.ode import checked_times
+from numerics.simulation.start import initial_state
+from numerics.sweep.threads import run_chunks
+from theory.derivation import ModelLike, as_model
+from theory.errors import InputError, LimitError
+from theory.model import Model
+from theory.model.shapes import as_table
+
+MAX_BYTES = 2 * 10**9
+
+
+def lattice_snapshots(
+    model: ModelLike,
+    values: Mapping[str, Any] | None = None,
+    /,
+    *,
+    times: Any,
+    size: int | None = None,
+    replicates: int = 1,
+    start: Mapping[str, Any] | None = None,
+    initial: Any = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    **named: Any,
+) -> xr.DataArray:
+    """Return codes over (replicate, time, y, x): 0 for empty, and k for `model.states[k - 1]`.
+
+    `size` is the side, 150 by default. Runs begin at random with the densities in `start`, or
+    from `initial`: codes over (y, x) or (replicate, y, x). Parameters given as lists of one length
+    add a first dimension `point`, whose runs share random numbers within a replicate.
+
+        lattice_snapshots("neighbourhood", times=[0, 100], sigma_b=[1, 10], seed=1)
+    """
+    model = as_model(model)
+    given = {**({} if values is None else as_table(values)), **named}
+    count, seed = whole("replicates", replicates, 1), checked_seed(seed)
+    if initial is not None:
+        initial = _checked_initial(model, initial, count, size, start)
+        size = initial.shape[-1]
+    side = checked_side(model, None if size is None else whole("size", size, 1))
+    grid = checked_times(model, np.atleast_1d(times))
+    fixed, varied = Points(model, given).fixed, {k: v for k, v in given.items() if np.ndim(v)}
+    states = initial_state(model, given, start)
+    if states.ndim > 2 or not states.size:
+        raise InputError("Give each parameter and start as a number, or as a flat list of them.")
+    starts = np.atleast_2d(states)
+    if len(starts) * count * len(grid) * side**2 > MAX_BYTES:
+        raise LimitError("The snapshots would fill over 2 GB. Ask for fewer times or replicates.")
+    rows = np.empty((len(starts), len(model.parameters)))
+    for k, (name, parameter) in enumerate(model.parameters.items()):
+        rows[:, k] = np.asarray(given.get(name, parameter.value), dtype=float)
+    batch = Batch(model, rows, starts, grid, grid[-1], 0.0, side, seed, paired=True)
+    codes = np.empty((len(rows), count, len(grid), side, side), dtype=np.uint8)
+    for _ in run_chunks(partial(_record, batch, initial, codes), range(count), threads=threads):
+        pass
+    attrs = {
+        "model": model.to_toml(),
+        "states": list(model.states),
+        "parameters": json.dumps(fixed),
+        "seed": seed if seed < 2**63 else str(seed),  # NetCDF has no longer integers
+    }
+    dims = ("point", "replicate", "time", "y", "x")
+    coords: dict[str, Any] = {"replicate": np.arange(count), "time": grid}
+    for name, column in zip(model.parameters, rows.T, strict=True):
+        if name in varied and name not in dims:
+            coords[name] = ("point", column)
+    snapshots = xr.DataArray(codes, coords, dims, "site", attrs)
+    return snapshots if states.ndim == 2 else snapshots.isel(point=0)
+
+
+def _record(batch: Batch, initial: Codes | None, codes: Codes, replicate: int) -> None:
+    # Each replicate takes its own range of streams.
+    for rows, torus, _ in started(replace(batch, first=replicate * len(batch))):
+        out = codes[rows, replicate]
+        if initial is not None:
+            torus.place(initial[replicate].reshape(-1), np.ones(len(out), dtype=bool))
+        for index in torus.visit(batch.times):
+            out[:, index] = torus.codes().reshape(-1, batch.size, batch.size)
+
+
+def _checked_initial(model: Model, initial: Any, count: int, size: Any, start: Any) -> Codes:
+    if start is not None:
+        raise InputError("start and initial both say how the runs begin. Give one of them.")
+    try:
+        codes = np.asarray(initial)
+    except ValueError:
+        raise InputError("The rows of initial differ in length. Give a square array.") from None
+    side = codes.shape[-1] if size is None and codes.ndim else size
+    if codes.shape not in ((side, side), (1, side, side), (count, side, side)):
+        raise InputError(
+            f"initial has the shape {codes.shape}. Give a square array whose side is the size, "
+            "or one for each replicate."
+        )
+    if codes.dtype.kind not in "biuf" or not np.isin(codes, range(len(model.states) + 1)).all():
+        raise InputError(
+            f"initial holds something that is no code. Give 0 for an empty site, and 1 to "
+            f"{len(model.states)} for {', '.join(model.states)}."
+        )
+    return np.broadcast_to(codes.astype(np.uint8), (count, *codes.shape[-2:]))
