@@ -59,6 +59,7 @@ def invade(source: str, settings: dict[str, str], as_json: bool, order: Any, see
         say("No feasible community lacks a species, so there is nothing to invade.")
     for rate in rates:
         words = invasion_words(rate.invader, rate.residents)
-        place = "at" if rate.kind == "equilibrium" else f"± {rate.error:.1g}, fluctuating around"
+        error = f"± {rate.error:.1g}, " if rate.error else ""
+        place = "at" if rate.kind == "equilibrium" else f"{error}around"
         exact = f"; exact {rate.exact:+.6g}" if isinstance(rate, ExpandedRate) else ""
         say(f"{words}: {rate.rate:+.6g}  ({place} {state_text(rate.state)}{exact})")
