@@ -11,6 +11,7 @@ NAMES = (
     "coast",
     "gillespie",
     "grid",
+    "lattice",
     "roots",
     "trajectories",
 )

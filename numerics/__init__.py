@@ -18,6 +18,7 @@ _HOMES = {
     "invasion_rates": "fluctuations.invasion",
     "invasion_threshold": "fluctuations.invasion",
     "lattice_patterns": "lattice.patterns",
+    "lattice_invasion": "lattice.invasion",
     "lattice_snapshots": "lattice.snapshots",
     "load_phase_diagram": "classify.phase",
     "mechanisms": "fluctuations.mechanisms",
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from numerics.fluctuations.invasion import invasion_threshold as invasion_threshold
     from numerics.fluctuations.mechanisms import mechanisms as mechanisms
     from numerics.lattice.patterns import lattice_patterns as lattice_patterns
+    from numerics.lattice.invasion import lattice_invasion as lattice_invasion
     from numerics.lattice.snapshots import lattice_snapshots as lattice_snapshots
     from numerics.lattice.closure import pair_closure as pair_closure
     from numerics.simulation.ensemble import simulate as simulate

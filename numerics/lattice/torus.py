@@ -53,6 +53,7 @@ class Torus(ABC):
     def visit(self, times: Floats) -> Iterator[int]:
         """Run from time 0, and yield the index of each of some increasing times on reaching it."""
         marks = attempts_by(times, self.rate, self._key)
+        self._key += np.uint64(1)  # a later visit goes on from here, with a clock of its own
         for index, count in enumerate(np.diff(marks, prepend=0).tolist()):
             paced(self._step, count, first=_SHORT)
             yield index

@@ -129,7 +129,7 @@ def simulate_grid(
     count = whole("replicates", DEFAULT_REPLICATES if replicates is None else replicates, 1)
     count = count if chosen.stochastic else 1
     seed = checked_seed(seed)
-    inside, values = _allowed_points(model, axes, fixed, count)
+    inside, values = allowed_points(model, axes, fixed, count)
     starts = _starts(model, values, start)
     batch = Batch(model, values, starts, times, end, float(burn_in), size, seed, options=options)
     tally = _Tally(batch, chosen, count, least_share)
@@ -166,7 +166,7 @@ def _check(axes: Axes, time: Any, least_share: Any) -> None:
         raise InputError(f"A diagram uses the name {taken[0]!r} itself. Rename that parameter.")
 
 
-def _allowed_points(
+def allowed_points(
     model: Model, axes: Axes, fixed: Mapping[str, float], count: int
 ) -> tuple[np.ndarray, Floats]:
     """Return where on the grid the constraints hold, and a row of values for each such point."""

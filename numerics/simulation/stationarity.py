@@ -54,7 +54,7 @@ class Drift:
         self._runs[rows] += 1
 
     def test(self) -> xr.Dataset:
-        """Return the `drift`, its standard `drift_error`, and whether each point is `stationary`."""
+        """Return the `drift`, its `drift_error`, and whether each point is `stationary`."""
         runs = int(self._runs[0])
         blocks = self._blocks / runs
         drift = _drift(blocks)
