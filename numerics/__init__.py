@@ -21,6 +21,7 @@ _HOMES = {
     "lattice_invasion": "lattice.invasion",
     "lattice_snapshots": "lattice.snapshots",
     "load_phase_diagram": "classify.phase",
+    "measured_pressure": "lattice.pressure",
     "mechanisms": "fluctuations.mechanisms",
     "niche_differences": "community.niche",
     "pair_closure": "lattice.closure",
@@ -30,6 +31,7 @@ _HOMES = {
     "plot_phase_plane": "views.phase_plane",
     "plot_snapshot": "views.lattice",
     "simulate": "simulation.ensemble",
+    "spatial_mechanism": "lattice.mechanisms",
     "trajectories": "simulation.ode",
     "verify": "verification.run",
     "write_report": "views.report",
@@ -50,8 +52,10 @@ if TYPE_CHECKING:
     from numerics.fluctuations.invasion import invasion_rates as invasion_rates
     from numerics.fluctuations.invasion import invasion_threshold as invasion_threshold
     from numerics.fluctuations.mechanisms import mechanisms as mechanisms
+    from numerics.lattice.mechanisms import spatial_mechanism as spatial_mechanism
     from numerics.lattice.patterns import lattice_patterns as lattice_patterns
     from numerics.lattice.invasion import lattice_invasion as lattice_invasion
+    from numerics.lattice.pressure import measured_pressure as measured_pressure
     from numerics.lattice.snapshots import lattice_snapshots as lattice_snapshots
     from numerics.lattice.closure import pair_closure as pair_closure
     from numerics.simulation.ensemble import simulate as simulate

@@ -1,4 +1,4 @@
-"""A lattice: who holds each site, and the pair correlations."""
+"""A lattice: who holds each site, the pair correlations, and the pressure."""
 
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
@@ -65,6 +65,27 @@ def plot_pair_correlation(
     entries.append((ax.axhline(1, color=INK, linewidth=0.8, linestyle="dotted"), "random"))
     ax.set_xlabel("distance $r$", fontsize=11)
     ax.set_ylabel("pair correlation $g(r)$", fontsize=11)
+    add_legend(ax, entries)
+    return ax
+
+
+def plot_pressure(data: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Draw a `MeasuredPressure`'s rates of change in each interval, with two standard errors."""
+    ax, times = styled_axes(ax), data["time"].values
+    spans = np.diff(times)
+    middles = times[1:] - spans / 2
+    entries: list[Entry] = []
+    for position, state in enumerate(map(str, data["state"].values)):
+        own, colour = data.sel(state=state).isel(time=slice(1, None)), state_colour(position)
+        (line,) = ax.plot(middles, own["predicted"].values / spans, "_-", color=colour)
+        rate, error = (own[name].values / spans for name in ("observed", "residual_error"))
+        ax.errorbar(middles, rate, 2 * error, fmt="o", color=colour, markersize=4)
+        entries.append((line, typeset(state)))
+    entries.append((ax.plot([], [], color=INK)[0], "minus the pressure"))
+    entries.append((ax.plot([], [], "o", color=INK, markersize=4)[0], "observed"))
+    ax.axhline(0, color=INK, linewidth=0.8, linestyle="dotted")
+    ax.set_xlabel("time", fontsize=11)
+    ax.set_ylabel("change in density per unit of time", fontsize=11)
     add_legend(ax, entries)
     return ax
 
