@@ -31,7 +31,7 @@ _AXIS = "NAME=LOW:HIGH:POINTS"
     "--engine",
     metavar="NAME",
     default="classifier",
-    help="classifier (default), or an engine of `simulate`, such as gillespie.",
+    help="classifier (default), closure, or an engine of `simulate`, such as gillespie.",
 )
 @click.option("--time", type=float, metavar="T", help="The end of each simulated run.")
 @click.option("--burn-in", type=float, metavar="T0", help="Average the runs from this time on.")

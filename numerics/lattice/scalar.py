@@ -79,9 +79,9 @@ def _attempt(
         step = table[rule, FIRST] + split(where, table[rule, CHOICES])[0]
         other = neighbour(steps, step, x, y, side)
         target = grid[other]
-        hit = Word(target == table[rule, TARGET])
+        hit = target == table[rule, TARGET]
         grid[site] = actor ^ (hit * (actor ^ table[rule, NEW_ACTOR]))
         grid[other] = target ^ (hit * (target ^ table[rule, NEW_TARGET]))
-        events += np.int64(hit)
+        events += hit
     stream[0], stream[1], stream[2], stream[3] = a, b, c, turns
     return events

@@ -80,7 +80,7 @@ class _Tally:
         self.votes[replicate, rows] = np.array(codes)[which.reshape(-1)]
         self.stopped[rows] = np.maximum(self.stopped[rows], paths.status)
         if paths.blocks is not None:
-            self.drift = self.drift or Drift(*self.sums["average"].shape)
+            self.drift = self.drift or Drift(len(self.stopped), len(self.members))
             self.drift.add(rows, paths.blocks)
 
     def decide(self) -> tuple[Integers, Floats]:

@@ -9,7 +9,8 @@ LONG = {f"sigma_{name}": 30 for name in ("b", "11", "22", "12", "21")}
 
 @pytest.mark.parametrize("d2", [0.2, 0.45])
 def test_long_radii_give_the_mean_field_rate(d2):
-    found = lattice_invasion("neighbourhood", LONG, d2=d2, invader="n2", burn_in=40, seed=1)
+    options = {"invader": "n2", "burn_in": 40, "replicates": 64, "seed": 1}
+    found = lattice_invasion("neighbourhood", LONG, d2=d2, **options)
     assert found["stationary"]
     assert found["resident_density"].values == pytest.approx([0.5, 0], abs=0.002)
     assert found["standard_error"] < 0.02
