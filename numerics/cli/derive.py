@@ -9,6 +9,7 @@ import click
 
 from numerics.cli.options import budget_option, expansion_option, load, model_options
 from numerics.cli.output import notice, print_json, say
+from numerics.cli.space import print_space
 
 if TYPE_CHECKING:
     from theory.summary import Summary
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 @click.command()
 @model_options
 @click.option("--latex", "as_latex", is_flag=True, help="Print the formulas as LaTeX.")
+@click.option("--space", is_flag=True, help="Print the equations on a lattice, for an event model.")
 @expansion_option
 @budget_option
 def derive(
@@ -24,6 +26,7 @@ def derive(
     settings: dict[str, str],
     as_json: bool,
     as_latex: bool,
+    space: bool,
     order: int,
     budget: dict[str, float],
 ) -> None:
@@ -35,6 +38,9 @@ def derive(
     model.values(values)
     if values:
         notice("The formulas hold for all parameter values, so --set does not change them.")
+    if space:
+        print_space(theory.derive(model).space(), as_json=as_json, as_latex=as_latex)
+        return
     summary = theory.derive(model, order=order, **budget).summary()
     for gap in summary.gaps:
         notice(f"Not derived: {gap}")

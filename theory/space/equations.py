@@ -98,6 +98,8 @@ def _real(number: Expr) -> float:
 def _look_up(measured: Measured, symbol: Symbol) -> Any:
     if callable(measured):
         return measured(symbol)
+    if symbol in measured:
+        return measured[symbol]
     by_name = {str(key): value for key, value in measured.items()}
     if symbol.name not in by_name:
         raise InputError(f"No value is given for {symbol}. Give one for each of `unknowns`.")
@@ -109,6 +111,8 @@ def states_of(model: Model, name: str | Sequence[str]) -> tuple[str, ...]:
     if isinstance(name, str) and name not in model.states and name in model.species:
         return tuple(model.species[name])
     names = (name,) if isinstance(name, str) else tuple(dict.fromkeys(name))
+    if not names:
+        raise InputError("The list is empty. Name at least one state.")
     for each in names:
         if each not in model.states:
             known = dict.fromkeys([*model.states, *model.species])

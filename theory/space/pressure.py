@@ -17,6 +17,7 @@ from typing import Any, Self
 import sympy
 from sympy import Expr, Symbol
 
+from theory.calculus import differentiate
 from theory.errors import InputError, NotDerivedError, suggest
 from theory.model import Model
 from theory.model.names import EMPTY
@@ -127,9 +128,9 @@ def pressure_change(model: Model, states: Sequence[str]) -> Expr:
 def first_order(model: Model, states: Sequence[str], parameter: str) -> Iterator[Term]:
     """Yield the terms of ∂P/∂θ on a fixed pattern (eqs 7 and 8)."""
     own, symbol = pressure(model, states), Symbol(parameter)
-    yield Term("rate", own.diff(symbol))
+    yield Term("rate", differentiate(own, symbol))
     for kappa in kappas(model):
-        term = own.diff(kappa) * kappa.radius.diff(symbol) * Slope(kappa)
+        term = own.diff(kappa) * differentiate(kappa.radius, symbol) * Slope(kappa)
         yield Term(channel_of(model, kappa), term, Slope(kappa))
 
 

@@ -30,6 +30,11 @@ class Space:
                 "Only a model of events has equations in space. Write this one as events, such as "
                 '{ rule = "A + empty -> A + A", rate = "b", radius = 2 }.'
             )
+        for event in model.events:
+            if event.radius is not None and event.radius.is_number and event.radius < 1:
+                raise InputError(
+                    f"The radius of {event.rule} reaches no other site. Give one of at least 1."
+                )
         self.model = model
 
     @property

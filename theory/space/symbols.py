@@ -9,7 +9,7 @@ from theory.model.names import EMPTY
 
 
 class Moment(Symbol):
-    """A symbol built from `parts`. Its name holds brackets, so no model's name can equal it."""
+    """A symbol built from `parts`. It never equals a model's own symbol, whatever the names."""
 
     parts: tuple[Any, ...]
 
@@ -94,7 +94,7 @@ class Drift(OfKappa):
 
 
 class Response(OfKappa):
-    """Response(kappa, parameter): how κ on a fixed disc changes as a parameter moves the pattern."""
+    """Response(kappa, parameter): the change in κ on a fixed disc, as the pattern responds."""
 
     _letter = r"\kappa"
 
@@ -126,7 +126,7 @@ class TimeStep(Moment):
 
     @staticmethod
     def _spell(*parts: Any) -> str:
-        return "(dt)"
+        return "δt"
 
     def _latex(self, _: object) -> str:
         return r"{\delta t}"
@@ -148,7 +148,7 @@ class Pair(Moment):
 
 
 class Weight(Moment):
-    """Weight(radius): the chance w(r) that a site picks the one at r: 1/(sites in the disc) or 0."""
+    """Weight(radius): the chance that a site picks the one at r: 1/(sites in the disc), or 0."""
 
     @property
     def radius(self) -> Expr:
