@@ -13,9 +13,9 @@ from numerics.dynamics.random import turn
 from numerics.simulation.stationarity import NotStationaryWarning
 from theory.space.disc import offsets
 
-SIDE, END, BLOCK_END = 150, 1000, 300
+SIDE, END, BLOCK_END = 150, 1000, 200
 START = {"n1": 0.2, "n2": 0.2}
-D2, C21 = np.linspace(0.25, 0.52, 27), np.linspace(0, 0.52, 52)  # by 20 replicates: 28,080 runs
+D2, C21 = np.arange(25, 52) / 100, np.arange(52) / 100  # by 20 replicates: 28,080 runs
 RADII = (2, 10, 4)  # of births, of competition within a species, and of n1's attack on n2
 
 
@@ -73,12 +73,12 @@ def _diagram(d2: Any, c21: Any, **options: Any) -> Any:
 
 
 def measure() -> Comparison:
-    """Ours runs 16 × 32 points. The baseline runs 16 that are spread evenly over them."""
+    """Ours runs 24 × 42 points. The baseline runs 16 that are spread evenly over them."""
     warnings.simplefilter("ignore", NotStationaryWarning)
-    d2, c21 = D2[:16], C21[20:]
+    d2, c21 = D2[:24], C21[10:]
     discs = [np.array(offsets(radius)) % SIDE for radius in RADII]
     tables = np.concatenate(discs), np.cumsum([0, *map(len, discs)])
-    chosen = [(row, column) for row in range(4, 32, 8) for column in range(2, 16, 4)]
+    chosen = [(row, column) for row in range(5, 42, 10) for column in range(3, 24, 6)]
 
     def baseline(end: float = BLOCK_END) -> np.ndarray:
         runs = enumerate(chosen)

@@ -1,4 +1,4 @@
-"""Up to 512 lattices at once, each at its own parameter point, as the bits of a vector.
+"""Up to 1,536 lattices at once, each at its own parameter point, as the bits of a vector.
 
 A site has a vector for each state and one for empty, and bit k of them belongs to lane k. A rule
 whose rate differs between lanes is cut into bands between its successive values. A band is drawn
@@ -39,7 +39,7 @@ from numerics.lattice.vectors import (
     split,
 )
 
-_WIDTHS = (1, 2, 4, 8)  # in words
+_WIDTHS = (1, 2, 4, 8, 16, 24)  # in words
 _MEMORY = 2**28  # bytes for a thread's planes, beyond which vectors are narrower
 _AHEAD = 32  # attempts that are drawn, and their sites fetched, before they are applied
 

@@ -19,19 +19,36 @@ Words = NDArray[np.uint64]
 BLOCK = 32  # the sites that `add_block` takes
 DIGITS = 25  # the binary digits of a count of sites
 
+_LINE = 8  # words in a cache line
 _WORD, _INT = ir.IntType(64), ir.IntType(32)
 
 
 def aligned_words(*shape: int) -> Words:
-    """Return zeros that begin on a cache line, so that no vector straddles two."""
+    """Return zeros that begin on a cache line, so that a vector spans as few as it can."""
     spare = np.zeros(math.prod(shape) + 8, dtype=np.uint64)
     return spare[-spare.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
-def _vectors(context: Any, builder: Any, signature: Any, arguments: Any, place: int) -> Any:
-    """Return an array argument as a pointer to vectors, whose width is the last argument."""
-    data = context.make_array(signature.args[place])(context, builder, arguments[place]).data
-    return builder.bitcast(data, ir.VectorType(_WORD, len(signature.args[-1])).as_pointer())
+class _Vectors:
+    """An intrinsic's array argument, seen as vectors whose width is its last argument."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any, k: int) -> None:
+        self._data = context.make_array(signature.args[k])(context, builder, arguments[k]).data
+        self._builder, self.words = builder, len(signature.args[-1])
+
+    def address(self, at: Any, word: int = 0) -> Any:
+        first = self._builder.mul(at, _WORD(self.words))
+        return self._builder.gep(self._data, [self._builder.add(first, _WORD(word))])
+
+    def _pointer(self, at: Any) -> Any:
+        kind = ir.VectorType(_WORD, self.words)
+        return self._builder.bitcast(self.address(at), kind.as_pointer())
+
+    def load(self, at: Any) -> Any:
+        return self._builder.load(self._pointer(at), align=8)
+
+    def store(self, at: Any, vector: Any) -> None:
+        self._builder.store(vector, self._pointer(at), align=8)
 
 
 @intrinsic
@@ -52,11 +69,12 @@ def prefetch(_typing: Any, planes: Any, _at: Any, width: Any) -> Any:
     """Ask for a vector to be brought into the cache."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = builder.gep(_vectors(context, builder, signature, arguments, 0), [arguments[1]])
+        sites = _Vectors(context, builder, signature, arguments, 0)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        address = builder.bitcast(vector, cgutils.voidptr_t)
-        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
+        for word in range(0, sites.words, _LINE):
+            address = builder.bitcast(sites.address(arguments[1], word), cgutils.voidptr_t)
+            builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
         return context.get_dummy_value()
 
     return types.void(planes, types.uint64, width), emit
@@ -67,18 +85,16 @@ def react(_typing: Any, planes: Any, masks: Any, attempt: Any, width: Any) -> An
     """Apply (band, actor, target, new actor, new target) in the lanes where all three agree."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sites, bands = (_vectors(context, builder, signature, arguments, k) for k in (0, 1))
-        band, *places = cgutils.unpack_tuple(builder, arguments[2])
-        actor, target, new_actor, new_target = (builder.gep(sites, [at]) for at in places)
-        both = builder.and_(builder.load(actor), builder.load(target))
-        hit = builder.and_(both, builder.load(builder.gep(bands, [band])))
+        sites, bands = (_Vectors(context, builder, signature, arguments, k) for k in (0, 1))
+        band, actor, target, new_actor, new_target = cgutils.unpack_tuple(builder, arguments[2])
+        hit = builder.and_(builder.and_(sites.load(actor), sites.load(target)), bands.load(band))
 
-        def flip(*pointers: Any) -> None:
-            for pointer in pointers:
-                builder.store(builder.xor(builder.load(pointer), hit), pointer)
+        def flip(*places: Any) -> None:
+            for at in places:
+                sites.store(at, builder.xor(sites.load(at), hit))
 
         flip(target, new_target)
-        with builder.if_then(builder.icmp_unsigned("!=", places[0], places[2])):
+        with builder.if_then(builder.icmp_unsigned("!=", actor, new_actor)):
             flip(actor, new_actor)
         return context.get_dummy_value()
 
@@ -90,19 +106,18 @@ def add_block(_typing: Any, planes: Any, digits: Any, _at: Any, _stride: Any, wi
     """Add `BLOCK` vectors to each lane's binary counter, by a tree of carry-save adders."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sites, counter = (_vectors(context, builder, signature, arguments, k) for k in (0, 1))
+        sites, counter = (_Vectors(context, builder, signature, arguments, k) for k in (0, 1))
         at, stride = arguments[2:4]
         places = (builder.add(at, builder.mul(stride, _WORD(k))) for k in range(BLOCK))
-        carries = [builder.load(builder.gep(sites, [place])) for place in places]
+        carries = [sites.load(place) for place in places]
         for level in range(DIGITS):
-            pointer = builder.gep(counter, [_WORD(level)])
-            digit = builder.load(pointer)
+            digit = counter.load(_WORD(level))
             terms, carries = [*carries, digit.type(None)][: max(len(carries), 2)], []
             for a, b in zip(terms[::2], terms[1::2], strict=True):
                 odd = builder.xor(a, b)
                 carries.append(builder.or_(builder.and_(a, b), builder.and_(odd, digit)))
                 digit = builder.xor(odd, digit)
-            builder.store(digit, pointer)
+            counter.store(_WORD(level), digit)
         return context.get_dummy_value()
 
     return types.void(planes, digits, types.int64, types.int64, width), emit

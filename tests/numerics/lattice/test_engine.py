@@ -85,7 +85,7 @@ def test_lanes_and_single_runs_match_a_plain_twin_in_distribution():
             assert stats.ttest_ind(summaries(found), expected).pvalue.min() > 0.01 / 128
 
 
-@pytest.mark.parametrize("points", [2, 500])
+@pytest.mark.parametrize("points", [2, 1500])
 def test_lanes_are_counted_exactly(points):
     random = np.random.default_rng(2)
     torus = Lanes(lattice_rules(MIXED, random.uniform(1, 2, (points, 4)), 37), random)
@@ -121,7 +121,7 @@ def test_results_depend_on_neither_threads_nor_output_times():
     two = simulate(MIXED, times=[1, 2.49, 2.5, 4], threads=2, **options)
     assert one.equals(two.sel(time=[2.5]))
     assert len(np.unique(one["average"][:, 0])) == 3
-    one, two = (phase_diagram(MIXED, b=(0, 3, 800), threads=n, **options) for n in (1, 3))
+    one, two = (phase_diagram(MIXED, b=(0, 3, 1600), threads=n, **options) for n in (1, 3))
     assert one.equals(two)
 
 
