@@ -13,6 +13,7 @@ _DOES_NOT_HOLD = 1
 @click.option("--claim", metavar="INEQUALITIES", help="Test this condition, and nothing else.")
 @click.option("--outcome", metavar="A+B", help="The community that attracts just when it holds.")
 @click.option("--only", multiple=True, metavar="CHECK", help="Run this check. Repeat for others.")
+@click.option("--engine", type=click.Choice(["lattice"]), help="Check an event model in space.")
 @click.option("--effort", default=1.0, show_default=True, help="Scale the points and the time.")
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(min=0))
 def verify(
@@ -22,6 +23,7 @@ def verify(
     claim: str | None,
     outcome: str | None,
     only: tuple[str, ...],
+    engine: str | None,
     effort: float,
     seed: int,
 ) -> None:
@@ -39,6 +41,7 @@ def verify(
         claim=claim,
         outcome=outcome,
         only=only or None,
+        engine=engine,
         effort=effort,
         seed=seed,
         progress=notice,

@@ -9,6 +9,7 @@ from numerics.verification.environment import check_small_noise, check_survivors
 from numerics.verification.expansion import check_coast, check_expansion
 from numerics.verification.findings import Finding, Subject
 from numerics.verification.integration import check_integration
+from numerics.verification.lattice import check_pressure, check_well_mixed, spatial_outcome
 from numerics.verification.stochastic import check_stochastic
 
 
@@ -17,7 +18,8 @@ class Check:
     """A comparison at one point, with the points and the seconds it gets at an effort of 1.
 
     `run` takes a Subject, the values, and by keyword those of `seed` and `false_alarm` that
-    `takes` names.
+    `takes` names. `remark` takes a Subject, the values and a seed, and returns anything worth
+    reporting that is no refutation. Only checks of the chosen `engine` are run.
     """
 
     description: str
@@ -28,6 +30,8 @@ class Check:
     boundaries: bool = False
     shrink_trials: int = 100
     applies: Callable[[Subject], bool] = lambda subject: True
+    engine: str | None = None
+    remark: Callable[..., str | None] | None = None
 
 
 def _over_space(subject: Subject) -> bool:
@@ -121,5 +125,24 @@ CHECKS = {
         takes=("seed", "false_alarm"),
         shrink_trials=10,
         applies=_has_coast,
+    ),
+    "well-mixed": Check(
+        "the outcome, abundances and invasion rates against a lattice without radii",
+        check_well_mixed,
+        points=4,
+        seconds=12,
+        takes=("seed", "false_alarm"),
+        shrink_trials=10,
+        engine="lattice",
+    ),
+    "pressure": Check(
+        "the derived pressure, from measured κ, against the change in density on the lattice",
+        check_pressure,
+        points=4,
+        seconds=12,
+        takes=("seed", "false_alarm"),
+        shrink_trials=10,
+        engine="lattice",
+        remark=spatial_outcome,
     ),
 }

@@ -18,6 +18,7 @@ from numerics.verification import sampling
 from numerics.verification.checks import CHECKS, Check
 from numerics.verification.conditions import edge_parameters, formulas
 from numerics.verification.findings import Finding, Subject
+from numerics.verification.lattice import require_lattice
 from numerics.verification.report import Tally, Verification
 from numerics.verification.space import Space
 from theory import InputError, Model, derive
@@ -39,6 +40,7 @@ def verify(
     outcome: str | None = None,
     where: str | None = None,
     only: Iterable[str] | None = None,
+    engine: str | None = None,
     effort: float = 1.0,
     seed: int = 0,
     false_alarm: float = 1e-3,
@@ -50,6 +52,7 @@ def verify(
     `only` names checks, and `effort` scales their points and time limits. With a `claim`, test
     just that the community `outcome` attracts exactly when the claim holds; or without an
     outcome, that the claim is true everywhere, or `where` a community attracts.
+    `engine="lattice"` runs the checks on a lattice instead of the usual ones.
     """
     space = Space(model, {**(values or {}), **fixed})
     if not space.names:
@@ -57,14 +60,20 @@ def verify(
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
     source = "model.toml" if isinstance(model, Model) else os.fspath(model)
+    if engine not in (None, "lattice"):
+        raise InputError(f"verify has no engine {engine!r}. Give 'lattice', or leave it out.")
     if claim is not None:
+        if engine is not None:
+            raise InputError("A claim is tested against the classifier. Leave out the engine.")
         if only is not None:
             raise InputError("A claim is tested alone. Leave out either the claim or `only`.")
         return _test_claim(space, claim, outcome, where, int(seed), source)
     if outcome is not None or where is not None:
         raise InputError("An outcome needs a claim: the condition under which it attracts.")
+    if engine is not None:
+        require_lattice(space.model, space.held)
     progress("Deriving and compiling...")
-    run = Run(_subject(space), space, int(seed), effort, false_alarm, source)
+    run = Run(_subject(space), space, int(seed), effort, false_alarm, source, engine)
     return run.report(only, progress)
 
 
@@ -90,6 +99,7 @@ class Run:
     effort: float = 1.0
     false_alarm: float = 1e-3
     source: str = "model.toml"
+    engine: str | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.effort <= _MAX_EFFORT:
@@ -101,7 +111,7 @@ class Run:
         self, only: Iterable[str] | None = None, progress: Progress = lambda step: None
     ) -> Verification:
         """Run the named checks, or all, and shrink the first failure."""
-        names = [name for name in _chosen(only) if CHECKS[name].applies(self.subject)]
+        names = [name for name in _chosen(only, self.engine) if CHECKS[name].applies(self.subject)]
         if not names:
             raise InputError("None of the checks named applies to this model. Choose others.")
         random = sum("false_alarm" in CHECKS[name].takes for name in names)
@@ -117,12 +127,20 @@ class Run:
             report = replace(report, checks=(*report.checks, tally))
         return report
 
-    def _at(self, check: Check, point: Floats, false_alarm: float) -> list[Finding]:
+    def _seed_at(self, values: Mapping[str, float]) -> int:
         # Seeding by the point lets a command that names only this point meet the same draws.
-        values = self.space.values(point)
         bits = np.array(list(values.values()), dtype=np.float64).view(np.uint64).tolist()
-        seed = int(np.random.SeedSequence([self.seed, *bits]).generate_state(1)[0])
-        options = {"seed": seed, "false_alarm": false_alarm}
+        return int(np.random.SeedSequence([self.seed, *bits]).generate_state(1)[0])
+
+    def _remarks(self, check: Check, point: Floats) -> list[str]:
+        values = self.space.values(point)
+        remark = check.remark and check.remark(self.subject, values, self._seed_at(values))
+        where = ", ".join(f"{name} = {values[name]:.8g}" for name in self.space.names)
+        return [f"at {where or 'the values given'}, {remark}"] if remark else []
+
+    def _at(self, check: Check, point: Floats, false_alarm: float) -> list[Finding]:
+        values = self.space.values(point)
+        options = {"seed": self._seed_at(values), "false_alarm": false_alarm}
         return check.run(self.subject, values, **{key: options[key] for key in check.takes})
 
     def _search(self, name: str, false_alarm: float) -> tuple[Tally, tuple[Floats, str] | None]:
@@ -138,6 +156,7 @@ class Run:
             if (detail := _failure(found)) is not None:
                 failure = point, detail
                 break
+            notes += self._remarks(check, point)
             # The clock starts after the first point, which pays for compiling.
             deadline = min(deadline, time.monotonic() + check.seconds * self.effort)
         counts = Counter(each.status for each in findings)
@@ -157,16 +176,22 @@ class Run:
             return found is not None
 
         values = self.space.values(sampling.shrink(self.space, point, fails, check.shrink_trials))
-        line = _command(self.source, ["--only", name], values, self.seed)
+        engine = ["--engine", self.engine] if self.engine else []
+        line = _command(self.source, [*engine, "--only", name], values, self.seed)
         return replace(report, counterexample=values, detail=details[-1], reproduce=line)
 
 
-def _chosen(only: Iterable[str] | None) -> list[str]:
-    names = list(CHECKS) if only is None else [only] if isinstance(only, str) else list(only)
+def _chosen(only: Iterable[str] | None, engine: str | None) -> list[str]:
+    offered = [name for name, check in CHECKS.items() if check.engine == engine]
+    names = offered if only is None else [only] if isinstance(only, str) else list(only)
     for name in names:
         if name not in CHECKS:
             raise InputError(f"There is no check named {name!r}. {suggest(name, CHECKS)}")
-    return [name for name in CHECKS if name in names]
+        if name not in offered:
+            needed = CHECKS[name].engine
+            mend = f"Choose the engine {needed!r}." if needed else "Leave out the engine."
+            raise InputError(f"The check {name!r} belongs to another engine. {mend}")
+    return [name for name in offered if name in names]
 
 
 def _failure(findings: list[Finding]) -> str | None:

@@ -35,18 +35,21 @@ def limit_interval(large: Floats, small: Floats, false_alarm: float, *, kinked: 
     """
     gap = large - small
     step = gap / (SIZE_RATIO - 1)
-    smooth = student_interval(large + step, false_alarm).widened(abs(float(step.mean())))
+    smooth = _student(large + step, false_alarm).widened(abs(float(step.mean())))
     if not kinked:
         return smooth
-    rough = student_interval(large + gap / (math.sqrt(SIZE_RATIO) - 1), false_alarm)
+    rough = _student(large + gap / (math.sqrt(SIZE_RATIO) - 1), false_alarm)
     return Interval(min(smooth.low, rough.low), max(smooth.high, rough.high))
 
 
-def student_interval(sample: Floats, false_alarm: float) -> Interval:
-    """Bound the mean of independent, nearly normal replicates."""
-    mean, count = float(sample.mean()), len(sample)
-    half = -stdtrit(count - 1, false_alarm / 2) * sample.std(ddof=1) / math.sqrt(count)
-    return Interval(mean, mean).widened(float(half))
+def _student(sample: Floats, false_alarm: float) -> Interval:
+    error = float(sample.std(ddof=1)) / math.sqrt(len(sample))
+    return student_interval(float(sample.mean()), error, len(sample), false_alarm)
+
+
+def student_interval(mean: float, error: float, count: int, false_alarm: float) -> Interval:
+    """Bound the mean of `count` independent, nearly normal replicates with this standard error."""
+    return Interval(mean, mean).widened(float(-stdtrit(count - 1, false_alarm / 2) * error))
 
 
 def too_many(happened: Floats, chance: float, false_alarm: float) -> bool:
