@@ -98,7 +98,16 @@ def test_bad_input(model, options, message):
 
 
 def test_the_command():
-    words = "neighbourhood --engine lattice --only pressure --effort 0.25 --json".split()
+    words = [
+        "neighbourhood",
+        "--engine",
+        "lattice",
+        "--only",
+        "pressure",
+        "--effort",
+        "0.25",
+        "--json",
+    ]
     result = CliRunner().invoke(command, words)
     assert result.exit_code == 0
     assert [check["name"] for check in json.loads(result.stdout)["checks"]] == ["pressure"]
