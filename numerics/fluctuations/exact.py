@@ -143,7 +143,7 @@ def _along_orbit(face: MeanMap, unstable: Floats) -> list[InvasionRate]:
         batches = np.reshape(logs, (_BATCHES, -1)).mean(axis=1)
         coarse, fine = (face.means(block + face.update, orbit[0], k) for k in (level - 1, level))
         quadrature = np.max(np.abs(coarse - fine) / np.where(fine, np.abs(fine), 1))
-        error = float(3 * batches.std(ddof=1) / _BATCHES**0.5 + quadrature)
+        error = float(batches.std(ddof=1) / _BATCHES**0.5 + quadrature)
         rate = InvasionRate(name, face.community, float(batches.mean()), state, "fluctuating")
         rates.append(replace(rate, error=error))
     return rates
