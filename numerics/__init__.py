@@ -52,12 +52,12 @@ if TYPE_CHECKING:
     from numerics.fluctuations.invasion import invasion_rates as invasion_rates
     from numerics.fluctuations.invasion import invasion_threshold as invasion_threshold
     from numerics.fluctuations.mechanisms import mechanisms as mechanisms
+    from numerics.lattice.closure import pair_closure as pair_closure
+    from numerics.lattice.invasion import lattice_invasion as lattice_invasion
     from numerics.lattice.mechanisms import spatial_mechanism as spatial_mechanism
     from numerics.lattice.patterns import lattice_patterns as lattice_patterns
-    from numerics.lattice.invasion import lattice_invasion as lattice_invasion
     from numerics.lattice.pressure import measured_pressure as measured_pressure
     from numerics.lattice.snapshots import lattice_snapshots as lattice_snapshots
-    from numerics.lattice.closure import pair_closure as pair_closure
     from numerics.simulation.ensemble import simulate as simulate
     from numerics.simulation.ode import trajectories as trajectories
     from numerics.verification.claims import check_claim as check_claim

@@ -22,6 +22,7 @@ from numerics.classify.axes import (
     split_settings,
 )
 from numerics.data.files import PICTURE_SUFFIXES, check_output, replacing
+from numerics.lattice.closure_diagram import closure_grid
 from numerics.simulation.diagram import SIMULATED_POINTS, simulate_grid
 from numerics.simulation.engines import find_engine, take_options
 from theory.derivation import ModelLike, as_model
@@ -171,11 +172,13 @@ def phase_diagram(
 
     An `engine` of `simulate`, with its options, runs each point instead. A point's label is then
     the species that survive to `time`, or hold `least_share`, in more than half of the replicates.
+    `engine="closure"` approximates the lattice with `pair_closure`, from `start`.
 
         phase_diagram("facilitation", c1=(0, 2), f=(0, 1), c2=0.3).plot()
     """
     model = as_model(model)
-    own = {} if engine == "classifier" else take_options(find_engine(engine, model), model, axes)
+    simulates = engine not in ("classifier", "closure")
+    own = take_options(find_engine(engine, model), model, axes) if simulates else {}
     swept, fixed = split_settings(model, {**(axes_mapping or {}), **axes})
     swept = swept or choose_axes(model, fixed, order=order)
     if not swept:
@@ -237,8 +240,13 @@ def _check_engine(engine: str, runs: Mapping[str, Any], classifier_options: bool
         )
 
 
-def _simulated(model: Model, axes: Axes, fixed: dict[str, float], **options: Any) -> PhaseDiagram:
-    found = simulate_grid(model, axes, fixed, **options)
+def _simulated(
+    model: Model, axes: Axes, fixed: dict[str, float], *, engine: str, **options: Any
+) -> PhaseDiagram:
+    if engine == "closure":
+        found = closure_grid(model, axes, fixed, **options)
+    else:
+        found = simulate_grid(model, axes, fixed, engine=engine, **options)
     codes = {"verdict_code": (tuple(reversed(axes)), found.codes)}
     return PhaseDiagram(
         {**codes, **_verdict_table(found.verdicts), **found.means.data_vars},

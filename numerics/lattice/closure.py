@@ -74,9 +74,9 @@ class PairClosure:
     @cached_property
     def _by_class(self) -> Floats:
         system, names = self._steady.system, [EMPTY, *self.model.states]
-        present = [names.index(name) for name in (EMPTY, *system.states)]
+        present = [names.index(name) for name in system.states]
         full = np.full((len(names), len(names), system.geometry.size + 1), np.nan)
-        full[np.ix_(present, present)] = system.unpack(self._steady.y)[1]
+        full[np.ix_(present, present)] = np.maximum(system.unpack(self._steady.y)[1], 0)
         return full
 
     def kappa(self, i: str, j: str, radius: float) -> float:
@@ -109,7 +109,8 @@ class PairClosure:
         """Draw g(r) for each pair of `states`, by default those present."""
         from numerics.views.closure import plot_correlations
 
-        shown = self._steady.system.states if states is None else states
+        present = [state for state in self._steady.system.states if state != EMPTY]
+        shown = present if states is None else states
         return plot_correlations(self.g, shown, converged=self.converged, ax=ax)
 
     def __repr__(self) -> str:

@@ -7,11 +7,11 @@ import numpy as np
 
 from numerics.classify.workspace import Floats
 from numerics.lattice.closure_equations import Geometry, Rule
-from numerics.lattice.closure_solver import RARE, System, settle
+from numerics.lattice.closure_solver import RARE, TRACE, System, settle
 from theory.model import Model
 from theory.model.names import EMPTY
 
-_UNSETTLED = "the pair equations reached no stable steady state, and may cycle"
+_UNSETTLED = "the pair equations reached no stable steady state, and may cycle or be neutral"
 
 
 @dataclass(frozen=True)
@@ -49,10 +49,12 @@ def with_rare(
     near: Steady | None = None,
 ) -> Steady:
     """Return the steady state in which losing species are kept rare. `near` is a first guess."""
-    states = _reachable(model, rules, [state for state in model.states if start[state] > 0])
+    vacant = 1 - sum(start.values())
+    start = {EMPTY: vacant if vacant > TRACE else 0.0, **start}
+    states = _reachable(model, rules, [state for state in start if start[state] > 0])
     system = System(rules, states, model.species, geometry)
     densities = np.array([max(start[state], RARE) for state in states])
-    densities *= min(1.0, (1 - RARE) / max(densities.sum(), RARE))
+    densities /= densities.sum()
     if near and not near.reason and near.system.geometry is geometry:
         y, settled = settle(system, system.carried(near.system, near.y, densities), near=True)
     else:
@@ -65,13 +67,14 @@ def without_extinct(model: Model, found: Steady) -> Steady:
     system = found.system
     if found.reason:
         return found
-    density = found.densities(model.states)
+    density = found.densities((EMPTY, *model.states))
     lost = {
         state
         for name in system.members
         if sum(density[state] for state in model.species[name]) < RARE * (1 + 1e-6)
         for state in model.species[name]
     }
+    lost |= {state for state in system.states if density[state] < TRACE * (1 + 1e-6)}
     states = _reachable(model, found.rules, [s for s in system.states if s not in lost])
     if len(states) == len(system.states):
         return found
@@ -94,7 +97,7 @@ def invasion_rate(model: Model, residents: Steady, invader: str) -> float:
 
 def _reachable(model: Model, rules: Sequence[Rule], states: Iterable[str]) -> list[str]:
     """Return these states and all that events can make from them, in the model's order."""
-    found = {EMPTY, *states}
-    for _ in model.states:
+    found, names = set(states), (EMPTY, *model.states)
+    for _ in names:
         found |= {name for rule in rules if found >= set(rule.before) for name in rule.after}
-    return [state for state in model.states if state in found]
+    return [state for state in names if state in found]

@@ -1,6 +1,6 @@
 """The closed pair equations of an event model on the infinite square lattice.
 
-P[a, b](r) is the chance that two sites r apart hold a and b. Code 0 is `empty`. When a site in i
+P[a, b](r) is the chance that two sites r apart hold a and b. When a site in i
 interacts with one in l at s, a bystander at r holds j with the chance
 
     p[j] g[i, j](r) g[l, j](r - s) / (the sum of the same over j).
@@ -20,10 +20,10 @@ from numerics.classify.workspace import Floats, Integers
 from numerics.codegen.jit import kernel
 from theory.errors import InputError, LimitError
 from theory.model import Model
-from theory.model.names import EMPTY
 from theory.space.disc import offsets
 
 LEAST_CUTOFF = 12.0
+_ROUNDING = 1e-12
 MAX_TRIANGLES = 15_000_000
 
 
@@ -37,14 +37,14 @@ class Rule:
     radius: float | None
 
 
-def rules_at(model: Model, values: Mapping[str, sympy.Rational]) -> list[Rule]:
+def rules_at(model: Model, values: Mapping[str, float | sympy.Rational]) -> list[Rule]:
     """Return the events that can happen at these checked values."""
-    point = {sympy.Symbol(name): value for name, value in values.items()}
+    point = {sympy.Symbol(name): sympy.S.One * value for name, value in values.items()}
     rules = []
     for event in model.events:
         rate = event.rate.xreplace(point)
         radius = None if event.radius is None else event.radius.xreplace(point)
-        if not (rate.is_real and rate >= 0):
+        if not (rate.is_real and rate >= -_ROUNDING):
             raise InputError(f"The rate of {event.rule} is {rate}. Choose other values.")
         if radius is not None and not (radius.is_real and radius >= 1):
             raise InputError(
@@ -115,11 +115,11 @@ def geometry_for(rules: Sequence[Rule], cutoff: float | None) -> Geometry:
 
 
 class PairEquations:
-    """The rates of change of densities and pair densities among `states` and `empty`."""
+    """The rates of change of densities and pair densities among `states`, which may include `empty`."""
 
     def __init__(self, rules: Sequence[Rule], states: Sequence[str], geometry: Geometry) -> None:
         self.geometry = geometry
-        code = {name: k for k, name in enumerate((EMPTY, *states))}
+        code = {name: k for k, name in enumerate(states)}
         rows, rates = [], []
         for rule in rules:
             if not set(rule.before) <= code.keys():

@@ -8,13 +8,14 @@ from numerics.classify.workspace import Floats
 from numerics.lattice.closure_equations import Geometry, PairEquations, Rule
 
 RARE = 1e-4
+TRACE = 1e-9
 TOLERANCE = 1e-9
 _FIRST_STEPS = 40
 _ROUNDS = 8
 _LEAPS = 120
 _MEMORY = 30
 _KRYLOV = 30
-_NEUTRAL = 1e-6
+_NEUTRAL = 1e-7
 
 Field = Callable[[Floats], Floats]
 
@@ -22,9 +23,9 @@ Field = Callable[[Floats], Floats]
 class System:
     """The equations in variables that stay of order one when a state is rare.
 
-    They are log p[a] and (P[a, b] - p[a] p[b]) (1/p[a] + 1/p[b]) for a <= b. Pairs with `empty`
-    follow from these. Time is in units of the fastest rate. No species falls below RARE, and
-    those `held` stay there, while their pairs change as if they were free.
+    They are log p[a] and (g[a, b] - 1)(p[a] + p[b]) for a <= b, with `empty` as one more state.
+    Time is in units of the fastest rate. No species falls below RARE, nor a
+    state below TRACE. Species that are `held` stay at RARE, and their pairs change as if free.
     """
 
     def __init__(
@@ -64,34 +65,37 @@ class System:
         return y[len(self.states) :].reshape(len(self._a), self.geometry.size)
 
     def unpack(self, y: Floats) -> tuple[Floats, Floats]:
-        """Return the densities and g[a, b, class], with `empty` first."""
-        n, a, b = len(self.states), self._a + 1, self._b + 1
-        p = np.empty(n + 1)
-        p[1:] = np.exp(y[:n])
-        p[0] = max(1 - p[1:].sum(), 1e-12)
-        excess = np.zeros((n + 1, n + 1, self.geometry.size + 1))
-        scale = p[a] * p[b] / (p[a] + p[b])
-        excess[a, b, :-1] = excess[b, a, :-1] = self._pairs(y) * scale[:, None]
-        excess[0] = -excess.sum(axis=0)
-        excess[:, 0] = -excess.sum(axis=1)
-        return p, np.maximum(1 + excess / np.outer(p, p)[..., None], 0)
+        """Return the densities and g[a, b, class], mended so that pairs sum to densities."""
+        n, a, b = len(self.states), self._a, self._b
+        p = np.exp(y[:n])
+        p /= p.sum()
+        excess = np.zeros((n, n, self.geometry.size + 1))
+        excess[a, b, :-1] = excess[b, a, :-1] = self._pairs(y) / (p[a] + p[b])[:, None]
+        surplus = p @ excess
+        g = excess - surplus - surplus[:, None] + (1 + p @ surplus)
+        return p, g
 
     def growth(self, y: Floats) -> dict[str, float]:
         """Return each species' growth rate per site that it holds."""
         p, g = self.unpack(y)
-        dp = self.equations(p, g)[0]
-        return {s: float(dp[k + 1].sum() / p[k + 1].sum()) for s, k in self.members.items()}
+        dp = self.equations(p, np.maximum(g, 0))[0]
+        return {name: float(dp[own].sum() / p[own].sum()) for name, own in self.members.items()}
 
     def __call__(self, y: Floats) -> Floats:
         p, g = self.unpack(y)
-        dp, dpairs = self.equations(p, g)
-        p, a, b = p[1:], self._a, self._b
-        rates = dp[1:] / p
-        both = (p[a] + p[b])[:, None]
-        pairs = both * (dpairs[a + 1, b + 1] / (p[a] * p[b])[:, None])
-        pairs -= both * (rates[a] + rates[b])[:, None]
-        pairs -= self._pairs(y) * (p[b] * rates[a] + p[a] * rates[b])[:, None] / both
-        change = np.concatenate([rates, pairs.ravel()]) / self.equations.fastest
+        dp, dpairs = self.equations(p, np.maximum(g, 0))
+        a, b, rates = self._a, self._b, dp / p
+        both, own_pairs = (p[a] + p[b])[:, None], g[a, b, :-1]
+        pairs = dpairs[a, b] / (p[a] * p[b])[:, None] - own_pairs * (rates[a] + rates[b])[:, None]
+        pairs = both * pairs + (own_pairs - 1) * (dp[a] + dp[b])[:, None]
+        # What `unpack` mends is made to decay, or it would be a neutral direction.
+        pairs = pairs / self.equations.fastest + ((own_pairs - 1) * both - self._pairs(y)) / 2
+        raw = np.exp(y[: len(p)])
+        change = rates / self.equations.fastest - np.log(raw.sum()) / 2
+        return np.concatenate([self._above_floors(raw, change), pairs.ravel()])
+
+    def _above_floors(self, p: Floats, change: Floats) -> Floats:
+        change = np.maximum(change, np.log(TRACE / p) / 2)
         for name, own in self.members.items():
             total = p[own].sum()
             free, back = p[own] @ change[own] / total, np.log(RARE / total) / 2
@@ -153,11 +157,9 @@ def _extrapolate(field: Field, y: Floats) -> Floats | None:
 def _is_stable(field: Field, y: Floats) -> bool:
     """Estimate the Jacobian's rightmost eigenvalue by Arnoldi's method."""
     size = min(_KRYLOV, len(y))
-    if not size:
-        return True
     basis, hessenberg = np.zeros((size + 1, len(y))), np.zeros((size + 1, size))
     # Mostly along the densities, which come first and hold the slow modes.
-    basis[0] = 1 / (1 + np.arange(len(y)))
+    basis[0] = (-1) ** np.arange(len(y)) / (1 + np.arange(len(y)))
     basis[0] /= np.linalg.norm(basis[0])
     here = field(y)
     for k in range(size):
@@ -167,8 +169,8 @@ def _is_stable(field: Field, y: Floats) -> bool:
             hessenberg[: k + 1, k] += parts
             image -= parts @ basis[: k + 1]
         hessenberg[k + 1, k] = np.linalg.norm(image)
-        if hessenberg[k + 1, k] < _NEUTRAL:
+        if hessenberg[k + 1, k] < 1e-6:
             break
         basis[k + 1] = image / hessenberg[k + 1, k]
     square = hessenberg[: k + 1, : k + 1]
-    return bool(np.isfinite(square).all() and np.linalg.eigvals(square).real.max() < _NEUTRAL)
+    return bool(np.isfinite(square).all() and np.linalg.eigvals(square).real.max() < -_NEUTRAL)
