@@ -163,6 +163,7 @@ def draw_boundaries(ax: Axes, diagram: PhaseDiagram) -> list[Entry]:
         dashes, words = BOUNDARY_STYLES[kind]
         line = Line2D(*vertices.T, color=INK, linewidth=1.3, linestyle=dashes, gid=kind)
         ax.add_line(line)
-        entries[kind] = (line, words)
+        spatial = diagram.attrs["engine"] in ("lattice", "closure")
+        entries[kind] = (line, f"{words}, in the mean field" if spatial else words)
     notes: list[Entry] = [(Patch(visible=False), "edges without a line have no formula")]
     return [entries[kind] for kind in BOUNDARY_STYLES if kind in entries] + notes * incomplete
