@@ -23,7 +23,7 @@ _WARM_UP = 20
 
 def stream_key(seed: int) -> Stream:
     """Hash a seed of any length into the two words that `open_stream` takes."""
-    return np.random.SeedSequence(seed).generate_state(2, np.uint64)
+    return np.random.SeedSequence(seed).generate_state(2, np.uint64).astype(np.uint64)
 
 
 @inner

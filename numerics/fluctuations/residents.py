@@ -52,7 +52,7 @@ def _roots(compiled: Criteria, branch: Branch, rows: Floats) -> tuple[Floats, ND
     degenerate = ~np.isfinite(companion).all(axis=(1, 2))
     companion[degenerate] = 0
     roots = np.linalg.eigvals(companion)
-    return np.where(roots.imag == 0, roots.real, np.nan), degenerate
+    return np.where(roots.imag == 0, roots.real, np.nan), np.asarray(degenerate)
 
 
 def _candidates(

@@ -115,7 +115,7 @@ def geometry_for(rules: Sequence[Rule], cutoff: float | None) -> Geometry:
 
 
 class PairEquations:
-    """The rates of change of densities and pair densities among `states`, which may include `empty`."""
+    """The rates of change of densities and pair densities among `states`, `empty` included."""
 
     def __init__(self, rules: Sequence[Rule], states: Sequence[str], geometry: Geometry) -> None:
         self.geometry = geometry

@@ -53,7 +53,8 @@ class System:
         """Return the variables that take shared states from `other`, and scatter the rest."""
         n, m = len(self.states), len(other.states)
         place = {k: other.states.index(s) for k, s in enumerate(self.states) if s in other.states}
-        theirs = dict(zip(zip(other._a, other._b, strict=True), other._pairs(y), strict=True))
+        kinds = zip(other._a.tolist(), other._b.tolist(), strict=True)
+        theirs = dict(zip(kinds, other._pairs(y), strict=True))
         mine = self.scattered(densities)
         mine[:n] = [y[:m][place[k]] if k in place else mine[k] for k in range(n)]
         for row, a, b in zip(self._pairs(mine), self._a, self._b, strict=True):

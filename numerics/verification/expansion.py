@@ -102,7 +102,7 @@ def _taylor(
     for turn in np.exp(2j * np.pi * np.arange(_CIRCLE) / _CIRCLE):
         t = reach * turn
         total += update(mean[:, None] + t * deviations) * sum(t**-k for k in range(order + 1))
-    return np.real(total) / _CIRCLE
+    return np.asarray(total).real / _CIRCLE
 
 
 def check_coast(

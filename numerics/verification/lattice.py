@@ -130,8 +130,8 @@ def check_pressure(
         data = measured_pressure(
             model, point, times=times, size=size, replicates=REPLICATES, seed=seed
         ).data
-    except InputError as error:
-        return [Finding("inconclusive", f"pressure: {error}")]
+    except InputError as refusal:
+        return [Finding("inconclusive", f"pressure: {refusal}")]
     traffic = Population(model, point, seed).traffic(data["density"].values).mean(axis=0)
     share, findings = false_alarm / len(model.states), []
     for state, turnover in zip(model.states, traffic * _WINDOW / pace, strict=True):

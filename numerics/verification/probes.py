@@ -38,7 +38,7 @@ def astride_each_inequality(
 ) -> Iterator[Floats]:
     """Cross each inequality, starting from points at which it alone decides the claim."""
 
-    def sign(atom: Boolean, batch: Floats) -> Floats:
+    def sign(atom: Boolean, batch: Floats) -> np.ndarray:
         return claim.margins(batch)[:, claim.atoms.index(atom)] > 0
 
     scores = claim.scores(claim.margins(points))

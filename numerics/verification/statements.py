@@ -4,7 +4,7 @@ With these values `and` is a minimum and `or` a maximum, which is Kleene's logic
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
@@ -17,7 +17,7 @@ from theory.errors import InputError, suggest
 from theory.model import Model, exact
 from theory.roots import SomeRoot
 
-Claim = str | Boolean | Callable[[dict[str, float]], Any]
+Claim: TypeAlias = str | Boolean | Callable[[dict[str, float]], Any]
 # Parts of a claim, each with the truth value that is asked of it.
 Demand = tuple[tuple[Boolean, int], ...]
 

@@ -142,7 +142,7 @@ def _surveys(space: Space, rng: np.random.Generator) -> Iterator[tuple[Floats, A
             _, beyond = bisect(lambda batch: space.outcomes(batch).outcome, *pairs, 16)
             beyond = beyond[space.allows(beyond)]
             yield beyond, space.outcomes(beyond).outcome
-        slow += np.count_nonzero(found.method != "exact")
+        slow += int(np.count_nonzero(found.method != "exact"))
         if slow > _MAX_SLOW_POINTS or not space.names:
             return
 

@@ -15,7 +15,7 @@ from numerics.views.style import INK, Entry, add_legend, styled_axes
 from theory.errors import InputError
 from theory.model import Model
 
-_THIN = {"linewidth": 0.6, "alpha": 0.45}
+_THIN: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.45}
 _BURN_IN = "#EFEFEF"
 
 
