@@ -14,6 +14,7 @@ _HOMES = {
     "coast_history": "coast.history",
     "connectivity_matrix": "coast.history",
     "estimate_moments": "coast.moments",
+    "fit": "fitting.solve",
     "invasion_graph": "community.graph",
     "invasion_rates": "fluctuations.invasion",
     "invasion_threshold": "fluctuations.invasion",
@@ -29,7 +30,9 @@ _HOMES = {
     "plot_abundance": "views.abundance",
     "plot_pair_correlation": "views.lattice",
     "plot_phase_plane": "views.phase_plane",
+    "plot_point_patterns": "views.pattern",
     "plot_snapshot": "views.lattice",
+    "point_patterns": "data.patterns",
     "simulate": "simulation.ensemble",
     "spatial_mechanism": "lattice.mechanisms",
     "trajectories": "simulation.ode",
@@ -49,6 +52,8 @@ if TYPE_CHECKING:
     from numerics.community.assembly import assembly as assembly
     from numerics.community.graph import invasion_graph as invasion_graph
     from numerics.community.niche import niche_differences as niche_differences
+    from numerics.data.patterns import point_patterns as point_patterns
+    from numerics.fitting.solve import fit as fit
     from numerics.fluctuations.invasion import invasion_rates as invasion_rates
     from numerics.fluctuations.invasion import invasion_threshold as invasion_threshold
     from numerics.fluctuations.mechanisms import mechanisms as mechanisms
@@ -65,6 +70,7 @@ if TYPE_CHECKING:
     from numerics.views.abundance import plot_abundance as plot_abundance
     from numerics.views.lattice import plot_pair_correlation as plot_pair_correlation
     from numerics.views.lattice import plot_snapshot as plot_snapshot
+    from numerics.views.pattern import plot_point_patterns as plot_point_patterns
     from numerics.views.phase_plane import plot_phase_plane as plot_phase_plane
     from numerics.views.report import write_report as write_report
 

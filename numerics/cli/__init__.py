@@ -9,12 +9,14 @@ from numerics.cli.analyze import analyze
 from numerics.cli.assemble import assemble
 from numerics.cli.classify import classify
 from numerics.cli.derive import derive
+from numerics.cli.fit import fit
 from numerics.cli.graph import graph
 from numerics.cli.invade import invade
 from numerics.cli.mechanisms import mechanisms
 from numerics.cli.models import models
 from numerics.cli.niche import niche
 from numerics.cli.output import notice, tolerate_any_character
+from numerics.cli.pattern import pattern
 from numerics.cli.phase import phase
 from numerics.cli.simulate import simulate
 from numerics.cli.verify import verify
@@ -64,11 +66,13 @@ class _Commands(click.Group):
         assemble,
         classify,
         derive,
+        fit,
         graph,
         invade,
         mechanisms,
         models,
         niche,
+        pattern,
         phase,
         simulate,
         verify,

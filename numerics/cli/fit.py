@@ -1,0 +1,80 @@
+"""`sympatry fit`"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from numerics.cli.options import Command, load, model_options, number, read_settings
+from numerics.cli.output import notice, print_json, say, state_text
+
+if TYPE_CHECKING:
+    from numerics.fitting.result import Fit
+
+
+def _pairs(flag: str, metavar: str, purpose: str, required: bool = False) -> Command:
+    return click.option(
+        flag,
+        multiple=True,
+        required=required,
+        metavar=metavar,
+        callback=read_settings,
+        help=f"{purpose} Repeat for others.",
+    )
+
+
+@click.command()
+@model_options
+@click.argument("data", metavar="DATA.csv")
+@click.option("--time", required=True, metavar="COL", help="The column of times or dates.")
+@_pairs("--observe", "STATE=COL", "The column that measures a state.", required=True)
+@_pairs("--where", "COL=VALUE", "Keep only these rows.")
+@click.option("--free", metavar="a,b", help="Parameters to fit. By default, all but those --set.")
+@click.option("--replicate", metavar="COL", help="Give each group of rows its own start.")
+@_pairs("--start", "STATE=VALUE", "Hold a state at the first time, and do not fit it.")
+@click.option("--method", default="least-squares", help="least-squares (default) or simplex.")
+@click.option("--ranges/--ignore-ranges", default=True, help="Whether ranges bound the fit.")
+@click.option("--starts", default=8, show_default=True, metavar="N", help="Searches to run.")
+@click.option("--seed", default=0, show_default=True, metavar="N", help="Seed of all draws.")
+@click.option("-o", "--output", metavar="FILE", help="A picture (.png, .svg, .pdf).")
+def fit(
+    source: str,
+    settings: dict[str, str],
+    as_json: bool,
+    data: str,
+    start: dict[str, str],
+    output: str | None,
+    **options: Any,
+) -> None:
+    """Fit parameters and the start to time series, and say which outcome follows."""
+    from numerics.data.files import check_output, replacing
+    from numerics.fitting import solve
+
+    model, values = load(source, settings)
+    held = {state: number(text, f"--start {state}") for state, text in start.items()}
+    path = None if output is None else check_output(output, (".png", ".svg", ".pdf"))
+    result = solve.fit(model, data, values=values, start=held, **options)
+    if path is not None:
+        from numerics.views.style import offscreen_axes, save_picture
+
+        with replacing(path) as scratch:
+            save_picture(result.plot(offscreen_axes()), scratch)
+        notice(f"Wrote {output}.")
+    if as_json:
+        print_json(result.to_json())
+    else:
+        _describe(result)
+
+
+def _describe(result: Fit) -> None:
+    from numerics.views.outcomes import answer_words
+
+    say(f"RSS {result.rss:.7g} from {result.observations} observations.")
+    for name, value in result.parameters.items():
+        error = result.standard_error.get(name)
+        note = "held" if error is None else f"standard error {error:.3g}"
+        say(f"  {name} = {value:.6g} ({note})")
+    for label, start in result.starts.items():
+        say(f"Start{f' of {label}' if label else ''}: {state_text(start)}")
+    say(f"Outcome {result.outcome}: {answer_words(result.answer)}")
