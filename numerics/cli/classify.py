@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from typing import TYPE_CHECKING
 
 import click
@@ -74,10 +72,11 @@ def _item(points: Points, row: int, answer: Answer) -> dict[str, object]:
 
 
 def _print_csv(points: Points, answers: list[Answer]) -> None:
+    from numerics.data.export import write_csv
+
     columns: dict[str, list] = {**points.extra, **points.varied}
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*columns, "outcome", "method", "reason"])
-    for answer, *cells in zip(answers, *columns.values(), strict=True):
-        writer.writerow([*cells, answer.outcome, answer.method, answer.reason])
-    say(text.getvalue().removesuffix("\n"))
+    rows = (
+        [*cells, answer.outcome, answer.method, answer.reason]
+        for answer, *cells in zip(answers, *columns.values(), strict=True)
+    )
+    say(write_csv([[*columns, "outcome", "method", "reason"], *rows]).removesuffix("\n"))

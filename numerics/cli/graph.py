@@ -52,7 +52,10 @@ def graph(
     target = None if output is None else check_output(output, PICTURE_SUFFIXES)
     if matrix is not None:
         rates = None if growth is None else [number(r, "--growth") for r in growth.split(",")]
-        found = invasion_graph(read_matrix(matrix), growth=rates, assume_bounded=assume_bounded)
+        read = read_matrix(matrix)
+        for sentence in read.notices:
+            notice(sentence)
+        found = invasion_graph(read, growth=rates, assume_bounded=assume_bounded)
     else:
         found = invasion_graph(*load(str(source), settings), assume_bounded=assume_bounded)
     if target is not None:

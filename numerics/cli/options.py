@@ -79,7 +79,7 @@ def note_order(model: Model, order: int) -> None:
 
 def number(text: str, place: str) -> float:
     """Read a number that was typed at `place` on the command line."""
-    from numerics.data.tables import parse_number
+    from numerics.data.cells import parse_number
 
     value = parse_number(text)
     if value is None:

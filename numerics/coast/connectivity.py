@@ -1,6 +1,7 @@
 """Connectivity matrices that the user brings, by year and by season."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,7 +9,6 @@ import numpy as np
 
 from numerics.classify.workspace import Floats
 from numerics.data.matrix import LabelledMatrix, as_matrix, read_matrix
-from numerics.data.tables import parse_number, read_rows
 from theory.errors import InputError, suggest
 
 # The axes of (year, source, destination) over which the settled share averages 1.
@@ -117,45 +117,9 @@ def _years(name: str | None, given: Any) -> list[tuple[str, LabelledMatrix]]:
 
 
 def _read(item: Any, label: str) -> tuple[str, LabelledMatrix]:
-    if isinstance(item, str | os.PathLike):
-        try:
-            return str(item), read_matrix(item)
-        except InputError:
-            _require_square(str(item), *_file_labels(item))
-            raise
-    try:
-        return label, as_matrix(item)
-    except InputError:
-        if hasattr(item, "columns"):
-            axes = (item.index, item.columns)
-            rows, columns = ([n if isinstance(n, str) else "" for n in axis] for axis in axes)
-            _require_square(label, rows, columns)
-        elif len(shape := np.array(item, dtype=object).shape) == 2:
-            _require_square(label, [""] * shape[0], [""] * shape[1])
-        raise
-
-
-def _file_labels(path: str | os.PathLike[str]) -> tuple[list[str], list[str]]:
-    """Return a label, which may be empty, for each row and column. A ragged table has none."""
-    table = [cells for _, cells in read_rows(path)[0]]
-    if len(table) < 2 or len(set(map(len, table))) > 1 or len(table[0]) < 2:
-        return [], []
-    headed, named = (parse_number(cell) is None for cell in (table[0][-1], table[-1][0]))
-    rows = [cells[0] if named else "" for cells in table[headed:]]
-    return rows, [cell if headed else "" for cell in table[0][named:]]
-
-
-def _require_square(label: str, rows: list[str], columns: list[str]) -> None:
-    if len(rows) == len(columns):
-        return
-    tall = len(rows) > len(columns)
-    kind, longer, shorter = ("row", rows, columns) if tall else ("column", columns, rows)
-    strays = [k for k, name in enumerate(longer) if name not in shorter]
-    by_name = any(longer) and any(shorter) and strays
-    place = strays[0] if by_name else len(shorter)
-    extra = f"{kind} {place + 1}" + (f" ({longer[place]!r})" if longer[place] else "")
-    raise InputError(
-        f"{label} has {len(rows)} rows and {len(columns)} columns of values, so it is not square: "
-        f"{extra} is extra{'' if by_name else ', if the sites come first'}. "
-        "Give one row and one column for each site."
-    ) from None
+    if not isinstance(item, str | os.PathLike):
+        return label, as_matrix(item, unit="site", source=label)
+    matrix = read_matrix(item, unit="site")
+    for sentence in matrix.notices:
+        warnings.warn(sentence, stacklevel=2)
+    return str(item), matrix

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +17,7 @@ from sympy import Symbol
 from numerics.community.linear import Floats, linear_signs, why_linear_bounded
 from numerics.community.regimes import regime_effects, regime_signs
 from numerics.data.matrix import LabelledMatrix, as_matrix, read_matrix
+from numerics.data.sheets import TABLE_SUFFIXES
 from theory.boundedness import why_bounded
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError, NotDerivedError
@@ -128,12 +130,14 @@ def invasion_graph(
 ) -> InvasionGraph:
     """Return the invasion graph (Hofbauer and Schreiber 2022) of a model or of a matrix.
 
-    A matrix A, as an array, a DataFrame or a .csv file, means dx/dt = x(r - Ax), where r is
+    A matrix A, as an array, a DataFrame or a table's file, means dx/dt = x(r - Ax), where r is
     `growth`, or 1. `assume_bounded` asserts that orbits are bounded where that is not proved.
     """
     given = {**(mapping or {}), **values}
-    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".csv", ".tsv"):
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in TABLE_SUFFIXES:
         source = read_matrix(source)
+        for sentence in source.notices:
+            warnings.warn(sentence, stacklevel=2)
     if isinstance(source, Model | str | os.PathLike):
         if growth is not None:
             raise InputError("growth is for a matrix. Give a model's parameters in a dictionary.")

@@ -1,12 +1,12 @@
 """A table of parameter points, matched to a model."""
 
 import difflib
-import os
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from numerics.data.cells import loose_matches
 from numerics.data.tables import Table, read_table
 from theory.errors import InputError
 from theory.model import Model
@@ -48,15 +48,16 @@ class Points:
 
 
 def read_points(
-    path: str | os.PathLike[str],
+    source: Any,
     model: Model,
     fixed: Mapping[str, float],
     *,
     reserved: Collection[str] = (),
 ) -> Points:
     """Read one parameter point a row. Other columns are kept, renamed if `reserved`."""
-    table = read_table(path)
-    varied = {name: table.numbers(name) for name in table.columns if name in model.parameters}
+    table = read_table(source)
+    setting = _parameter_columns(table, model, fixed)
+    varied = {parameter: table.numbers(column) for column, parameter in setting.items()}
     if not varied:
         raise InputError(
             f"No column of {table.source} is a parameter. Its header has "
@@ -67,13 +68,32 @@ def read_points(
         raise InputError(f"{name} is both set and a column of {table.source}. Keep one of the two.")
     unused = [name for name in model.parameters if name not in varied]
     extra, notices = {}, list(table.notices)
-    for name in (name for name in table.columns if name not in varied):
+    notices += [f"Column {a!r} is read as the parameter {b}." for a, b in setting.items() if a != b]
+    for name in (name for name in table.columns if name not in setting):
         key = name
         while key in reserved or (key != name and key in table.columns):
             key = f"input_{key}"
         extra[key] = table.columns[name]
         notices.append(_passed_through(name, key, unused))
     return Points(table, varied, dict(fixed), extra, notices)
+
+
+def _parameter_columns(table: Table, model: Model, fixed: Collection[str]) -> dict[str, str]:
+    """Map columns to the parameters they set. Case and spaces are forgiven if no doubt is left."""
+    unset = [name for name in model.parameters if name not in (*table.columns, *fixed)]
+    setting: dict[str, str] = {}
+    for column in table.columns:
+        if column in model.parameters:
+            setting[column] = column
+        elif column not in model.states and (matches := loose_matches(column, unset)):
+            if len(matches) > 1 or matches[0] in setting.values():
+                rivals = [other for other, name in setting.items() if name in matches]
+                raise InputError(
+                    f"In {table.source}, {' or '.join(map(repr, [*rivals, column]))} could set "
+                    f"{' or '.join(matches)}. Spell the column as the model does."
+                )
+            setting[column] = matches[0]
+    return setting
 
 
 def _passed_through(name: str, key: str, unused: list[str]) -> str:

@@ -1,6 +1,7 @@
 import pytest
 
-from numerics.data.tables import parse_number, read_table
+from numerics.data.cells import parse_number
+from numerics.data.tables import read_table
 from theory.errors import InputError
 
 
@@ -54,7 +55,7 @@ def test_one_column_with_decimal_commas(table):
         ("1,2\n3,4\n", "column names"),
         ("a,b\n", "no data"),
         ("", "no data"),
-        ("A,b\n1,2\n", "Did you mean 'A'"),
+        ("aa,b\n1,2\n", "Did you mean 'aa'"),
     ],
 )
 def test_faults_are_placed(table, content, message):
