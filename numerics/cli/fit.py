@@ -10,7 +10,10 @@ from numerics.cli.options import Command, load, model_options, number, read_sett
 from numerics.cli.output import notice, print_json, say, state_text
 
 if TYPE_CHECKING:
+    from numerics.fitting.draws import OutcomeShares
     from numerics.fitting.result import Fit
+
+_DRAWS = 2000
 
 
 def _pairs(flag: str, metavar: str, purpose: str, required: bool = False) -> Command:
@@ -61,10 +64,28 @@ def fit(
         with replacing(path) as scratch:
             save_picture(result.plot(offscreen_axes()), scratch)
         notice(f"Wrote {output}.")
+    shares = _shares(result, options["seed"])
     if as_json:
-        print_json(result.to_json())
-    else:
-        _describe(result)
+        drawn = None if shares is None else shares.to_json() | {"coexistence": shares.coexistence}
+        print_json(result.to_json() | {"draws": drawn})
+        return
+    _describe(result)
+    if shares is not None:
+        if len(model.species) > 1:
+            say(f"Under the fit's uncertainty, coexistence in {shares.coexistence:.1%} of draws:")
+        say(repr(shares))
+
+
+def _shares(result: Fit, seed: int) -> OutcomeShares | None:
+    """A fit is worth printing even if nothing can be drawn from it."""
+    from numerics.fitting.draws import outcome_shares
+    from theory.errors import InputError
+
+    try:
+        return outcome_shares(result, draws=_DRAWS, seed=seed)
+    except InputError as error:
+        notice(f"No draws were classified. {error}")
+        return None
 
 
 def _describe(result: Fit) -> None:

@@ -9,8 +9,9 @@ from numerics.fitting.problem import Problem
 from numerics.fitting.result import Fit
 from numerics.fitting.search import METHODS, search
 from numerics.fitting.series import read_series
+from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, suggest
-from theory.model import Model, ModelLike, as_model
+from theory.model import Model
 
 
 def fit(
