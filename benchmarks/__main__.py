@@ -12,6 +12,7 @@ NAMES = (
     "gillespie",
     "grid",
     "lattice",
+    "pattern",
     "roots",
     "trajectories",
 )

@@ -25,6 +25,7 @@ _HOMES = {
     "measured_pressure": "lattice.pressure",
     "mechanisms": "fluctuations.mechanisms",
     "niche_differences": "community.niche",
+    "outcome_shares": "fitting.draws",
     "pair_closure": "lattice.closure",
     "phase_diagram": "classify.phase",
     "plot_abundance": "views.abundance",
@@ -33,6 +34,7 @@ _HOMES = {
     "plot_point_patterns": "views.pattern",
     "plot_snapshot": "views.lattice",
     "point_patterns": "data.patterns",
+    "profile": "fitting.profile",
     "simulate": "simulation.ensemble",
     "spatial_mechanism": "lattice.mechanisms",
     "trajectories": "simulation.ode",
@@ -54,6 +56,8 @@ if TYPE_CHECKING:
     from numerics.community.niche import niche_differences as niche_differences
     from numerics.data.patterns import point_patterns as point_patterns
     from numerics.fitting.solve import fit as fit
+    from numerics.fitting.draws import outcome_shares as outcome_shares
+    from numerics.fitting.profile import profile as profile
     from numerics.fluctuations.invasion import invasion_rates as invasion_rates
     from numerics.fluctuations.invasion import invasion_threshold as invasion_threshold
     from numerics.fluctuations.mechanisms import mechanisms as mechanisms
