@@ -72,7 +72,9 @@ def fit(
     _describe(result)
     if shares is not None:
         if len(model.species) > 1:
-            say(f"Under the fit's uncertainty, coexistence in {shares.coexistence:.1%} of draws:")
+            say(
+                f"Allowing for the errors, coexistence in {100 * shares.coexistence:.4g}% of draws:"
+            )
         say(repr(shares))
 
 
