@@ -55,9 +55,9 @@ if TYPE_CHECKING:
     from numerics.community.graph import invasion_graph as invasion_graph
     from numerics.community.niche import niche_differences as niche_differences
     from numerics.data.patterns import point_patterns as point_patterns
-    from numerics.fitting.solve import fit as fit
     from numerics.fitting.draws import outcome_shares as outcome_shares
     from numerics.fitting.profile import profile as profile
+    from numerics.fitting.solve import fit as fit
     from numerics.fluctuations.invasion import invasion_rates as invasion_rates
     from numerics.fluctuations.invasion import invasion_threshold as invasion_threshold
     from numerics.fluctuations.mechanisms import mechanisms as mechanisms
