@@ -57,7 +57,7 @@ class System:
         theirs = dict(zip(kinds, other._pairs(y), strict=True))
         mine = self.scattered(densities)
         mine[:n] = [y[:m][place[k]] if k in place else mine[k] for k in range(n)]
-        for row, a, b in zip(self._pairs(mine), self._a, self._b, strict=True):
+        for row, a, b in zip(self._pairs(mine), self._a.tolist(), self._b.tolist(), strict=True):
             if a in place and b in place:
                 row[:] = theirs[place[a], place[b]]
         return mine
