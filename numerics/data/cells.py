@@ -7,6 +7,9 @@ from collections.abc import Iterable
 
 _DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+−-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GROUPED = re.compile(
+    r"[+−-]?[1-9][0-9]{0,2}((,[0-9]{3})+\.[0-9]+|(\.[0-9]{3})+,[0-9]+|(\s[0-9]{3})+([.,][0-9]+)?)"
+)
 _MISSING = frozenset(("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null"))
 
 
@@ -20,9 +23,16 @@ def parse_number(text: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def cell_number(cell: str) -> float | None:
+    """Return the value of a cell such as 0.5, 0,5 or 1,250.5, or else None."""
+    if _GROUPED.fullmatch(cell):
+        cell = re.sub(r"\s|[.,](?=.*[.,])", "", cell)
+    return parse_number(cell.replace(",", "."))
+
+
 def is_number(cell: str) -> bool:
     """Say whether a cell is a number, with a decimal point or a decimal comma."""
-    return parse_number(cell.replace(",", ".")) is not None
+    return cell_number(cell) is not None
 
 
 def is_decimal(cell: str) -> bool:
@@ -48,10 +58,9 @@ def may_be_thousands(cell: str) -> bool:
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """Return the marks that some cell uses beyond doubt as a decimal point."""
     return {
-        mark
+        max(".,", key=cell.rfind)
         for cell in cells
-        for mark in ".,"
-        if mark in cell[:-1] and not may_be_thousands(cell) and is_number(cell)
+        if ("." in cell[:-1] or "," in cell) and not may_be_thousands(cell) and is_number(cell)
     }
 
 

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ def as_matrix(matrix: Any, *, unit: str = "species", source: str = "The matrix")
 
 def read_matrix(path: str | os.PathLike[str], *, unit: str = "species") -> LabelledMatrix:
     """Read a square matrix. Names may head the columns, the rows, both or neither."""
-    source, sheet = str(path), read_sheet(path)
+    source, sheet = str(path), read_sheet(path, one_column=False)
     rows = _without_remarks(sheet.rows)
     if not rows:
         raise InputError(f"{source} is empty. Give a row of numbers for each {unit}.")
@@ -97,7 +98,7 @@ def _counting(first: int, count: int) -> list[str]:
 
 def _without_remarks(rows: list[Row]) -> list[Row]:
     """Drop comments, and titles: the rows of text at the top that are too short for a header."""
-    rows = [row for row in rows if not is_comment(row[1])]
+    rows = [row for row in _with_header_unmarked(rows) if not is_comment(row[1])]
     width = max((sum(map(bool, cells)) for _, cells in rows[-2:]), default=0)
     while len(rows) > 1 and width > 1:
         first, second = ([cell for cell in cells if cell] for _, cells in rows[:2])
@@ -105,6 +106,18 @@ def _without_remarks(rows: list[Row]) -> list[Row]:
         if not all(map(is_name, first)) or not (len(first) == 1 < len(rows) - 1 or above_names):
             break
         rows = rows[1:]
+    return rows
+
+
+def _with_header_unmarked(rows: list[Row]) -> list[Row]:
+    """NumPy writes a header as a comment. Skipping it would leave the columns read by position."""
+    for place, ((line, cells), (_, below)) in enumerate(pairwise(rows)):
+        if is_comment(cells) and any(map(is_number, below)) and not is_comment(below):
+            names = [name for name in (cells[0].lstrip("# "), *cells[1:]) if name]
+            if len(names) > 1 and len(below) - len(names) in (0, 1):
+                return [*rows[:place], (line, names), *rows[place + 1 :]]
+        if not is_comment(cells):
+            break
     return rows
 
 

@@ -37,13 +37,16 @@ class Sheet:
     quoted: bool = False
 
 
-def read_sheet(path: str | os.PathLike[str]) -> Sheet:
-    """Read delimited text or an xlsx workbook. The content says which, not the file's name."""
+def read_sheet(path: str | os.PathLike[str], *, one_column: bool = True) -> Sheet:
+    """Read delimited text or an xlsx workbook. The content says which, not the name.
+
+    `one_column` allows that lines such as 0,5 are a single column with decimal commas.
+    """
     source, data = str(path), _read_bytes(path)
     if data.startswith(b"PK\x03\x04"):
         return _workbook(data, source)
     text, notices = _decode(data, source)
-    delimiter = _delimiter(text)
+    delimiter = _delimiter(text, one_column)
     quoted = all(line.startswith('"') for line in text.split("\n") if line.strip())
     return Sheet(_split(text, delimiter, source), delimiter, notices, quoted)
 
@@ -92,7 +95,7 @@ def _decode(data: bytes, source: str) -> tuple[str, tuple[str, ...]]:
     return clean_text(text), notices
 
 
-def _delimiter(text: str) -> str:
+def _delimiter(text: str, one_column: bool) -> str:
     """Choose the mark that splits the most of the first lines, the header among them."""
     if declared := re.match(r'"?sep=([^\w"\n])"?\n', text):
         return declared[1]
@@ -109,7 +112,7 @@ def _delimiter(text: str) -> str:
     if lines and all(" " in line.strip() and ", " not in line for line in lines[-2:]):
         return " "
     # Commas that the first line lacks are decimal commas, unless a line has two.
-    if any(line.count(",") > 1 for line in lines[1:]):
+    if not one_column or any(line.count(",") > 1 for line in lines[1:]):
         return ","
     return next((mark for mark in _DELIMITERS if lines and mark in lines[0]), "\t")
 

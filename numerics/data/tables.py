@@ -9,14 +9,15 @@ from itertools import chain, pairwise
 from typing import Any
 
 from numerics.data.cells import (
+    cell_number,
     decimal_marks,
     is_missing,
     is_name,
     is_number,
     loose_matches,
     may_be_thousands,
-    parse_number,
 )
+from numerics.data.cells import parse_number as parse_number
 from numerics.data.dates import are_packed_dates, days_since_earliest
 from numerics.data.sheets import Row, Sheet, cell_text, read_sheet
 from theory.errors import InputError, suggest
@@ -89,7 +90,7 @@ class Table:
 
     def _number(self, row: int, column: str) -> float:
         cell = self.columns[column][row]
-        value = parse_number(cell.replace(",", "."))
+        value = cell_number(cell)
         if value is not None and not self._is_ambiguous(cell):
             return value
         if not cell:
@@ -120,7 +121,7 @@ def read_table(source: Any) -> Table:
 
 def is_comment(cells: list[str]) -> bool:
     """Say whether a row is a remark, and not one whose label happens to start with #."""
-    return cells[0].startswith("#") and len(cells[0]) > 1 and not any(map(is_number, cells[1:]))
+    return cells[0].startswith("#") and not any(map(is_number, cells[1:]))
 
 
 def _of_frame(frame: Any) -> Table:
@@ -156,6 +157,11 @@ def _of_sheet(sheet: Sheet, source: str) -> Table:
         *sheet.notices,
         *(f"{source}, row {line} is above the header: skipped." for line, _ in sheet.rows[:start]),
         *(f"{source}, row {line} is a comment: skipped." for line in sorted(remarks)),
+    ]
+    notices += [
+        f"{source}, row {line} looks like a summary, but is read as data. Remove it if it is one."
+        for line, cells in body[-1:]
+        if cells[0].lower() in ("total", "sum", "mean", "average")
     ]
     header_line, names = sheet.rows[start]
     if all(is_number(name) for name in names if name):

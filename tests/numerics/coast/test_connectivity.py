@@ -5,8 +5,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from scipy.optimize import brentq
 
-from numerics import Connectivity, coast_history, connectivity_matrix, estimate_moments, simulate
+from numerics import (
+    Connectivity,
+    coast_history,
+    connectivity_matrix,
+    estimate_moments,
+    invasion_threshold,
+    simulate,
+)
 from numerics.cli import main
 from theory.errors import InputError
 
@@ -57,11 +65,22 @@ def test_the_camotes_sea():
     np.testing.assert_allclose(found.variance, [0.774, 1.220], atol=5e-4)
     assert float(found.model.random["DA"].correlation["DB"]) == pytest.approx(0.862, abs=5e-4)
 
+    # With A, the NEM spawner, resident: B's second-order rate, expanded by hand.
+    da, db = (frame.sum().to_numpy() / frame.sum().mean() for frame in known.values())
+    va, covariance = da.var(), np.mean(da * db) - 1
+
+    def per_larva(x, cov):  # the mean of D/(1 + x DA), where x = b fA NA
+        return 1 / (1 + x) - x * cov / (1 + x) ** 2 + x**2 * va / (1 + x) ** 3
+
+    crowding = brentq(lambda x: 0.1818 * per_larva(x, va) - 0.1, 0, 5)
+    threshold = invasion_threshold(found.model, "B", "A", "fB")
+    assert threshold == pytest.approx(0.1 / per_larva(crowding, covariance), rel=1e-6)
+
 
 @pytest.mark.parametrize(
     ("matrices", "words"),
     [
-        (np.ones((3, 4)), "column 4 is extra"),
+        (np.ones((3, 4)), "column 4 is extra.*each site"),
         (pd.DataFrame(np.ones((3, 2)), ["a", "lost", "b"], ["a", "b"]), r"row 2 \('lost'\)"),
         ([np.eye(3), np.eye(4)], r"Matrix 2 has shape \(4, 4\)"),
         (-np.eye(2), "negative in row '1'"),
