@@ -129,7 +129,9 @@ class Problem:
         values, starts = self.split(guess)
         blocks = []
         for k, (each, start) in enumerate(zip(self.series, starts, strict=True)):
-            path = self.dynamics.solve(values, start, each.times, self.scale)[each.at][each.seen]
+            varied = np.isin(m + k * n + np.arange(n), self.unknown)
+            path = self.dynamics.solve(values, start, each.times, self.scale, varied)
+            path = path[each.at][each.seen]
             block = np.zeros((len(path), 1 + len(self.point)))
             block[:, : 1 + m] = path[:, : 1 + m]
             block[:, 1 + m + k * n : 1 + m + (k + 1) * n] = path[:, 1 + m :]

@@ -47,8 +47,13 @@ class Sensitivities:
         except (ArithmeticError, ValueError, TypeError):
             return np.full(self.n * (1 + self.m + self.n), np.nan)
 
-    def solve(self, values: Floats, start: Floats, times: Floats, scale: Floats) -> Floats:
-        """Return [x, S] with shape (time, state, 1 + parameters + states), or NaN on failure."""
+    def solve(
+        self, values: Floats, start: Floats, times: Floats, scale: Floats, varied: Any = True
+    ) -> Floats:
+        """Return [x, S] with shape (time, state, 1 + parameters + states), or NaN on failure.
+
+        Starts that are not `varied` get zeros: an absent invader's column would overflow.
+        """
         n, m, numbers = self.n, self.m, values.tolist()
 
         def change(flat: Floats, _time: float = 0.0) -> Floats:
@@ -59,7 +64,7 @@ class Sensitivities:
             result[:, : 1 + m] += terms[:, : 1 + m]
             return result.ravel()
 
-        first = np.hstack([start[:, None], np.zeros((n, m)), np.eye(n)])
+        first = np.hstack([start[:, None], np.zeros((n, m)), np.eye(n) * varied])
         with np.errstate(all="ignore"):
             if self.is_map:
                 path = _iterate(change, first.ravel(), times)

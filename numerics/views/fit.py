@@ -19,14 +19,14 @@ def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
     ax = styled_axes(ax)
     problem = fit.problem
     values = np.array(list(fit.parameters.values()))
-    observed = np.vstack([series.seen for series in problem.series]).any(axis=0)
+    observed = np.vstack([series.seen for series in problem.series]).sum(axis=0) > 0
     entries: dict[str, Entry] = {}
     for series in problem.series:
         first, last = series.times[[0, -1]]
         count = round(last - first) + 1 if problem.dynamics.is_map else 400
         times = np.linspace(first, last, count)
         start = np.array(list(fit.starts[series.label].values()))
-        path = problem.dynamics.solve(values, start, times, problem.scale)[:, :, 0]
+        path = problem.dynamics.solve(values, start, times, problem.scale, varied=False)[:, :, 0]
         for k, state in enumerate(fit.model.states):
             colour = state_colour(k)
             (line,) = ax.plot(times, path[:, k], "-" if observed[k] else "--", color=colour)
