@@ -25,6 +25,7 @@ from theory.model import Model
 
 DEFAULT_DRAWS = 10_000
 MAX_DRAWS = 10_000_000
+_MANY_OUTSIDE = 0.1
 
 Columns = dict[str, NDArray[np.float64]]
 
@@ -109,6 +110,12 @@ def outcome_shares(
     own = {name: float(each.value) for name, each in model.parameters.items()}
     fixed = {name: value for name, value in own.items() if name not in columns} | dict(values or {})
     counts, outside = _count(model, columns, fixed, threads)
+    if table is None and outside > _MANY_OUTSIDE * (outside + sum(counts.values())):
+        warnings.warn(
+            f"{outside:,} draws break a constraint, so a normal law describes this fit poorly. "
+            "Profile it, or pass a bootstrap or posterior table.",
+            stacklevel=2,
+        )
     pool = Pool(columns, fixed)
     return OutcomeShares(model, pool, None, counts, outside, confidence, seed, table is not None)
 
