@@ -1,6 +1,7 @@
 """Simulated paths, over the deterministic curve."""
 
 import json
+from typing import Any
 
 import numpy as np
 import xarray as xr
