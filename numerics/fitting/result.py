@@ -56,9 +56,12 @@ class Fit:
 
     @cached_property
     def answer(self) -> Answer:
-        """The classifier's answer at the fitted values."""
-        from numerics.classify import classifier
+        """The classifier's answer at the fitted values, unless the data leave them open."""
+        from numerics.classify import Answer, classifier
 
+        if loose := [name for name, error in self.standard_error.items() if np.isinf(error)]:
+            reason = f"the data do not fix {', '.join(loose)}"
+            return Answer("undecided", "search", (), reason)
         return classifier(self.model).at({})
 
     @property

@@ -103,6 +103,7 @@ def test_warns_when_only_a_difference_matters():
         found = fit(model, logistic(noise=1), **COLUMNS, starts=2)
     assert found.standard_error["b"] == np.inf
     assert found.standard_error["K"] < 1
+    assert found.outcome == "undecided"
 
 
 @pytest.mark.parametrize(
