@@ -5,6 +5,7 @@ import io
 import json
 import os
 import re
+import unicodedata
 import warnings
 import zipfile
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ MAX_TABLE_BYTES = 200_000_000
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 _DELIMITERS = ("\t", ";", ",")
-_PADDING = re.compile(r"^[\s\u200b\ufeff]+|[\u200b\ufeff]")
+_INVISIBLE = re.compile(r"[\u200b\ufeff]")
 
 Row = tuple[int, list[str]]
 
@@ -52,9 +53,11 @@ def read_sheet(path: str | os.PathLike[str], *, one_column: bool = True) -> Shee
 
 
 def cell_text(value: Any) -> str:
-    """Write a cell's value without padding. Floats keep every digit."""
+    """Write a cell's value without padding, in one Unicode form. Floats keep every digit."""
     text = "" if value is None else str(value)
-    return text.strip() if text.isascii() else _PADDING.sub("", text).strip()
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).replace("\xa0", " ")
+    return text.strip()
 
 
 def _read_bytes(path: str | os.PathLike[str]) -> bytes:
