@@ -17,7 +17,6 @@ from numerics.data.cells import (
     loose_matches,
     may_be_thousands,
 )
-from numerics.data.cells import parse_number as parse_number
 from numerics.data.dates import are_packed_dates, days_since_earliest
 from numerics.data.sheets import Row, Sheet, cell_text, read_sheet
 from theory.errors import InputError, suggest

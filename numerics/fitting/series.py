@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from numerics.classify.workspace import Floats, Integers
-from numerics.data.tables import Table, parse_number, read_table
+from numerics.data.cells import parse_number
+from numerics.data.tables import Table, read_table
 from theory.errors import InputError, suggest
 from theory.model import Model
 
