@@ -180,6 +180,7 @@ def invasion_threshold(
     order: Order = 2,
     between: tuple[float, float] | None = None,
     seed: int = 0,
+    **named: float,
 ) -> float:
     """Return the value of a parameter at which an invader's rate changes sign.
 
@@ -195,7 +196,7 @@ def invasion_threshold(
 
     @cache
     def rate(value: float) -> float:
-        point = {**(values or {}), parameter: value}
+        point = {**(values or {}), **named, parameter: value}
         found = one_rate(model, invader, community, point, order, seed)
         return math.nan if found is None else found.rate
 

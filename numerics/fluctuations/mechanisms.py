@@ -158,6 +158,7 @@ def mechanisms(
     competition: Named = None,
     samples: int = 200_000,
     seed: int = 0,
+    **named: float,
 ) -> Mechanisms:
     """Split an invasion rate as r = Δ0 + ΔE + ΔC + Δ(E#C) + Δ(EC) (Ellner et al. 2019).
 
@@ -165,7 +166,7 @@ def mechanisms(
     `samples` sites or steps. "exact" also simulates if the residents fluctuate over time.
     `environment` and `competition` name E and C, by one expression or by one for each species.
     """
-    model, values = as_model(model), values or {}
+    model, values = as_model(model), {**(values or {}), **named}
     method: Order = "exact" if order == "simulated" else order
     check_options(method, seed)
     if not isinstance(samples, int) or not _SAMPLES[0] <= samples <= _SAMPLES[1]:
