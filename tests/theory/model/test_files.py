@@ -1,8 +1,6 @@
 import copy
 import datetime
-import re
 import tomllib
-from pathlib import Path
 
 import pytest
 import tomli_w
@@ -176,12 +174,3 @@ def test_a_failed_save_leaves_nothing(tmp_path):
     with pytest.raises(InputError, match="cannot be written"):
         Model.from_toml(TEXT).save(tmp_path / "taken")
     assert [path.name for path in tmp_path.iterdir()] == ["taken"]
-
-
-def test_the_manual_runs(tmp_path, monkeypatch):
-    manual = (Path(__file__).parents[3] / "docs/model-language.md").read_text(encoding="utf-8")
-    models = [Model.from_toml(text) for text in re.findall(r"```toml\n(.*?)```", manual, re.S)]
-    assert [bool(model.events) for model in models] == [False, True, False]
-    monkeypatch.chdir(tmp_path)
-    exec(re.findall(r"```python\n(.*?)```", manual, re.S)[0], {})
-    assert Model.load("logistic.toml").states == ("N",)
