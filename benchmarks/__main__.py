@@ -14,6 +14,7 @@ NAMES = (
     "lattice",
     "pattern",
     "roots",
+    "threads",
     "trajectories",
 )
 
@@ -22,7 +23,7 @@ NAMES = (
 @click.argument("names", nargs=-1, type=click.Choice(NAMES))
 @click.option("--json", "as_json", is_flag=True, help="Print a list of {name, ratio, target}.")
 def main(names: tuple[str, ...], as_json: bool) -> None:
-    """Time each job against its baseline, on one thread, after checking that they agree."""
+    """Time each job against its baseline, after checking that they agree."""
     for pool in ("OMP", "OPENBLAS", "MKL"):  # read when NumPy is first imported
         os.environ[f"{pool}_NUM_THREADS"] = "1"
     results = []

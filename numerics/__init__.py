@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 _HOMES = {
+    "sweeping": "sweep",
     "Connectivity": "coast.connectivity",
     "assembly": "community.assembly",
     "check_claim": "verification.claims",
@@ -21,7 +22,7 @@ _HOMES = {
     "lattice_patterns": "lattice.patterns",
     "lattice_invasion": "lattice.invasion",
     "lattice_snapshots": "lattice.snapshots",
-    "load_phase_diagram": "classify.phase",
+    "load": "loading",
     "measured_pressure": "lattice.pressure",
     "mechanisms": "fluctuations.mechanisms",
     "niche_differences": "community.niche",
@@ -45,7 +46,6 @@ __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
     from numerics.classify import classifier as classifier
-    from numerics.classify.phase import load_phase_diagram as load_phase_diagram
     from numerics.classify.phase import phase_diagram as phase_diagram
     from numerics.coast.connectivity import Connectivity as Connectivity
     from numerics.coast.history import coast_history as coast_history
@@ -67,8 +67,10 @@ if TYPE_CHECKING:
     from numerics.lattice.patterns import lattice_patterns as lattice_patterns
     from numerics.lattice.pressure import measured_pressure as measured_pressure
     from numerics.lattice.snapshots import lattice_snapshots as lattice_snapshots
+    from numerics.loading import load as load
     from numerics.simulation.ensemble import simulate as simulate
     from numerics.simulation.ode import trajectories as trajectories
+    from numerics.sweep import sweeping as sweeping
     from numerics.verification.claims import check_claim as check_claim
     from numerics.verification.run import verify as verify
     from numerics.views.abundance import plot_abundance as plot_abundance

@@ -1,7 +1,6 @@
 """Classify one chunk of points, each by the cheapest method that settles it."""
 
 from dataclasses import dataclass
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from numerics.classify.search import MAX_SEARCHED_SPECIES
 from numerics.classify.verdicts import DECIDED, EXACT, KEY_WIDTH, MAX_ATTRACTORS, REASONS, ROW_STATE
 from numerics.classify.watch import new_watch
 from numerics.classify.workspace import Floats, Integers, new_table, new_workspace
-from numerics.codegen import dynamics, equilibria
+from numerics.codegen import dynamics, equilibria, screen
 from numerics.codegen.modules import compiled
 from numerics.dynamics.coordinates import new_stepper
 from numerics.sweep import paced
@@ -103,10 +102,10 @@ def _screen_key(bits: int) -> Key:
 
 
 def classify_chunk(
-    screen: ModuleType | None,
     points: Points,
     bounds: tuple[int, int],
     *,
+    screened: bool,
     states: bool,
     thorough: bool,
 ) -> ChunkResult:
@@ -114,10 +113,10 @@ def classify_chunk(
     start, stop = bounds
     codes = np.empty(stop - start, dtype=np.uint16)
     keys: dict[int, Key] = {}
-    if screen is None:
+    if not screened:
         left = np.arange(len(codes))
     else:
-        seen, left = run_screen(screen, points, start, codes)
+        seen, left = run_screen(compiled(points.model, screen), points, start, codes)
         keys = {bits: _screen_key(bits) for bits in np.flatnonzero(seen).tolist() if bits}
         if not len(left):
             return ChunkResult(codes, keys, np.empty((0, ROW_STATE)))

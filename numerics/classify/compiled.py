@@ -112,7 +112,9 @@ class Classifier:
         _ = self.module, self.dynamics  # derive once, here, and not in every thread
         screens = points.size >= _POINTS_TO_SCREEN and not (states or self.thorough)
         screened = self._screen if screens else None
-        work = partial(classify_chunk, screened, points, states=states, thorough=self.thorough)
+        work = partial(
+            classify_chunk, points, screened=bool(screened), states=states, thorough=self.thorough
+        )
         # Where no point can need simulation, a small chunk is mostly overhead.
         smallest = 2**19 if screened and not screened.MAY_CYCLE else 16
         largest = max(smallest, 2**18 if screened else 2**14)

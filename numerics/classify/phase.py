@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping, Sequence
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,10 +20,11 @@ from numerics.classify.axes import (
     grid,
     split_settings,
 )
-from numerics.data.files import PICTURE_SUFFIXES, check_output, replacing
+from numerics.data.saved import PHASE_DIAGRAM, provenance, save_result
 from numerics.lattice.closure_diagram import closure_grid
 from numerics.simulation.diagram import SIMULATED_POINTS, simulate_grid
 from numerics.simulation.engines import find_engine, take_options
+from numerics.sweep import sweeping
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
 from theory.fluctuations.moments import DEFAULT_ORDER, check_order
@@ -33,9 +33,7 @@ from theory.model import Model
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as PlotAxes
 
-FORMAT_VERSION = 1
 MAX_ABUNDANCE_VALUES = 200_000_000
-SUFFIXES = (*PICTURE_SUFFIXES, ".nc")
 
 _VERDICT_FIELDS = ("outcome", "method", "fluctuating", "reason")
 _OWN_NAMES = ("verdict_code", "verdict", "abundance", "attractor", "state")
@@ -131,15 +129,7 @@ class PhaseDiagram(xr.Dataset):
         self, path: str | os.PathLike[str], *, share: str | None = None, boundaries: bool = True
     ) -> None:
         """Write the data (.nc) or the picture (.png, .svg, .pdf), whole or not at all."""
-        with replacing(check_output(path, SUFFIXES)) as scratch:
-            if scratch.suffix == ".nc":
-                encoding = {"verdict_code": {"zlib": True, "complevel": 1}}
-                self.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
-            else:
-                from numerics.views.style import offscreen_axes, save_picture
-
-                ax = self.plot(offscreen_axes(), share=share, boundaries=boundaries)
-                save_picture(ax, scratch)
+        save_result(path, self, lambda ax: self.plot(ax, share=share, boundaries=boundaries))
 
 
 def phase_diagram(
@@ -180,11 +170,12 @@ def phase_diagram(
     simulates = engine not in ("classifier", "closure")
     own = take_options(find_engine(engine, model), model, axes) if simulates else {}
     swept, fixed = split_settings(model, {**(axes_mapping or {}), **axes})
-    swept = swept or choose_axes(model, fixed, order=order)
+    with sweeping():  # these trials are no part of a checkpoint
+        swept = swept or choose_axes(model, fixed, order=order)
     if not swept:
         raise InputError("The model has no parameter to vary. Add one under [parameters].")
     runs: dict[str, Any] = {"time": time, "burn_in": burn_in, "size": size, "start": start}
-    runs |= {"replicates": replicates, "seed": seed, "least_share": least_share, "threads": threads}
+    runs |= {"replicates": replicates, "seed": seed, "least_share": least_share}
     runs = {name: value for name, value in runs.items() if value is not None}
     _check_engine(engine, runs, abundances or thorough)
     if engine != "classifier" and points is None:
@@ -194,37 +185,24 @@ def phase_diagram(
     check_axes(model, built, fixed)
     _check_layout(model, built, abundances)
     if engine != "classifier":
-        diagram = _simulated(model, built, fixed, engine=engine, **runs, **own)
+        diagram = _simulated(model, built, fixed, engine=engine, threads=threads, **runs, **own)
         # The order is that of the boundaries that a plot draws.
         return diagram.assign_attrs({"order": check_order(order)} if model.random else {})
     classify = classifier(model, order=order, thorough=thorough)
-    found = classify({**fixed, **grid(built)}, abundances=abundances, outside="undecided")
+    found = classify(
+        {**fixed, **grid(built)}, abundances=abundances, outside="undecided", threads=threads
+    )
     dims = tuple(reversed(built))
     diagram = PhaseDiagram(
         {"verdict_code": (dims, found.codes), **_verdict_table(found.verdicts)},
         coords=built,
-        attrs=_provenance(model, fixed) | ({"order": order} if model.random else {}),
+        attrs=provenance(PHASE_DIAGRAM, model, fixed, engine=engine)
+        | ({"order": order} if model.random else {}),
     )
     if found.abundance is not None:
         diagram["abundance"] = ((*dims, "attractor", "state"), found.abundance)
         diagram.coords["state"] = list(model.states)
     return diagram
-
-
-def load_phase_diagram(path: str | os.PathLike[str]) -> PhaseDiagram:
-    """Read a diagram that `PhaseDiagram.save` wrote as NetCDF."""
-    if not os.path.isfile(path):
-        raise InputError(f"There is no file {path}. Check the path.")
-    mend = "Give a .nc file written by `sympatry phase` or PhaseDiagram.save."
-    try:
-        data = xr.load_dataset(path, engine="h5netcdf")
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read as NetCDF. {mend}") from error
-    if "verdict_code" not in data or "format_version" not in data.attrs:
-        raise InputError(f"{path} is not a phase diagram. {mend}")
-    if data.attrs["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{path} was written by a newer Sympatry. Upgrade to read it.")
-    return PhaseDiagram(data.data_vars, coords=data.coords, attrs=data.attrs)
 
 
 def _check_engine(engine: str, runs: Mapping[str, Any], classifier_options: bool) -> None:
@@ -251,7 +229,7 @@ def _simulated(
     return PhaseDiagram(
         {**codes, **_verdict_table(found.verdicts), **found.means.data_vars},
         coords={**axes, **found.means.coords},
-        attrs=_provenance(model, fixed) | found.means.attrs,
+        attrs=provenance(PHASE_DIAGRAM, model, fixed, engine=engine) | found.means.attrs,
     )
 
 
@@ -272,15 +250,4 @@ def _verdict_table(verdicts: Sequence[Verdict]) -> dict[str, tuple[str, np.ndarr
     return {
         f"verdict_{field}": ("verdict", np.array(column, dtype=object))
         for field, column in zip(_VERDICT_FIELDS, zip(*rows, strict=True), strict=True)
-    }
-
-
-def _provenance(model: Model, fixed: Mapping[str, float]) -> dict[str, Any]:
-    packages = ("sympatry", "sympy", "numba", "numpy")
-    return {
-        "format_version": FORMAT_VERSION,
-        "engine": "classifier",
-        "model": model.to_toml(),
-        "parameters": json.dumps(dict(fixed)),
-        "versions": json.dumps({name: version(name) for name in packages}),
     }

@@ -53,6 +53,7 @@ class Points:
     def __init__(self, model: Model, values: Mapping[str, Any]) -> None:
         self.model = model
         given = {name: _as_floats(model, name, value) for name, value in values.items()}
+        self._given = given
         try:
             self.shape = np.broadcast_shapes(*(array.shape for array in given.values()))
         except ValueError:
@@ -80,6 +81,9 @@ class Points:
         self.vector = np.array([self.fixed.get(name, 0.0) for name in order])
         rows = [[order.index(k), a.ctypes.data, *a.strides] for k, a in self.varying.items()]
         self.layout: Integers = np.array([[0, 0, *shape], *rows], dtype=np.int64)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Points, (self.model, self._given)  # the layout holds addresses in this process
 
     def values_at(self, index: int) -> dict[str, float]:
         """Return every parameter's value at one point, counted in C order."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from numerics.cli.options import load, model_options, number
+from numerics.cli.options import load, model_options, number, save, sweep_options
 from numerics.cli.output import notice, print_json, say
 
 if TYPE_CHECKING:
@@ -27,7 +27,8 @@ _FORMS = "LOW:HIGH, loguniform:LOW:HIGH, normal:MEAN:SD, lognormal:MEAN:SD or ga
 @click.option("--community", metavar="A+B", help="Ask only whether this community attracts.")
 @click.option("--draws", default="100000", metavar="N", show_default=True, help="How many.")
 @click.option("--seed", type=int, metavar="N", help="Repeat an earlier run.")
-@click.option("-o", "--output", metavar="FILE", help="Draw the plot as .png, .svg or .pdf.")
+@click.option("-o", "--output", metavar="FILE", help="A picture (.png, .svg, .pdf) or data (.nc).")
+@sweep_options
 def assemble(
     source: str,
     settings: dict[str, str],
@@ -36,13 +37,15 @@ def assemble(
     community: str | None,
     draws: Any,
     seed: int | None,
+    threads: int | None,
     output: str | None,
 ) -> None:
     """Estimate the probability of each outcome when parameters are drawn at random."""
     from numerics.community.assembly import assembly
-    from numerics.data.files import PICTURE_SUFFIXES, check_output, replacing
+    from numerics.community.tally import SUFFIXES
+    from numerics.data.files import check_output
 
-    target = None if output is None else check_output(output, PICTURE_SUFFIXES)
+    target = None if output is None else check_output(output, SUFFIXES)
     model, values = load(source, settings)
     given: dict[str, Any] = dict(values)
     for item in laws:
@@ -51,12 +54,9 @@ def assemble(
             raise click.UsageError(f"{name} is given twice. Keep one of the two.")
         given[name] = _law(f"--draw {item}", text) if text else _own_range(model, name)
     draws = number(draws, "--draws")
-    result = assembly(model, given, community=community, draws=draws, seed=seed)
+    result = assembly(model, given, community=community, draws=draws, seed=seed, threads=threads)
     if target is not None:
-        from numerics.views.style import offscreen_axes, save_picture
-
-        with replacing(target) as scratch:
-            save_picture(result.plot(offscreen_axes()), scratch)
+        save(result, target)
         notice(f"Wrote {target}")
     if as_json:
         print_json(result.to_json())

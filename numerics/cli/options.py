@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable
+from functools import wraps
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -101,3 +103,29 @@ def load(source: str, settings: dict[str, str]) -> tuple[Model, dict[str, float]
                 f"--set: {name!r} is not a parameter. {suggest(name, model.parameters)}"
             )
     return model, {name: number(text, f"--set {name}") for name, text in settings.items()}
+
+
+def sweep_options(command: Command) -> Command:
+    """Add --threads and --scheduler, and keep a checkpoint beside the command's -o file."""
+
+    @click.option("--threads", type=int, metavar="N", help="By default, all cores.")
+    @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+    @wraps(command)
+    def swept(scheduler: str | None, **arguments: Any) -> None:
+        from numerics.sweep import sweeping
+
+        folder = arguments["output"] and f"{arguments['output']}.checkpoint"
+        if folder and os.path.isdir(folder):
+            notice(f"Resuming from {folder}.")
+        with sweeping(scheduler, checkpoint=folder or None):
+            command(**arguments)
+
+    return swept
+
+
+def save(result: Any, target: Any, **options: Any) -> None:
+    """Save a swept result. The small jobs that draw its picture stay out of the sweep."""
+    from numerics.sweep import sweeping
+
+    with sweeping():
+        result.save(target, **options)

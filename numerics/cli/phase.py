@@ -13,6 +13,8 @@ from numerics.cli.options import (
     note_order,
     number,
     read_settings,
+    save,
+    sweep_options,
     thorough_option,
 )
 from numerics.cli.output import notice, print_json, say
@@ -50,7 +52,6 @@ _AXIS = "NAME=LOW:HIGH:POINTS"
     help="A state's initial density. Repeat for others.",
 )
 @click.option("--seed", type=int, metavar="N", help="Repeat the runs that had this seed.")
-@click.option("--threads", type=int, metavar="N", help="For the runs. By default, all cores.")
 @click.option("--stop", metavar="RULE", help="On a lattice: time (default), or paper.")
 @click.option("--least-share", type=float, metavar="P", help="A rarer species counts as excluded.")
 @click.option("--share", metavar="SPECIES", help="Draw this species' simulated share in grey.")
@@ -58,6 +59,7 @@ _AXIS = "NAME=LOW:HIGH:POINTS"
 @expansion_option
 @thorough_option
 @click.option("-o", "--output", metavar="FILE", help="Write a .png, .svg, .pdf or .nc file.")
+@sweep_options
 def phase(
     source: str,
     settings: dict[str, str],
@@ -102,7 +104,7 @@ def phase(
         model, {**axes, **values}, abundances=abundances, order=order, thorough=thorough, **options
     )
     if target is not None:
-        diagram.save(target, share=share)
+        save(diagram, target, share=share)
     spans: list[dict[str, Any]] = [
         {"name": name, "low": float(axis[0]), "high": float(axis[-1]), "points": len(axis)}
         for name, axis in diagram.axes.items()

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from numerics.cli.options import load, model_options, number, read_settings
+from numerics.cli.options import load, model_options, number, read_settings, save, sweep_options
 from numerics.cli.output import notice, print_json, say
 
 
@@ -45,8 +45,8 @@ from numerics.cli.output import notice, print_json, say
 @click.option("--cycle", is_flag=True, help="Take the matrices in turn, not at random.")
 @click.option("--normalise", metavar="RULE", help="mean (default), year, source or none.")
 @click.option("--seed", type=int, metavar="N", help="Repeat the runs that had this seed.")
-@click.option("--threads", type=int, metavar="N", help="By default, all cores.")
 @click.option("-o", "--output", metavar="FILE", help="A picture (.png, .svg, .pdf) or data (.nc).")
+@sweep_options
 def simulate(
     source: str,
     settings: dict[str, str],
@@ -70,7 +70,7 @@ def simulate(
     options = {name: value for name, value in options.items() if value is not None}
     runs = ensemble.simulate(model, values, start=densities, **options)
     if output is not None:
-        runs.save(output)
+        save(runs, output)
         notice(f"Wrote {output}.")
     if as_json:
         print_json(runs.to_json())

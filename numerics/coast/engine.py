@@ -14,7 +14,7 @@ from numerics.dynamics.random import stream_key
 from numerics.dynamics.steps import FAILED, NEGATIVE, OK, UNBOUNDED
 from numerics.fluctuations.sampling import draw
 from numerics.simulation.batch import Batch, Paths
-from numerics.sweep.threads import paced
+from numerics.sweep import paced
 from theory.model import Model
 
 OPTIONS = ("dispersal", "connectivity")

@@ -16,9 +16,10 @@ from numerics.coast.engine import FAULTS, Runner
 from numerics.coast.kernels import probe
 from numerics.dynamics.random import stream_key
 from numerics.simulation.batch import Batch, Paths
-from numerics.simulation.ensemble import checked_seed, schedule, whole
+from numerics.simulation.ensemble import schedule
 from numerics.simulation.ode import check_size
 from numerics.simulation.start import initial_state
+from numerics.sweep import checked_seed, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError
 from theory.model import Model, formula

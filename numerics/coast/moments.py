@@ -13,7 +13,7 @@ from numerics.coast.connectivity import Connectivity
 from numerics.coast.history import carrying, parameter_point
 from numerics.coast.kernels import CYCLED, Sea, probe
 from numerics.dynamics.random import stream_key
-from numerics.simulation.ensemble import checked_seed, whole
+from numerics.sweep import checked_seed, whole
 from theory.derivation import ModelLike, as_model
 from theory.model import Model
 from theory.model.names import names_in

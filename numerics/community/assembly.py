@@ -1,6 +1,5 @@
 """`assembly(model)`: the probability of each outcome when parameters are drawn at random."""
 
-import secrets
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from numerics.classify.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.community.draws import Pool, read_pool
 from numerics.community.sieve import Floats, face_module, may_persist
 from numerics.community.tally import ATTRACTS, DOES_NOT, Assembly
-from numerics.sweep import chunk_bounds, run_chunks
+from numerics.sweep import checked_seed, chunk_bounds, run_chunks, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError
 from theory.fluctuations.spatial import deterministic
@@ -78,12 +77,6 @@ class Job:
         return ATTRACTS if community_name(self.community) in outcome.split("|") else DOES_NOT
 
 
-def _whole(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 or value < least:
-        raise InputError(f"{name} is {value!r}. Give a whole number from {least} up.")
-    return int(value)  # type: ignore[call-overload]
-
-
 def assembly(
     model: ModelLike,
     distributions: Mapping[str, Any] | None = None,
@@ -105,8 +98,8 @@ def assembly(
     """
     model = deterministic(as_model(model))
     pool = read_pool(model, {**(distributions or {}), **values})
-    draws = _whole("draws", draws, 1)
-    seed = secrets.randbits(48) if seed is None else _whole("seed", seed, 0)
+    draws = whole("draws", draws, 1)
+    seed = checked_seed(seed)
     if not (isinstance(confidence, Real) and 0 < confidence < 1):
         raise InputError(f"confidence is {confidence!r}. Give a number such as 0.95.")
     members = None

@@ -9,7 +9,7 @@ import xarray as xr
 
 from numerics.data.pattern_map import ALL, PointMap, as_floats, read_map
 from numerics.data.pattern_pairs import ISOTROPIC, NONE, PERIODIC, TRANSLATE, Floats, pairs_within
-from numerics.simulation.ensemble import checked_seed, whole
+from numerics.sweep import checked_seed, whole
 from theory.errors import InputError, LimitError, suggest
 
 # Each correction's code, and the share of the window's shorter side out to which it holds.

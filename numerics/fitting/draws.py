@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from numerics.classify import classifier
 from numerics.classify.verdicts import BREAKS_CONSTRAINT, REASONS
-from numerics.community.assembly import _whole
 from numerics.community.draws import Pool
 from numerics.community.tally import Assembly
 from numerics.data.tables import Table, read_table
 from numerics.fitting.result import Fit
+from numerics.sweep import whole
 from numerics.views.outcomes import outcome_words
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
@@ -94,14 +94,14 @@ def outcome_shares(
     """
     if not (isinstance(confidence, Real) and 0 < confidence < 1):
         raise InputError(f"confidence is {confidence!r}. Give a number such as 0.95.")
-    seed = _whole("seed", seed, 0)
+    seed = whole("seed", seed, 0)
     model = deterministic(source.model if isinstance(source, Fit) else as_model(source))
     if table is not None:
         if draws is not None:
             raise InputError("Each row of the table is one draw. Leave out `draws`.")
         columns = _table_draws(model, read_table(table))
     elif isinstance(source, Fit):
-        count = DEFAULT_DRAWS if draws is None else _whole("draws", draws, 1)
+        count = DEFAULT_DRAWS if draws is None else whole("draws", draws, 1)
         columns = _normal_draws(source, count, seed)
     else:
         raise InputError("Give a fit, or a model and a table with one draw in each row.")

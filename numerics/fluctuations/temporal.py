@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any, Literal, NoReturn
 
 import numpy as np
@@ -40,8 +41,9 @@ class TemporalClassifier(Classifier):
         """The generated numba code."""
         return criteria(self.model, self.order).source
 
-    def _classify(self, points: Points, start: int, stop: int) -> Chunk:
+    def _classify(self, points: Points, span: tuple[int, int]) -> Chunk:
         """Decide once for each distinct pattern of signs."""
+        start, stop = span
         model, compiled = self.model, criteria(self.model, self.order)
         rows = np.tile(np.append(points.vector, 1.0), (stop - start, 1))
         for name, array in points.varying.items():
@@ -71,9 +73,7 @@ class TemporalClassifier(Classifier):
     ) -> Iterator[tuple[tuple[int, int], Chunk]]:
         _ = criteria(self.model, self.order).module  # compile here, and not in every thread
         bounds = chunk_bounds(points.size, smallest=2**12, largest=2**15)
-        for span, chunk in run_chunks(
-            lambda span: self._classify(points, *span), bounds, threads=threads
-        ):
+        for span, chunk in run_chunks(partial(self._classify, points), bounds, threads=threads):
             if refuse and _OUTSIDE in chunk[0]:
                 broken = np.array([each == _OUTSIDE for each in chunk[0]])[chunk[1]]
                 self.model.values(points.values_at(span[0] + int(broken.argmax())))

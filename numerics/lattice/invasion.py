@@ -15,10 +15,10 @@ from numerics.classify.workspace import Floats
 from numerics.lattice.engine import started, to_the_end
 from numerics.lattice.rules import ACTOR, Rules, checked_side, lattice_rules
 from numerics.simulation.batch import Batch
-from numerics.simulation.ensemble import checked_seed, schedule, whole
+from numerics.simulation.ensemble import schedule
 from numerics.simulation.start import initial_state
 from numerics.simulation.stationarity import Drift, NotStationaryWarning, warn_of_drift
-from numerics.sweep.threads import run_chunks
+from numerics.sweep import checked_seed, run_chunks, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, suggest
 from theory.model import Model

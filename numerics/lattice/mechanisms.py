@@ -16,7 +16,7 @@ from numerics.lattice.contrasts import Contrasts, Key, events_at_values, harms, 
 from numerics.lattice.patterns import disc_mask, membership
 from numerics.lattice.pressure import LEVEL, disc_radii, lattice_side
 from numerics.lattice.snapshots import lattice_snapshots
-from numerics.simulation.ensemble import checked_seed, whole
+from numerics.sweep import checked_seed, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError
 from theory.model import Model

@@ -15,8 +15,8 @@ from numerics.classify.workspace import Floats
 from numerics.lattice.patterns import count_pairs, disc_mask, mean_and_error
 from numerics.lattice.rules import Codes, checked_side, lattice_rules
 from numerics.lattice.snapshots import lattice_snapshots
-from numerics.simulation.ensemble import checked_seed, whole
 from numerics.simulation.ode import checked_times
+from numerics.sweep import checked_seed, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
 from theory.model import Model

@@ -13,10 +13,9 @@ from numerics.classify.points import Points
 from numerics.lattice.engine import started
 from numerics.lattice.rules import Codes, checked_side
 from numerics.simulation.batch import Batch
-from numerics.simulation.ensemble import checked_seed, whole
 from numerics.simulation.ode import checked_times
 from numerics.simulation.start import initial_state
-from numerics.sweep.threads import run_chunks
+from numerics.sweep import checked_seed, run_chunks, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
 from theory.model import Model
@@ -67,8 +66,9 @@ def lattice_snapshots(
         rows[:, k] = np.asarray(given.get(name, parameter.value), dtype=float)
     batch = Batch(model, rows, starts, grid, grid[-1], 0.0, side, seed, paired=True)
     codes = np.empty((len(rows), count, len(grid), side, side), dtype=np.uint8)
-    for _ in run_chunks(partial(_record, batch, initial, codes), range(count), threads=threads):
-        pass
+    work = partial(_record, batch, initial)
+    for replicate, found in run_chunks(work, range(count), threads=threads):
+        codes[:, replicate] = found
     attrs = {
         "model": model.to_toml(),
         "states": list(model.states),
@@ -84,14 +84,16 @@ def lattice_snapshots(
     return snapshots if states.ndim == 2 else snapshots.isel(point=0)
 
 
-def _record(batch: Batch, initial: Codes | None, codes: Codes, replicate: int) -> None:
+def _record(batch: Batch, initial: Codes | None, replicate: int) -> Codes:
+    codes = np.empty((len(batch), len(batch.times), batch.size, batch.size), dtype=np.uint8)
     # Each replicate takes its own range of streams.
     for rows, torus, _ in started(replace(batch, first=replicate * len(batch))):
-        out = codes[rows, replicate]
+        out = codes[rows]
         if initial is not None:
             torus.place(initial[replicate].reshape(-1), np.ones(len(out), dtype=bool))
         for index in torus.visit(batch.times):
             out[:, index] = torus.codes().reshape(-1, batch.size, batch.size)
+    return codes
 
 
 def _checked_initial(model: Model, initial: Any, count: int, size: Any, start: Any) -> Codes:

@@ -16,10 +16,11 @@ from numerics.classify.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.classify.workspace import Floats, Integers
 from numerics.simulation.batch import Batch, Paths
 from numerics.simulation.engines import Engine, find_engine, run_batches
-from numerics.simulation.ensemble import DEFAULT_REPLICATES, checked_seed, schedule, whole
+from numerics.simulation.ensemble import DEFAULT_REPLICATES, schedule
 from numerics.simulation.gillespie import MAX_COUNT
 from numerics.simulation.start import initial_state, is_kept
 from numerics.simulation.stationarity import NAMES, Drift, warn_of_drift
+from numerics.sweep import checked_seed, whole
 from theory.errors import InputError, LimitError
 from theory.model import Model, community_name
 
@@ -64,7 +65,7 @@ class _Tally:
     def add(self, replicate: int, part: Batch, paths: Paths) -> None:
         """Count the runs of one replicate at some consecutive points."""
         rows = slice(part.first, part.first + len(part))
-        abundance = paths.final @ self.members
+        abundance = (paths.final[:, :, None] * self.members).sum(axis=1)  # BLAS varies with size
         present = abundance * part.size**self.engine.dimensions >= 0.5
         total = abundance.sum(axis=1, keepdims=True)
         share = np.where(present.any(axis=1, keepdims=True), abundance, 0) / np.where(
@@ -217,7 +218,10 @@ def _on_grid(
 
     decided, agreement = tally.decide()
     codes = spread(decided, tally.code("undecided", REASONS[BREAKS_CONSTRAINT]))
-    used, places = np.unique(codes, return_inverse=True)
+    # The order in which verdicts were met depends on the chunks, so they are sorted.
+    verdicts = sorted(tally.table, key=repr)
+    ranks = np.array([verdicts.index(verdict) for verdict in tally.table])
+    used, places = np.unique(ranks[codes], return_inverse=True)
     labels = {"state": list(model.states), "species": list(model.species)}
     means = xr.Dataset({"agreement": (dims, spread(agreement, np.nan))}, labels, attrs)
     for name, sums in tally.sums.items():
@@ -228,6 +232,5 @@ def _on_grid(
         warn_of_drift(test, model.states)
         for name in NAMES:
             means[name] = ((*dims, *test[name].dims[1:]), spread(test[name].values, np.nan))
-    verdicts = list(tally.table)
     narrow = places.reshape(inside.shape).astype(np.min_scalar_type(len(used)))
     return Simulated(narrow, tuple(verdicts[code] for code in used), means)

@@ -15,7 +15,7 @@ from numerics.simulation.deterministic import run_ode
 from numerics.simulation.environment import run_environment
 from numerics.simulation.gillespie import run_gillespie
 from numerics.simulation.ode import FAULTS
-from numerics.sweep.threads import run_chunks, thread_count
+from numerics.sweep import run_chunks, width
 from theory.errors import InputError, suggest
 from theory.model import Model
 
@@ -112,7 +112,7 @@ def run_batches(
     engine: Engine, batches: Iterable[Batch], *, threads: int | None = None
 ) -> Iterator[tuple[Batch, Paths]]:
     """Do as `run_batch` for one batch after another, with no idle threads between them."""
-    parts = (part for batch in batches for part in _parts(engine, batch, thread_count(threads)))
+    parts = [part for batch in batches for part in _parts(engine, batch, width(threads))]
     return run_chunks(engine.run, parts, threads=threads)
 
 

@@ -2,16 +2,15 @@
 
 import json
 import numbers
-import secrets
 from collections.abc import Mapping
 from dataclasses import replace
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from numerics.classify.points import Points
 from numerics.classify.workspace import Floats
+from numerics.data.saved import SIMULATION, provenance
 from numerics.simulation.batch import Batch, Paths
 from numerics.simulation.engines import Engine, find_engine, run_batch, take_options
 from numerics.simulation.gillespie import MAX_COUNT
@@ -19,6 +18,7 @@ from numerics.simulation.ode import check_size, checked_times, times_up_to
 from numerics.simulation.result import Simulation
 from numerics.simulation.start import initial_state
 from numerics.simulation.stationarity import Drift, warn_of_drift
+from numerics.sweep import checked_seed, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError
 from theory.model import Model
@@ -78,20 +78,15 @@ def simulate(
     paths = _finished_paths(chosen, batch, threads)
     if runs < count:
         paths = Paths(*(np.repeat(array, count, axis=0) for array in paths.arrays))
-    attrs = {
-        "engine": engine,
-        "model": model.to_toml(),
-        "parameters": json.dumps(point.fixed),
+    drawn_from = seed if chosen.stochastic else None
+    attrs = provenance(SIMULATION, model, point.fixed, engine=engine, seed=drawn_from) | {
         "start": json.dumps(dict(zip(model.states, state.tolist(), strict=True))),
         "end": end,
         "burn_in": float(burn_in),
         "size": size,
-        "versions": json.dumps({name: version(name) for name in ("sympatry", "numba", "numpy")}),
     }
     if options:
         attrs["options"] = json.dumps(options, default=repr)
-    if chosen.stochastic:
-        attrs["seed"] = seed if seed < 2**63 else str(seed)  # NetCDF has no longer integers
     found = _labelled(batch, paths, size**chosen.dimensions, attrs)
     if paths.blocks is not None:
         test = Drift.of_replicates(paths.blocks)
@@ -100,18 +95,6 @@ def simulate(
     if options.get("stop") == "paper":
         found["stopped"] = ("replicate", paths.reached)
     return found
-
-
-def checked_seed(seed: Any) -> int:
-    """Return the seed, or a fresh one for None."""
-    return secrets.randbits(48) if seed is None else whole("seed", seed, 0)
-
-
-def whole(name: str, value: Any, least: int) -> int:
-    """Return an option as an integer, if it is one and no less than `least`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 or value < least:
-        raise InputError(f"{name} is {value!r}. Give a whole number from {least} up.")
-    return int(value)  # type: ignore[call-overload]
 
 
 def schedule(model: Model, time: Any, times: Any, burn_in: Any) -> tuple[Floats, float]:

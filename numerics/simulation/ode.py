@@ -5,6 +5,7 @@ import numbers
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -67,26 +68,42 @@ def integrate(
     shape, n = starts.shape[:-1], len(model.states)
     check_size(starts.size * len(grid))
     spread = {name: np.broadcast_to(values[name], shape) for name in checked.varying}
-    points, module = Points(model, {**values, **spread}), compiled(model, dynamics)
-    size = math.prod(shape)
-    out = np.full((size, len(grid), n), np.nan)
+    points, size = Points(model, {**values, **spread}), math.prod(shape)
+    compiled(model, dynamics)  # once here, and not in every thread
+    out = np.empty((size, len(grid), n))
     status, reached = np.empty(size, dtype=np.int64), np.empty(size)
-    arrays = (points.layout, np.ascontiguousarray(starts.reshape(size, n)), grid)
-
-    def work(bounds: tuple[int, int]) -> None:
-        s, r = new_stepper(model, module, tolerance), np.zeros(1, PROGRESS)[0]
-        s["p"][: len(points.vector)] = points.vector
-        (r["run"], r["stop"]), r["log"], r["fed"][:n] = bounds, bool(log), module.FED
-
-        def step(done: int, stop: int) -> int:
-            continue_runs(s, r, *arrays, out, status, reached, stop - done)
-            return ENDLESS if r["run"] == r["stop"] else stop
-
-        paced(step, ENDLESS, first=2000)
-
-    for _ in run_chunks(work, chunk_bounds(size, smallest=32, largest=4096), threads=threads):
-        pass
+    work = partial(_integrate_chunk, points, starts.reshape(size, n), grid, tolerance, bool(log))
+    chunks = chunk_bounds(size, smallest=32, largest=4096)
+    for (first, stop), runs in run_chunks(work, chunks, threads=threads):
+        rows = slice(first, stop)
+        out[rows], status[rows], reached[rows] = runs.states, runs.status, runs.reached
     return Runs(out.reshape(*shape, len(grid), n), status.reshape(shape), reached.reshape(shape))
+
+
+def _integrate_chunk(
+    points: Points,
+    starts: Floats,
+    grid: Floats,
+    tolerance: float,
+    log: bool,
+    bounds: tuple[int, int],
+) -> Runs:
+    model, rows = points.model, slice(*bounds)
+    own = Points(model, points.fixed | {name: a.flat[rows] for name, a in points.varying.items()})
+    module, starts = compiled(model, dynamics), np.array(starts[rows], order="C")
+    size, n = starts.shape
+    runs = Runs(np.full((size, len(grid), n), np.nan), np.empty(size, np.int64), np.empty(size))
+    s, r = new_stepper(model, module, tolerance), np.zeros(1, PROGRESS)[0]
+    s["p"][: len(own.vector)] = own.vector
+    r["stop"], r["log"], r["fed"][:n] = size, log, module.FED
+    arrays = (own.layout, starts, grid, runs.states, runs.status, runs.reached)
+
+    def step(done: int, stop: int) -> int:
+        continue_runs(s, r, *arrays, stop - done)
+        return ENDLESS if r["run"] == r["stop"] else stop
+
+    paced(step, ENDLESS, first=2000)
+    return runs
 
 
 def trajectories(

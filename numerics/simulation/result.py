@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from numerics.data.files import PICTURE_SUFFIXES, check_output, replacing
+from numerics.data.saved import SUFFIXES as SUFFIXES
+from numerics.data.saved import save_result
 from theory.model import Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-SUFFIXES = (*PICTURE_SUFFIXES, ".nc")
 
 
 class Simulation(xr.Dataset):
@@ -90,13 +89,7 @@ class Simulation(xr.Dataset):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the data (.nc) or the picture (.png, .svg, .pdf), whole or not at all."""
-        with replacing(check_output(path, SUFFIXES)) as scratch:
-            if scratch.suffix == ".nc":
-                self.to_netcdf(scratch, engine="h5netcdf")
-            else:
-                from numerics.views.style import offscreen_axes, save_picture
-
-                save_picture(self.plot(offscreen_axes()), scratch)
+        save_result(path, self, self.plot)
 
     def _stationarity(self) -> dict[str, Any]:
         if "stopped" in self:

@@ -1,5 +1,7 @@
-"""Run a job in chunks, on all cores, with results in a fixed order."""
+"""Run a job in chunks, on all cores or a cluster, with results in a fixed order."""
 
-from numerics.sweep.threads import chunk_bounds, paced, run_chunks
+from numerics.sweep.chunks import chunk_bounds, run_chunks, width
+from numerics.sweep.plan import checked_seed, sweeping, whole
+from numerics.sweep.threads import paced
 
-__all__ = ["chunk_bounds", "paced", "run_chunks"]
+__all__ = ["checked_seed", "chunk_bounds", "paced", "run_chunks", "sweeping", "whole", "width"]

@@ -7,25 +7,16 @@ safe under fork or under other people's threads.
 import os
 import threading
 import time
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from typing import TypeVar
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
 
 from theory.errors import InputError
 
-Chunk = TypeVar("Chunk")
-Result = TypeVar("Result")
-
-_CHUNKS_WANTED = 64
 _CALL_SECONDS = 0.05
 _worker = threading.local()
-
-
-def chunk_bounds(total: int, *, smallest: int, largest: int) -> Iterator[tuple[int, int]]:
-    """Split range(total) in a way that depends on nothing else, least of all the thread count."""
-    size = min(max(total // _CHUNKS_WANTED, smallest), largest)
-    return ((start, min(start + size, total)) for start in range(0, total, size))
 
 
 def thread_count(threads: int | None) -> int:
@@ -38,25 +29,13 @@ def thread_count(threads: int | None) -> int:
     return threads
 
 
-def run_chunks(
-    work: Callable[[Chunk], Result], chunks: Iterable[Chunk], *, threads: int | None = None
-) -> Iterator[tuple[Chunk, Result]]:
-    """Yield each chunk with its result, in order. Only a few results are held at once."""
-    count = thread_count(threads)
-    if count == 1:
-        yield from ((chunk, work(chunk)) for chunk in chunks)
-        return
+@contextmanager
+def on_threads(count: int, work: Callable[[Any], Any]) -> Iterator[tuple[Callable[..., Any], int]]:
+    """Yield a function that submits a chunk, and `count`. Leaving stops what is still running."""
     stop = threading.Event()
-    waiting: deque[tuple[Chunk, Future[Result]]] = deque()
     pool = ThreadPoolExecutor(count, initializer=lambda: setattr(_worker, "stop", stop))
     try:
-        for chunk in chunks:
-            waiting.append((chunk, pool.submit(work, chunk)))
-            if len(waiting) > 4 * count:
-                first, future = waiting.popleft()
-                yield first, future.result()
-        for first, future in waiting:
-            yield first, future.result()
+        yield partial(pool.submit, work), count
     finally:
         stop.set()
         pool.shutdown(wait=False, cancel_futures=True)
