@@ -1,12 +1,16 @@
 """What random assembly returns: counts, and the probabilities that they estimate."""
 
+import json
+import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+import xarray as xr
 from scipy.special import betaincinv
 
 from numerics.community.draws import Pool
+from numerics.data import saved
 from theory.errors import InputError
 from theory.model import Model, community_name
 
@@ -14,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 ATTRACTS, DOES_NOT = "attracts", "does not attract"
+SUFFIXES = saved.SUFFIXES
 
 
 @dataclass(frozen=True)
@@ -103,6 +108,31 @@ class Assembly:
             "fixed": dict(self.pool.fixed),
         }
 
+    def to_dataset(self) -> xr.Dataset:
+        """Return the estimates over `outcome`, with how they were made, as `save` writes them."""
+        attrs = saved.provenance(
+            saved.ASSEMBLY, self.model, self.pool.fixed, engine="classifier", seed=self.seed
+        )
+        laws = {name: _described(law) for name, law in self.pool.laws.items()}
+        attrs |= {
+            "distributions": json.dumps(laws),
+            "draws": self.draws,
+            "outside": self.outside,
+            "confidence": float(self.confidence),
+        }
+        if self.community:
+            attrs["community"] = self.community
+        outcomes = self.outcomes
+        columns = {
+            field.name: ("outcome", [getattr(each, field.name) for each in outcomes.values()])
+            for field in fields(Estimate)
+        }
+        return xr.Dataset(columns, coords={"outcome": list(outcomes)}, attrs=attrs)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the data (.nc) or the picture (.png, .svg, .pdf), whole or not at all."""
+        saved.save_result(path, self.to_dataset(), self.plot)
+
     def label(self, outcome: str) -> str:
         """Return an outcome's name, with the community if one was asked about."""
         asked = self.community and outcome != "undecided"
@@ -117,3 +147,13 @@ class Assembly:
     def __repr__(self) -> str:
         rows = [f"{self.label(name)}: {each}" for name, each in self.outcomes.items()]
         return "\n".join([*rows, self.caption])
+
+
+def _described(law: Any) -> str:
+    """Name a distribution with its arguments, or by its class if it does not tell them."""
+    if isinstance(law, tuple):
+        return f"{law[0]}:{law[1]}"
+    if hasattr(law, "dist") and hasattr(law, "kwds"):
+        arguments = [*map(str, law.args), *(f"{key}={value}" for key, value in law.kwds.items())]
+        return f"{law.dist.name}({', '.join(arguments)})"
+    return repr(law) if hasattr(law, "icdf") else type(law).__name__

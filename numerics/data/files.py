@@ -3,7 +3,7 @@
 import os
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from theory.errors import InputError
@@ -34,6 +34,24 @@ def replacing(path: Path) -> Iterator[Path]:
     scratch = target.with_name(f".{uuid.uuid4().hex}{path.suffix.lower()}")
     try:
         yield scratch
+        # A full disk may show only here, and a crash must not leave the name on unwritten data.
+        _sync(scratch, os.O_RDWR)
         scratch.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Any earlier file is as it was. "
+            "Free some space, or choose another place."
+        ) from error
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
+    with suppress(OSError):  # not every system can sync a folder
+        _sync(target.parent, os.O_RDONLY)
+
+
+def _sync(path: Path, mode: int) -> None:
+    descriptor = os.open(path, mode)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from numerics import load
 from numerics.classify.axes import build_axes
-from numerics.classify.phase import load_phase_diagram, phase_diagram
+from numerics.classify.phase import phase_diagram
 from theory.errors import InputError, LimitError
 from theory.model import Model
 
@@ -37,7 +38,7 @@ def test_a_slice_knows_its_values(diagram):
 
 def test_netcdf_round_trip(diagram, tmp_path):
     diagram.save(tmp_path / "out.nc")
-    loaded = load_phase_diagram(tmp_path / "out.nc")
+    loaded = load(tmp_path / "out.nc")
     xr.testing.assert_equal(loaded.outcome, diagram.outcome)
     xr.testing.assert_equal(loaded["abundance"], diagram["abundance"])
     assert (loaded.verdicts, loaded.model) == (diagram.verdicts, Model.load(COMPETITION))
@@ -46,7 +47,7 @@ def test_netcdf_round_trip(diagram, tmp_path):
 
 def test_other_files_are_refused():
     with pytest.raises(InputError, match="NetCDF"):
-        load_phase_diagram(COMPETITION)
+        load(COMPETITION)
 
 
 def test_the_chosen_plane_shows_most_outcomes():

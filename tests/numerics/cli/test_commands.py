@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from numerics.classify.phase import load_phase_diagram
+from numerics import load
 from numerics.cli import main
 from numerics.cli.output import print_json
 from theory.model import Model
@@ -76,7 +76,7 @@ def test_invade():
 def test_phase_data():
     found = document("phase MODEL --x a12=0:2:10 --y a21=0:2:6 -o out.nc --abundances")
     assert found["shares"] == dict.fromkeys(["n1", "n2", "n1+n2", "n1|n2"], 0.25)
-    assert load_phase_diagram("out.nc")["abundance"].shape[:2] == (6, 10)
+    assert load("out.nc")["abundance"].shape[:2] == (6, 10)
 
 
 @pytest.mark.parametrize(

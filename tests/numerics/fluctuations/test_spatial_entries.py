@@ -25,7 +25,7 @@ def test_alternative_states_of_the_series_alone_are_undecided():
 
 def test_a_saved_diagram_keeps_the_model_and_the_order(tmp_path):
     numerics.phase_diagram(TURBULENT, fB=(0.11, 0.17, 5), order=1).save(tmp_path / "d.nc")
-    diagram = numerics.load_phase_diagram(tmp_path / "d.nc")
+    diagram = numerics.load(tmp_path / "d.nc")
     assert (diagram.model, diagram.order, diagram.shares()) == (TURBULENT, 1, {"A": 1})
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from numerics import lattice_invasion, load_phase_diagram, pair_closure, phase_diagram, simulate
+from numerics import lattice_invasion, load, pair_closure, phase_diagram, simulate
 from numerics.cli import main
 from theory.derivation import as_model
 from theory.errors import InputError, LimitError
@@ -127,7 +127,7 @@ def test_the_command_takes_the_engine(tmp_path):
     words += " --set sigma_11=3 --set sigma_22=3 -o"
     found = CliRunner().invoke(main, [*words.split(), str(tmp_path / "a.nc")])
     assert json.loads(found.stdout)["engine"] == "closure"
-    assert load_phase_diagram(tmp_path / "a.nc").outcome.values.tolist() == [["n2", "n1"]] * 2
+    assert load(tmp_path / "a.nc").outcome.values.tolist() == [["n2", "n1"]] * 2
 
 
 @pytest.mark.parametrize(

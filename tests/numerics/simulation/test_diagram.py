@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from numerics import load_phase_diagram, phase_diagram
+from numerics import load, phase_diagram
 from numerics.cli.phase import phase
 from numerics.simulation.engines import ENGINES
 from numerics.views.style import offscreen_axes
@@ -92,7 +92,7 @@ def test_broken_constraints_and_stopped_runs_are_undecided():
 def test_a_saved_diagram_keeps_everything_and_plots(tmp_path):
     diagram = phase_diagram("facilitation", PLANE, engine="ode", time=50, least_share=0.01)
     diagram.save(tmp_path / "phase.nc")
-    loaded = load_phase_diagram(tmp_path / "phase.nc")
+    loaded = load(tmp_path / "phase.nc")
     assert loaded.identical(diagram)
     ax = loaded.plot(offscreen_axes(), share="dominant")
     np.testing.assert_allclose(ax.collections[0].get_array(), diagram["share"][..., 0])
