@@ -13,6 +13,7 @@ from numerics.simulation.ensemble import simulate
 from numerics.simulation.ode import integrate
 from numerics.verification.statistics import SIZE_RATIO
 from theory import Model
+from theory.errors import SympatryError
 from theory.model.names import EMPTY
 from theory.model.parameters import write_parameter
 
@@ -23,7 +24,7 @@ _MOST = 10**9
 _EVENTS_A_DRAW = 15  # what a map's draw for one state costs
 
 
-class Unmeasurable(Exception):
+class Unmeasurable(SympatryError):
     """The simulation cannot speak here, for the reason given."""
 
 

@@ -11,6 +11,7 @@ from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean, BooleanAtom
 
 from theory import Model
+from theory.errors import SympatryError
 from theory.roots import SomeRoot, real_roots
 
 Point = Mapping[str, Any]
@@ -20,7 +21,7 @@ _NUDGE = 1e-9
 _STEP = 1e-30
 
 
-class UndefinedError(ArithmeticError):
+class UndefinedError(SympatryError, ArithmeticError):
     """A formula has no real value at a point, or a function no slope."""
 
 
