@@ -13,6 +13,7 @@ from scipy.special import stdtrit
 from numerics.fitting.precision import cautions, covariance_of
 from numerics.fitting.problem import Problem
 from numerics.fitting.search import Minimum, search
+from numerics.sweep import whole
 from theory.errors import InputError
 
 if TYPE_CHECKING:
@@ -83,6 +84,7 @@ class Fit:
 
     def refit(self, held: Mapping[str, float], *, starts: int = 1, seed: int = 0) -> Fit:
         """Fit again from these values, with some parameters held. Warnings stay in `warnings`."""
+        starts, seed = whole("starts", starts, 1), whole("seed", seed, 0)
         old = self.problem
         free = [name for name in self.free if name not in held]
         problem = Problem(

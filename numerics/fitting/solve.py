@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 from numerics.fitting.problem import Problem
 from numerics.fitting.result import Fit
 from numerics.fitting.search import METHODS, search
 from numerics.fitting.series import read_series
+from numerics.sweep import whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, suggest
 from theory.model import Model
@@ -38,7 +39,8 @@ def fit(
     start, fitted except for the states that `start` holds. Ranges are bounds if `ranges` is true.
     """
     model = as_model(model).with_values(values)
-    _check_options(model, method, starts, seed)
+    _check_options(model, method)
+    starts, seed = whole("starts", starts, 1), whole("seed", seed, 0)
     names = _free_names(model, free, values or {})
     series, notices = read_series(model, data, time, observe, where or {}, replicate)
     problem = Problem(model, series, names, _held_start(model, start or {}), ranges)
@@ -56,7 +58,7 @@ def fit(
     return result
 
 
-def _check_options(model: Model, method: str, starts: int, seed: int) -> None:
+def _check_options(model: Model, method: str) -> None:
     if model.random:
         raise InputError(
             "A model with random variables has no single trajectory to fit. "
@@ -64,9 +66,6 @@ def _check_options(model: Model, method: str, starts: int, seed: int) -> None:
         )
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. {suggest(method, METHODS)}")
-    for name, value, least in (("starts", starts, 1), ("seed", seed, 0)):
-        if not isinstance(value, Integral) or value < least:
-            raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
 
 
 def _free_names(model: Model, free: Sequence[str] | None, values: Mapping[str, Any]) -> list[str]:

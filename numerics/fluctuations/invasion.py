@@ -17,8 +17,9 @@ from numerics.classify.results import InvasionRate
 from numerics.fluctuations.exact import exact_invasion_rates, expanded_rates
 from numerics.fluctuations.mean_map import MeanMap
 from numerics.fluctuations.means import Laws
+from numerics.sweep import whole
 from theory.derivation import ModelLike, as_model
-from theory.errors import InputError, NotDerivedError, SympatryError
+from theory.errors import NotDerivedError, SympatryError
 from theory.fluctuations.mechanisms import check_invasion
 from theory.fluctuations.moments import check_order
 from theory.model import Model
@@ -62,12 +63,10 @@ class ExpandedRate(InvasionRate):
         return super().to_json() | finite | {"order": self.order, "far": self.far}
 
 
-def check_options(order: object, seed: object) -> None:
-    """Refuse an order or a seed that means nothing."""
+def check_any_order(order: object) -> None:
+    """Refuse an order that is neither "exact" nor that of an expansion."""
     if order != "exact":
         check_order(order)
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"The seed is {seed!r}. Give a whole number that is not negative.")
 
 
 def _rates(
@@ -122,7 +121,8 @@ def invasion_rates(
     an `ExpansionWarning` for each that is far from exact.
     """
     model, given = as_model(model), {**(mapping or {}), **values}
-    check_options(order, seed)
+    check_any_order(order)
+    seed = whole("seed", seed, 0)
     rates = _rates(model, given, order, seed)
     if order == "exact" or not (
         model.random and all(x.distribution for x in model.random.values())
@@ -187,7 +187,8 @@ def invasion_threshold(
     It is sought `between` two values, by default in the parameter's range.
     """
     model = as_model(model)
-    check_options(order, seed)
+    check_any_order(order)
+    seed = whole("seed", seed, 0)
     community = check_invasion(model, invader, residents)
     if parameter not in model.parameters:
         model.values({parameter: 0})  # raises, with the nearest name

@@ -11,13 +11,14 @@ import numpy as np
 import sympy
 
 from numerics.fluctuations.exact import among_constant_residents
-from numerics.fluctuations.invasion import Order, Values, check_options, one_rate
+from numerics.fluctuations.invasion import Order, Values, check_any_order, one_rate
 from numerics.fluctuations.laws import Floats, nodes, require_distributions
 from numerics.fluctuations.mean_map import MeanMap
 from numerics.fluctuations.means import Laws, evaluate, refine
 from numerics.fluctuations.partition import over_nodes, over_sample
 from numerics.fluctuations.sampling import draw
 from numerics.fluctuations.simulated import resident_sample
+from numerics.sweep import whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, NotDerivedError
 from theory.fluctuations.mechanisms import (
@@ -168,7 +169,8 @@ def mechanisms(
     """
     model, values = as_model(model), {**(values or {}), **named}
     method: Order = "exact" if order == "simulated" else order
-    check_options(method, seed)
+    check_any_order(method)
+    seed = whole("seed", seed, 0)
     if not isinstance(samples, int) or not _SAMPLES[0] <= samples <= _SAMPLES[1]:
         raise InputError(f"samples is {samples!r}. Give {_SAMPLES[0]:,} to {_SAMPLES[1]:,}.")
     community = check_invasion(model, invader, residents)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from numerics.classify.workspace import Floats
+from numerics.sweep import checked_seed
 from numerics.verification.probes import astride, astride_each_inequality, rare_cases
 from numerics.verification.space import MAX_DIGITS, Flags, Space, unlike_pairs
 from numerics.verification.statements import (
@@ -44,6 +45,9 @@ class ClaimResult:
 
     def __bool__(self) -> bool:
         return self.holds
+
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        printer.text(str(self))
 
     def __str__(self) -> str:
         counts = f"{self.passed:,} passed, {self.failed:,} failed, {self.inconclusive:,}"
@@ -118,7 +122,7 @@ def check_claim(
 
     Parameters in `fixed` keep one value. A claim that holds was not refuted, which is no proof.
     """
-    space, rng = Space(model, fixed), np.random.default_rng(seed)
+    space, rng = Space(model, fixed), np.random.default_rng(checked_seed(seed))
     trial = _Trial(
         space, statement(space, claim), *(_community(space, c) for c in (outcome, where))
     )

@@ -8,12 +8,12 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from numerics.classify.workspace import Floats
+from numerics.sweep import whole
 from numerics.verification import sampling
 from numerics.verification.checks import CHECKS, Check
 from numerics.verification.conditions import edge_parameters, formulas
@@ -57,8 +57,7 @@ def verify(
     space = Space(model, {**(values or {}), **fixed})
     if not space.names:
         space.model.values(space.held)
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
+    seed = whole("seed", seed, 0)
     source = "model.toml" if isinstance(model, Model) else os.fspath(model)
     if engine not in (None, "lattice"):
         raise InputError(f"verify has no engine {engine!r}. Give 'lattice', or leave it out.")
@@ -67,13 +66,13 @@ def verify(
             raise InputError("A claim is tested against the classifier. Leave out the engine.")
         if only is not None:
             raise InputError("A claim is tested alone. Leave out either the claim or `only`.")
-        return _test_claim(space, claim, outcome, where, int(seed), source)
+        return _test_claim(space, claim, outcome, where, seed, source)
     if outcome is not None or where is not None:
         raise InputError("An outcome needs a claim: the condition under which it attracts.")
     if engine is not None:
         require_lattice(space.model, space.held)
     progress("Deriving and compiling...")
-    run = Run(_subject(space), space, int(seed), effort, false_alarm, source, engine)
+    run = Run(_subject(space), space, seed, effort, false_alarm, source, engine)
     return run.report(only, progress)
 
 

@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from numerics.classify.workspace import Floats
+from numerics.sweep import whole
 from numerics.views.abundance import state_words
 from numerics.views.outcomes import state_colour
 from numerics.views.style import INK, Entry, add_legend, plain, styled_axes, typeset
@@ -16,8 +17,7 @@ _MOST_NAMES = 30
 
 def plot_means(runs: xr.Dataset, *, ax: Axes | None = None, paths: int = 10) -> Axes:
     """Draw the means over sites of a Simulation's first replicates, and the mean of them all."""
-    if not isinstance(paths, int) or paths < 1:
-        raise InputError(f"paths is {paths!r}. Give a whole number from 1 up.")
+    paths = whole("paths", paths, 1)
     model, density, order = Model.from_toml(runs.attrs["model"]), runs["density"], ("time", ...)
     density = density.expand_dims(
         [n for n in ("replicate", "time", "state") if n not in density.dims]

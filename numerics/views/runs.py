@@ -10,10 +10,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from numerics.simulation.ode import integrate, times_up_to
+from numerics.sweep import whole
 from numerics.views.abundance import state_words
 from numerics.views.outcomes import state_colour
 from numerics.views.style import INK, Entry, add_legend, styled_axes
-from theory.errors import InputError
 from theory.model import Model
 
 _THIN: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.45}
@@ -22,8 +22,7 @@ _BURN_IN = "#EFEFEF"
 
 def plot_runs(runs: xr.Dataset, *, ax: Axes | None = None, paths: int = 10) -> Axes:
     """Draw a Simulation, or a selection of its replicates, times or states."""
-    if not isinstance(paths, int) or paths < 1:
-        raise InputError(f"paths is {paths!r}. Give a whole number from 1 up.")
+    paths = whole("paths", paths, 1)
     model, density = Model.from_toml(runs.attrs["model"]), runs["density"]
     density = density.expand_dims(
         [name for name in ("replicate", "time", "state") if name not in density.dims]
