@@ -47,7 +47,7 @@ def boundary_lines(
             curve, normal = _onto_curve(height, traced)
             test = partial(_verdict_changes, model, axes, fixed)
             if boundary.kind in ("hopf", "flip"):
-                changes = _sparsely(test, curve, _SLOW_SIDE_STEP * normal)
+                changes = _sparsely(partial(test, circled=True), curve, _SLOW_SIDE_STEP * normal)
             else:
                 changes = test(curve, _SIDE_STEP * normal)
             for stretch in _runs(curve, changes):
@@ -100,7 +100,12 @@ def _onto_curve(height: Height, traced: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _verdict_changes(
-    model: Model, axes: Axes, fixed: Mapping[str, float], curve: np.ndarray, step: np.ndarray
+    model: Model,
+    axes: Axes,
+    fixed: Mapping[str, float],
+    curve: np.ndarray,
+    step: np.ndarray,
+    circled: bool = False,
 ) -> np.ndarray:
     sides = np.stack([curve + step, curve - step])
     inside = ((sides >= 0) & (sides <= 1)).all(axis=(0, 2))
@@ -110,6 +115,8 @@ def _verdict_changes(
         found = classifier(model)({**fixed, **points}, outside="undecided")
         looks = np.array([f"{v.outcome} {v.fluctuating}" for v in found.verdicts])[found.codes]
         changes[inside] = looks[0] != looks[1]
+        if circled:  # past a real Hopf point, equilibria alone never settle the outcome
+            changes[inside] &= (found.method != "exact").any(axis=0)
     return changes
 
 

@@ -40,7 +40,16 @@ JOBS = {
     ),
     "temporal": lambda **t: numerics.phase_diagram("lottery", mu=(-1, 1, 90), v=(0.1, 1, 90), **t),
 }
-SLOW_COMMAND = "simulate facilitation --time 200 --size 100000 --replicates 64 --threads 1"
+SLOW_COMMAND = "simulate facilitation --time 400 --size 100000 --replicates 64 --threads 1"
+# This saves from the first chunk on, and heeds Ctrl-C even if the tests run in the background.
+EAGER_MAIN = """
+import signal
+from numerics.cli import main
+from numerics.sweep import chunks
+signal.signal(signal.SIGINT, signal.default_int_handler)
+chunks._BRIEF_SECONDS = -1
+main()
+"""
 
 
 def same(a, b):
@@ -165,10 +174,7 @@ def test_progress_goes_to_standard_error(capsys):
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
 def test_the_same_command_resumes_after_a_kill(how, status, tmp_path):
     command = [sys.executable, "-m", "numerics.cli", *SLOW_COMMAND.split(), "-o", "out.nc"]
-    # A shell starts a background job with Ctrl-C ignored, and children inherit that.
-    restore = "import os, signal, sys; signal.signal(2, signal.SIG_DFL)"
-    restore += "; os.execv(sys.argv[1], sys.argv[1:])"
-    process = subprocess.Popen([sys.executable, "-c", restore, *command], cwd=tmp_path)
+    process = subprocess.Popen([sys.executable, "-c", EAGER_MAIN, *command[3:]], cwd=tmp_path)
     while not list(tmp_path.glob("*/*.chunk")):
         assert process.poll() is None
         time.sleep(0.01)
@@ -183,5 +189,5 @@ def test_the_same_command_resumes_after_a_kill(how, status, tmp_path):
     assert b"Resuming" in again.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["out.nc"]
     saved = xr.load_dataset(tmp_path / "out.nc")
-    options = {"time": 200, "size": 100_000, "replicates": 64, "seed": int(saved.attrs["seed"])}
+    options = {"time": 400, "size": 100_000, "replicates": 64, "seed": int(saved.attrs["seed"])}
     assert (saved["density"] == numerics.simulate("facilitation", **options)["density"]).all()
