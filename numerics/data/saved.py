@@ -41,8 +41,13 @@ def provenance(
         "versions": json.dumps({name: version(name) for name in _PACKAGES}),
     }
     if seed is not None:
-        attrs["seed"] = seed if seed < 2**63 else str(seed)  # NetCDF has no longer integers
+        attrs["seed"] = seed_attribute(seed)
     return attrs
+
+
+def seed_attribute(seed: int) -> int | str:
+    """Return a seed as NetCDF can hold it: as text if it is past 64 bits."""
+    return seed if seed < 2**63 else str(seed)
 
 
 def save_result(

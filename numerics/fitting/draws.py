@@ -14,6 +14,7 @@ from numerics.classify import classifier
 from numerics.classify.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.community.draws import Pool
 from numerics.community.tally import Assembly
+from numerics.data.cells import loose_matches
 from numerics.data.tables import Table, read_table
 from numerics.fitting.result import Fit
 from numerics.sweep import whole
@@ -147,7 +148,7 @@ def _table_draws(model: Model, table: Table) -> Columns:
     """Read the columns that name parameters, and warn of what is left out."""
     found = {name: name for name in model.parameters if name in table.columns}
     for column in (column for column in table.columns if column not in model.parameters):
-        alike = [name for name in model.parameters if _folded(name) == _folded(column)]
+        alike = loose_matches(column, model.parameters)
         if len(alike) > 1 or (alike and alike[0] in found):
             raise InputError(
                 f"{table.source}: column {column!r} could be {' or '.join(alike)}. "
@@ -165,10 +166,6 @@ def _table_draws(model: Model, table: Table) -> Columns:
     for notice in notices:
         warnings.warn(notice, stacklevel=3)
     return {name: np.array(table.numbers(column)) for name, column in found.items()}
-
-
-def _folded(name: str) -> str:
-    return "".join(name.split()).casefold()
 
 
 def _count(

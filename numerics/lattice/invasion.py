@@ -12,6 +12,7 @@ import xarray as xr
 
 from numerics.classify.points import Points
 from numerics.classify.workspace import Floats
+from numerics.data.saved import seed_attribute
 from numerics.lattice.engine import started, to_the_end
 from numerics.lattice.rules import ACTOR, Rules, checked_side, lattice_rules
 from numerics.simulation.batch import Batch
@@ -87,7 +88,7 @@ def lattice_invasion(
     found["density"] = (("replicate", "time"), density)
     found["resident_density"] = ("state", blocks.mean(axis=(0, 1)))
     attrs = {"invader": invader, "residents": residents, "size": side, "burn_in": settled}
-    attrs["seed"] = seed if seed < 2**63 else str(seed)  # NetCDF has no longer integers
+    attrs["seed"] = seed_attribute(seed)
     return found.assign_coords(time=times, state=list(model.states)).assign_attrs(attrs)
 
 

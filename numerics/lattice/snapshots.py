@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from numerics.classify.points import Points
+from numerics.data.saved import seed_attribute
 from numerics.lattice.engine import started
 from numerics.lattice.rules import Codes, checked_side
 from numerics.simulation.batch import Batch
@@ -73,7 +74,7 @@ def lattice_snapshots(
         "model": model.to_toml(),
         "states": list(model.states),
         "parameters": json.dumps(fixed),
-        "seed": seed if seed < 2**63 else str(seed),  # NetCDF has no longer integers
+        "seed": seed_attribute(seed),
     }
     dims = ("point", "replicate", "time", "y", "x")
     coords: dict[str, Any] = {"replicate": np.arange(count), "time": grid}

@@ -14,6 +14,7 @@ from numerics.classify.axes import Axes, grid
 from numerics.classify.results import Verdict
 from numerics.classify.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.classify.workspace import Floats, Integers
+from numerics.data.saved import seed_attribute
 from numerics.simulation.batch import Batch, Paths
 from numerics.simulation.engines import Engine, find_engine, run_batches
 from numerics.simulation.ensemble import DEFAULT_REPLICATES, schedule
@@ -152,7 +153,7 @@ def simulate_grid(
     if least_share is not None:
         attrs["least_share"] = float(least_share)
     if chosen.stochastic:
-        attrs["seed"] = seed if seed < 2**63 else str(seed)  # NetCDF has no longer integers
+        attrs["seed"] = seed_attribute(seed)
     return _on_grid(model, tally, inside, tuple(reversed(axes)), attrs)
 
 

@@ -73,7 +73,7 @@ def integrate(
     out = np.empty((size, len(grid), n))
     status, reached = np.empty(size, dtype=np.int64), np.empty(size)
     work = partial(_integrate_chunk, points, starts.reshape(size, n), grid, tolerance, bool(log))
-    chunks = chunk_bounds(size, smallest=32, largest=4096)
+    chunks = chunk_bounds(size, smallest=max(32, min(size // 8, 256)), largest=4096)
     for (first, stop), runs in run_chunks(work, chunks, threads=threads):
         rows = slice(first, stop)
         out[rows], status[rows], reached[rows] = runs.states, runs.status, runs.reached
