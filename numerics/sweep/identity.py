@@ -26,7 +26,7 @@ def _pieces(item: Any, texts: dict[Model, bytes]) -> Iterator[bytes]:
         yield texts.get(item) or texts.setdefault(item, item.to_toml().encode())
     elif isinstance(item, np.ndarray) and item.dtype != object:
         yield f"{item.dtype} {item.shape}".encode()
-        yield hashlib.sha256(np.ascontiguousarray(item)).digest()
+        yield hashlib.sha256(np.ascontiguousarray(item).data).digest()
     elif (members := _members(item)) is None:
         yield repr(item).encode()
     else:

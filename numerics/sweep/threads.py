@@ -10,7 +10,6 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 from theory.errors import InputError
@@ -35,7 +34,7 @@ def on_threads(count: int, work: Callable[[Any], Any]) -> Iterator[tuple[Callabl
     stop = threading.Event()
     pool = ThreadPoolExecutor(count, initializer=lambda: setattr(_worker, "stop", stop))
     try:
-        yield partial(pool.submit, work), count
+        yield (lambda chunk: pool.submit(work, chunk)), count
     finally:
         stop.set()
         pool.shutdown(wait=False, cancel_futures=True)
