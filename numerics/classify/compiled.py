@@ -24,7 +24,7 @@ from theory.derivation import ModelLike, as_model
 from theory.errors import InputError
 from theory.fluctuations.moments import DEFAULT_ORDER, check_order
 from theory.fluctuations.spatial import mean_model
-from theory.model import Model
+from theory.model import Model, given_values
 
 Values = Mapping[str, Any]
 
@@ -66,26 +66,26 @@ class Classifier:
 
     def __call__(
         self,
-        mapping: Values | None = None,
         /,
+        values: Values | None = None,
         *,
         abundances: bool = False,
         outside: Literal["raise", "undecided"] = "raise",
         threads: int | None = None,
-        **values: ArrayLike,
+        **named: ArrayLike,
     ) -> Outcomes:
         """Classify every point. `outside` says what to do with one that breaks a constraint."""
         if outside not in ("raise", "undecided"):
             raise InputError(f"outside is {outside!r}. Give 'raise' or 'undecided'.")
-        points = Points(self.model, {**(mapping or {}), **values})
+        points = Points(self.model, given_values(values, named))
         collector = Collector(points, abundances=abundances, refuse_outside=outside == "raise")
         for bounds, result in self._chunks(points, states=abundances, threads=threads):
             collector.add(bounds, result)
         return collector.outcomes()
 
-    def answers(self, mapping: Values | None = None, /, **values: ArrayLike) -> list[Answer]:
+    def answers(self, /, values: Values | None = None, **named: ArrayLike) -> list[Answer]:
         """Return the outcome and the attractors of each point, in C order."""
-        points = Points(self.model, {**(mapping or {}), **values})
+        points = Points(self.model, given_values(values, named))
         collector = Collector(points, abundances=False, refuse_outside=True)
         found = []
         for bounds, result in self._chunks(points, states=True, threads=None):
@@ -93,12 +93,12 @@ class Classifier:
             found += collector.answers(bounds, result)
         return found
 
-    def at(self, mapping: Values | None = None, /, **values: float) -> Answer:
+    def at(self, /, values: Values | None = None, **named: float) -> Answer:
         """Return the outcome and the attractors of one point."""
-        return self.answers(self._one_point(mapping, values).fixed)[0]
+        return self.answers(self._one_point(values, named).fixed)[0]
 
-    def _one_point(self, mapping: Values | None, values: Values) -> Points:
-        points = Points(self.model, {**(mapping or {}), **values})
+    def _one_point(self, values: Values | None, named: Values) -> Points:
+        points = Points(self.model, given_values(values, named))
         if points.size != 1:
             raise InputError("This takes one point. Give a number for each parameter.")
         return points
@@ -137,59 +137,55 @@ class Classifier:
         except InputError:  # the values make the model undefined, which each point will say
             return None
 
-    def equilibria(self, mapping: Values | None = None, /, **values: float) -> list[FixedPoint]:
+    def equilibria(self, /, values: Values | None = None, **named: float) -> list[FixedPoint]:
         """Return every feasible equilibrium at one point, by search where there is no formula."""
-        return fixed_points(self._checked_point(mapping, values))
+        return fixed_points(self._checked_point(values, named))
 
     def regimes(
-        self, mapping: Values | None = None, /, *, partial: bool = False, **values: float
+        self, /, values: Values | None = None, *, partial: bool = False, **named: float
     ) -> list[Regime]:
         """Return every equilibrium, and each face's fluctuating attractors, with invasion rates.
 
         If some face cannot be settled this raises NotDerivedError, or with `partial` returns
         what was found.
         """
-        points = self._checked_point(mapping, values)
+        points = self._checked_point(values, named)
         return regimes(points, lambda state: self.jacobian(state, points.fixed), partial=partial)
 
-    def invasion_rates(
-        self, mapping: Values | None = None, /, **values: float
-    ) -> list[InvasionRate]:
+    def invasion_rates(self, /, values: Values | None = None, **named: float) -> list[InvasionRate]:
         """Return the rate of each missing species among each set of residents, at one point.
 
         Where residents fluctuate it is the average along their attractor, and their unstable
         equilibria are left out.
         """
-        return invasion_rates(self.regimes({**(mapping or {}), **values}))
+        return invasion_rates(self.regimes(given_values(values, named)))
 
-    def _checked_point(self, mapping: Values | None, values: Values) -> Points:
-        points = self._one_point(mapping, values)
+    def _checked_point(self, values: Values | None, named: Values) -> Points:
+        points = self._one_point(values, named)
         self.model.values(points.fixed)
         return points
 
-    def field(self, states: ArrayLike, mapping: Values | None = None, /, **values: float) -> Floats:
+    def field(self, states: ArrayLike, /, values: Values | None = None, **named: float) -> Floats:
         """Return the right-hand sides at states given along the last axis."""
         size = len(self.model.states)
-        return self._evaluate(self.dynamics.field, states, mapping, values, 2 * size + 1)[
-            ..., :size
-        ]
+        return self._evaluate(self.dynamics.field, states, values, named, 2 * size + 1)[..., :size]
 
     def jacobian(
-        self, states: ArrayLike, mapping: Values | None = None, /, **values: float
+        self, states: ArrayLike, /, values: Values | None = None, **named: float
     ) -> Floats:
         """Return the Jacobian at states given along the last axis."""
         size = len(self.model.states)
-        flat = self._evaluate(self.dynamics.jacobian, states, mapping, values, size * (size + 1))
+        flat = self._evaluate(self.dynamics.jacobian, states, values, named, size * (size + 1))
         return flat[..., : size * size].reshape(*flat.shape[:-1], size, size)
 
     def _evaluate(
-        self, function: Any, states: ArrayLike, mapping: Values | None, values: Values, width: int
+        self, function: Any, states: ArrayLike, values: Values | None, named: Values, width: int
     ) -> Floats:
         array, size = np.array(states, dtype=np.float64, ndmin=1, order="C"), len(self.model.states)
         if array.shape[-1] != size:
             names = ", ".join(self.model.states)
             raise InputError(f"The last axis has length {array.shape[-1]}. It must hold {names}.")
-        parameters = np.append(self._one_point(mapping, values).vector, 1.0)
+        parameters = np.append(self._one_point(values, named).vector, 1.0)
         out = np.empty((*array.shape[:-1], width))
         kernels.evaluate(
             function.address, array.reshape(-1, size), parameters, out.reshape(-1, width)
@@ -210,10 +206,10 @@ class SpatialClassifier(Classifier):
         super().__init__(mean_model(original, order), thorough)
         self.original, self.order = original, order
 
-    def __call__(self, mapping: Values | None = None, /, **options: Any) -> Outcomes:
-        found = super().__call__(mapping, **options)
+    def __call__(self, /, values: Values | None = None, **options: Any) -> Outcomes:
+        found = super().__call__(values, **options)
         own = ("abundances", "outside", "threads")
-        values = {**(mapping or {}), **{k: v for k, v in options.items() if k not in own}}
+        values = given_values(values, {k: v for k, v in options.items() if k not in own})
         suspect = np.array([depends_on_threshold(v.outcome) for v in found.verdicts], bool)
         spurious = self._spurious(np.array(suspect[found.codes]), values)
         if not spurious.any():
@@ -226,8 +222,8 @@ class SpatialClassifier(Classifier):
         codes = codes.reshape(found.shape).astype(np.min_scalar_type(len(used)))
         return Outcomes(codes, tuple(verdicts[code] for code in used), found.abundance)
 
-    def answers(self, mapping: Values | None = None, /, **values: ArrayLike) -> list[Answer]:
-        given = {**(mapping or {}), **values}
+    def answers(self, /, values: Values | None = None, **named: ArrayLike) -> list[Answer]:
+        given = given_values(values, named)
         found = super().answers(given)
         shape = np.broadcast_shapes(*map(np.shape, given.values()))
         suspect = np.array([depends_on_threshold(each.outcome) for each in found], bool)

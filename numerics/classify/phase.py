@@ -28,7 +28,7 @@ from numerics.sweep import sweeping
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
 from theory.fluctuations.moments import DEFAULT_ORDER, check_order
-from theory.model import Model
+from theory.model import Model, given_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as PlotAxes
@@ -134,8 +134,8 @@ class PhaseDiagram(xr.Dataset):
 
 def phase_diagram(
     model: ModelLike,
-    axes_mapping: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     abundances: bool = False,
     order: int = DEFAULT_ORDER,
@@ -150,7 +150,7 @@ def phase_diagram(
     seed: int | None = None,
     least_share: float | None = None,
     threads: int | None = None,
-    **axes: Any,
+    **named: Any,
 ) -> PhaseDiagram:
     """Classify every point of a line or plane of parameters.
 
@@ -168,8 +168,8 @@ def phase_diagram(
     """
     model = as_model(model)
     simulates = engine not in ("classifier", "closure")
-    own = take_options(find_engine(engine, model), model, axes) if simulates else {}
-    swept, fixed = split_settings(model, {**(axes_mapping or {}), **axes})
+    own = take_options(find_engine(engine, model), model, named) if simulates else {}
+    swept, fixed = split_settings(model, given_values(values, named))
     with sweeping():  # these trials are no part of a checkpoint
         swept = swept or choose_axes(model, fixed, order=order)
     if not swept:

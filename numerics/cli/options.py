@@ -30,6 +30,13 @@ def read_settings(_: click.Context, __: click.Parameter, items: tuple[str, ...])
     return settings
 
 
+def _densities(
+    context: click.Context, option: click.Parameter, items: tuple[str, ...]
+) -> dict[str, float]:
+    typed = read_settings(context, option, items)
+    return {state: number(text, f"--start {state}") for state, text in typed.items()}
+
+
 def _seconds(_: click.Context, __: click.Parameter, seconds: float | None) -> dict[str, float]:
     if seconds is not None and not 0 < seconds < math.inf:
         raise click.BadParameter("give a positive number of seconds.")
@@ -65,6 +72,28 @@ set_option = click.option(
     callback=read_settings,
     help="Give a parameter this value. Repeat for others.",
 )
+size_option = click.option(
+    "--size",
+    type=int,
+    metavar="N",
+    help="Sites, a lattice's side, or individuals per unit of density.",
+)
+start_option = click.option(
+    "--start",
+    multiple=True,
+    metavar="STATE=VALUE",
+    callback=_densities,
+    help="A state's initial density. Repeat for others.",
+)
+seed_option = click.option(
+    "--seed", type=int, metavar="N", help="Repeat the runs that had this seed."
+)
+stop_option = click.option("--stop", metavar="RULE", help="On a lattice: time (default), or paper.")
+
+
+def run_options(command: Command) -> Command:
+    """Add --size, --start, --seed and --stop."""
+    return size_option(start_option(seed_option(stop_option(command))))
 
 
 def model_options(command: Command) -> Command:

@@ -12,7 +12,7 @@ from numerics.cli.options import (
     model_options,
     note_order,
     number,
-    read_settings,
+    run_options,
     save,
     sweep_options,
     thorough_option,
@@ -37,22 +37,8 @@ _AXIS = "NAME=LOW:HIGH:POINTS"
 )
 @click.option("--time", type=float, metavar="T", help="The end of each simulated run.")
 @click.option("--burn-in", type=float, metavar="T0", help="Average the runs from this time on.")
-@click.option(
-    "--size",
-    type=int,
-    metavar="N",
-    help="Sites, a lattice's side, or individuals per unit of density.",
-)
 @click.option("--replicates", type=int, metavar="R", help="The number of runs at each point.")
-@click.option(
-    "--start",
-    multiple=True,
-    metavar="STATE=VALUE",
-    callback=read_settings,
-    help="A state's initial density. Repeat for others.",
-)
-@click.option("--seed", type=int, metavar="N", help="Repeat the runs that had this seed.")
-@click.option("--stop", metavar="RULE", help="On a lattice: time (default), or paper.")
+@run_options
 @click.option("--least-share", type=float, metavar="P", help="A rarer species counts as excluded.")
 @click.option("--share", metavar="SPECIES", help="Draw this species' simulated share in grey.")
 @click.option("--abundances", is_flag=True, help="Keep each attractor's state in a .nc file.")
@@ -71,7 +57,7 @@ def phase(
     order: int,
     thorough: bool,
     output: str | None,
-    start: dict[str, str],
+    start: dict[str, float],
     share: str | None,
     stop: str | None,
     **options: Any,
@@ -84,8 +70,7 @@ def phase(
         raise click.UsageError("--abundances are kept only in NetCDF. Add -o FILE.nc.")
     model, values = load(source, settings)
     axes = read_axes(model, values, x, y)
-    densities = {state: number(text, f"--start {state}") for state, text in start.items()}
-    options |= {"engine": engine, "start": densities or None}
+    options |= {"engine": engine, "start": start or None}
     if stop is not None:
         if engine != "lattice":
             raise click.UsageError("--stop ends runs on a lattice. Add --engine lattice.")

@@ -5,7 +5,13 @@ from typing import Any
 
 import click
 
-from numerics.cli.options import load, model_options, number, read_settings, save, sweep_options
+from numerics.cli.options import (
+    load,
+    model_options,
+    run_options,
+    save,
+    sweep_options,
+)
 from numerics.cli.output import notice, print_json, say
 
 
@@ -19,21 +25,8 @@ from numerics.cli.output import notice, print_json, say
 )
 @click.option("--time", type=float, required=True, metavar="T", help="The end of each run.")
 @click.option("--burn-in", type=float, default=0.0, metavar="T0", help="Average from this time on.")
-@click.option(
-    "--size",
-    type=int,
-    metavar="N",
-    help="Sites, a lattice's side, or individuals per unit of density.",
-)
 @click.option("--replicates", type=int, metavar="R", help="The number of runs.")
-@click.option(
-    "--start",
-    multiple=True,
-    metavar="STATE=VALUE",
-    callback=read_settings,
-    help="A state's initial density. Repeat for others.",
-)
-@click.option("--stop", metavar="RULE", help="On a lattice: time (default), or paper.")
+@run_options
 @click.option("--dispersal", metavar="KIND", help="On a coast: packets (default) or diffusive.")
 @click.option(
     "--connectivity",
@@ -44,14 +37,13 @@ from numerics.cli.output import notice, print_json, say
 @click.option("--rows", metavar="ROLE", help="The matrices' rows: sources or destinations.")
 @click.option("--cycle", is_flag=True, help="Take the matrices in turn, not at random.")
 @click.option("--normalise", metavar="RULE", help="mean (default), year, source or none.")
-@click.option("--seed", type=int, metavar="N", help="Repeat the runs that had this seed.")
 @click.option("-o", "--output", metavar="FILE", help="A picture (.png, .svg, .pdf) or data (.nc).")
 @sweep_options
 def simulate(
     source: str,
     settings: dict[str, str],
     as_json: bool,
-    start: dict[str, str],
+    start: dict[str, float],
     output: str | None,
     **options: Any,
 ) -> None:
@@ -61,14 +53,13 @@ def simulate(
     from numerics.simulation.result import SUFFIXES
 
     model, values = load(source, settings)
-    densities = {state: number(text, f"--start {state}") for state, text in start.items()}
     if output is not None:
         check_output(output, SUFFIXES)
     matrices = {name: options.pop(name) for name in ("connectivity", "rows", "cycle", "normalise")}
     if any(matrices.values()):
         options["connectivity"] = _connectivity(model.random, **matrices)
     options = {name: value for name, value in options.items() if value is not None}
-    runs = ensemble.simulate(model, values, start=densities, **options)
+    runs = ensemble.simulate(model, values, start=start, **options)
     if output is not None:
         save(runs, output)
         notice(f"Wrote {output}.")

@@ -22,8 +22,7 @@ from numerics.simulation.start import initial_state
 from numerics.sweep import checked_seed, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError
-from theory.model import Model, formula
-from theory.model.shapes import as_table
+from theory.model import Model, formula, given_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,8 +45,8 @@ class CoastHistory(xr.Dataset):
 
 def coast_history(
     model: ModelLike,
-    values: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     time: float | None = None,
     times: Any = None,
@@ -86,8 +85,8 @@ def coast_history(
 
 def connectivity_matrix(
     model: ModelLike,
-    values: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     year: int = 0,
     dispersal: str | None = None,
@@ -118,7 +117,7 @@ def connectivity_matrix(
 
 def parameter_point(model: Model, values: Any, named: Mapping[str, Any]) -> dict[str, float]:
     """Return every parameter's checked value."""
-    given = {**({} if values is None else as_table(values)), **named}
+    given = given_values(values, named)
     return {name: float(value) for name, value in model.values(given).items()}
 
 

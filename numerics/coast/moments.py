@@ -15,7 +15,7 @@ from numerics.coast.kernels import CYCLED, Sea, probe
 from numerics.dynamics.random import stream_key
 from numerics.sweep import checked_seed, whole
 from theory.derivation import ModelLike, as_model
-from theory.model import Model
+from theory.model import Model, given_values
 from theory.model.names import names_in
 
 _NUMBERS_A_CALL = 2**20
@@ -85,8 +85,8 @@ class DispersalMoments:
 
 def estimate_moments(
     model: ModelLike,
-    values: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     dispersal: str | None = None,
     connectivity: Connectivity | None = None,
@@ -112,7 +112,7 @@ def estimate_moments(
     if moves.name == "packets":
         error = np.diag(covariances.std(axis=0, ddof=1)) / np.sqrt(years)
     return DispersalMoments(
-        source=model.with_values({**(values or {}), **named}),
+        source=model.with_values(given_values(values, named)),
         mean=pd.Series(mean, names),
         covariance=pd.DataFrame(covariance * np.outer(varies, varies), names, names),
         standard_error=pd.Series(error, names),

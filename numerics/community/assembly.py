@@ -17,7 +17,7 @@ from numerics.sweep import checked_seed, chunk_bounds, run_chunks, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError
 from theory.fluctuations.spatial import deterministic
-from theory.model import Model, community_name
+from theory.model import Model, community_name, given_values
 
 _VALUES_A_CHUNK = 2**20
 _LARGEST_CHUNK = 2**18
@@ -79,15 +79,15 @@ class Job:
 
 def assembly(
     model: ModelLike,
-    distributions: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     community: str | Sequence[str] | None = None,
     draws: int = 100_000,
     confidence: float = 0.95,
     seed: int | None = None,
     threads: int | None = None,
-    **values: Any,
+    **named: Any,
 ) -> Assembly:
     """Draw parameters independently, classify each draw, and count the outcomes.
 
@@ -97,7 +97,7 @@ def assembly(
     Memory does not grow with `draws`, and `threads` does not change the counts.
     """
     model = deterministic(as_model(model))
-    pool = read_pool(model, {**(distributions or {}), **values})
+    pool = read_pool(model, given_values(values, named))
     draws = whole("draws", draws, 1)
     seed = checked_seed(seed)
     if not (isinstance(confidence, Real) and 0 < confidence < 1):

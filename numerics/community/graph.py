@@ -25,7 +25,7 @@ from theory.faces import Community
 from theory.fluctuations.spatial import deterministic
 from theory.invasion_graph import SignGraph, Signs, places
 from theory.lotka_volterra import linear_growth
-from theory.model import Model, community_name
+from theory.model import Model, community_name, given_values
 from theory.permanence import averages_are_equilibria, require_closed
 
 if TYPE_CHECKING:
@@ -121,19 +121,19 @@ class InvasionGraph(SignGraph):
 
 def invasion_graph(
     source: ModelLike | ArrayLike | LabelledMatrix,
-    mapping: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     growth: ArrayLike | Mapping[str, float] | None = None,
     assume_bounded: bool = False,
-    **values: float,
+    **named: float,
 ) -> InvasionGraph:
     """Return the invasion graph (Hofbauer and Schreiber 2022) of a model or of a matrix.
 
     A matrix A, as an array, a DataFrame or a table's file, means dx/dt = x(r - Ax), where r is
     `growth`, or 1. `assume_bounded` asserts that orbits are bounded where that is not proved.
     """
-    given = {**(mapping or {}), **values}
+    given = given_values(values, named)
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in TABLE_SUFFIXES:
         source = read_matrix(source)
         for sentence in source.notices:

@@ -11,7 +11,7 @@ from theory.calculus import substitute
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, NotDerivedError, suggest
 from theory.fluctuations.spatial import deterministic
-from theory.model import Model
+from theory.model import Model, given_values
 from theory.niche import chesson
 
 if TYPE_CHECKING:
@@ -84,10 +84,11 @@ def _chesson(model: Model, values: Mapping[str, sympy.Rational]) -> NicheDiffere
                 f"Chesson's measures assume that {words}, which is not so at these values. "
                 "Try Spaak and De Laender's, or use invasion rates."
             )
-    overlap, ratio = (float(e.xreplace(point)) for e in (formulas.overlap, formulas.fitness_ratio))
+    measures = (formulas.overlap, formulas.niche_difference, formulas.fitness_ratio)
+    overlap, niche, ratio = (float(each.xreplace(point)) for each in measures)
     fitness = dict(zip(formulas.species, (ratio, 1 / ratio), strict=True))
     invades = {name: _exceeds(own, overlap) for name, own in fitness.items()}
-    return NicheDifferences("chesson", dict.fromkeys(fitness, 1 - overlap), fitness, invades, {})
+    return NicheDifferences("chesson", dict.fromkeys(fitness, niche), fitness, invades, {})
 
 
 def _spaak(model: Model, values: Mapping[str, sympy.Rational]) -> NicheDifferences:
@@ -101,11 +102,11 @@ def _spaak(model: Model, values: Mapping[str, sympy.Rational]) -> NicheDifferenc
 
 def niche_differences(
     model: ModelLike,
-    mapping: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     convention: Literal["spaak", "chesson"] = "spaak",
-    **values: float,
+    **named: float,
 ) -> NicheDifferences:
     """Return niche and fitness differences at one parameter point.
 
@@ -123,5 +124,5 @@ def niche_differences(
             f"unknown convention {convention!r}. {suggest(str(convention), DEFINITIONS)}"
         )
     model = deterministic(as_model(model))
-    point = model.values({**(mapping or {}), **values})
+    point = model.values(given_values(values, named))
     return (_spaak if convention == "spaak" else _chesson)(model, point)

@@ -36,7 +36,7 @@ def point_patterns(
     correction: str = "translate",
     ring: float | None = None,
     envelopes: int = 0,
-    seed: int = 0,
+    seed: int | None = 0,
     threads: int | None = None,
 ) -> xr.Dataset:
     """Return `K`, `g` and `kappa` over (i, j, r), where i and j are "all" and each mark.

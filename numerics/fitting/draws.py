@@ -17,12 +17,12 @@ from numerics.community.tally import Assembly
 from numerics.data.cells import loose_matches
 from numerics.data.tables import Table, read_table
 from numerics.fitting.result import Fit
-from numerics.sweep import whole
+from numerics.sweep import checked_seed, whole
 from numerics.views.outcomes import outcome_words
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
 from theory.fluctuations.spatial import deterministic
-from theory.model import Model
+from theory.model import Model, given_values
 
 DEFAULT_DRAWS = 10_000
 MAX_DRAWS = 10_000_000
@@ -80,22 +80,23 @@ def outcome_shares(
     source: Fit | ModelLike,
     table: Any = None,
     /,
-    *,
     values: Mapping[str, float] | None = None,
+    *,
     draws: int | None = None,
     confidence: float = 0.95,
-    seed: int = 0,
+    seed: int | None = 0,
     threads: int | None = None,
+    **named: float,
 ) -> OutcomeShares:
     """Classify draws of the parameters, and count each outcome.
 
     Given a fit, the draws are normal, with its estimates as mean and its covariance: the
     large-sample approximation. Given a table (a file or a DataFrame with a column for each
-    uncertain parameter), each row is a draw. Other parameters take `values`, or the model's own.
+    uncertain parameter), each row is a draw. Others take given values, or the model's own.
     """
     if not (isinstance(confidence, Real) and 0 < confidence < 1):
         raise InputError(f"confidence is {confidence!r}. Give a number such as 0.95.")
-    seed = whole("seed", seed, 0)
+    seed = checked_seed(seed)
     model = deterministic(source.model if isinstance(source, Fit) else as_model(source))
     if table is not None:
         if draws is not None:
@@ -106,10 +107,11 @@ def outcome_shares(
         columns = _normal_draws(source, count, seed)
     else:
         raise InputError("Give a fit, or a model and a table with one draw in each row.")
-    if both := [name for name in values or {} if name in columns]:
-        raise InputError(f"{both[0]} is drawn, so it cannot be set. Remove it from `values`.")
+    values = given_values(values, named)
+    if both := [name for name in values if name in columns]:
+        raise InputError(f"{both[0]} is drawn, so it cannot be set. Leave its value out.")
     own = {name: float(each.value) for name, each in model.parameters.items()}
-    fixed = {name: value for name, value in own.items() if name not in columns} | dict(values or {})
+    fixed = {name: value for name, value in own.items() if name not in columns} | values
     counts, outside = _count(model, columns, fixed, threads)
     if table is None and outside > _MANY_OUTSIDE * (outside + sum(counts.values())):
         warnings.warn(

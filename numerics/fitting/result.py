@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from numerics.fitting.precision import cautions, covariance_of
 from numerics.fitting.problem import Problem
 from numerics.fitting.search import Minimum, search
-from numerics.sweep import whole
+from numerics.sweep import checked_seed, whole
 from theory.errors import InputError
 
 if TYPE_CHECKING:
@@ -82,9 +82,9 @@ class Fit:
             rows.append([value, error, *ends])
         return pd.DataFrame(rows, list(self.free), ["estimate", "standard_error", "low", "high"])
 
-    def refit(self, held: Mapping[str, float], *, starts: int = 1, seed: int = 0) -> Fit:
+    def refit(self, held: Mapping[str, float], *, starts: int = 1, seed: int | None = 0) -> Fit:
         """Fit again from these values, with some parameters held. Warnings stay in `warnings`."""
-        starts, seed = whole("starts", starts, 1), whole("seed", seed, 0)
+        starts, seed = whole("starts", starts, 1), checked_seed(seed)
         old = self.problem
         free = [name for name in self.free if name not in held]
         problem = Problem(

@@ -9,39 +9,41 @@ from numerics.fitting.problem import Problem
 from numerics.fitting.result import Fit
 from numerics.fitting.search import METHODS, search
 from numerics.fitting.series import read_series
-from numerics.sweep import whole
+from numerics.sweep import checked_seed, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, suggest
-from theory.model import Model
+from theory.model import Model, given_values
 
 
 def fit(
     model: ModelLike,
     data: Any,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     time: str,
     observe: Mapping[str, str],
     where: Mapping[str, Any] | None = None,
     free: Sequence[str] | None = None,
     replicate: str | None = None,
-    values: Mapping[str, Any] | None = None,
     start: Mapping[str, float] | None = None,
     method: str = "least-squares",
     ranges: bool = True,
     starts: int = 8,
-    seed: int = 0,
+    seed: int | None = 0,
+    **named: float,
 ) -> Fit:
     """Minimise Σ (x(t; p, x0) - data)² over parameters p and starts x0 (Gouhier et al. 2011).
 
     `data` is a path or a DataFrame, `observe` maps states to its columns, and `where` picks rows.
-    `free` is by default every parameter that `values` does not set. Each `replicate` has its own
+    `free` is by default every parameter not given a value. Each `replicate` has its own
     start, fitted except for the states that `start` holds. Ranges are bounds if `ranges` is true.
     """
+    values = given_values(values, named)
     model = as_model(model).with_values(values)
     _check_options(model, method)
-    starts, seed = whole("starts", starts, 1), whole("seed", seed, 0)
-    names = _free_names(model, free, values or {})
+    starts, seed = whole("starts", starts, 1), checked_seed(seed)
+    names = _free_names(model, free, values)
     series, notices = read_series(model, data, time, observe, where or {}, replicate)
     problem = Problem(model, series, names, _held_start(model, start or {}), ranges)
     if len(problem.observed) <= len(problem.unknown):
@@ -71,7 +73,7 @@ def _check_options(model: Model, method: str) -> None:
 def _free_names(model: Model, free: Sequence[str] | None, values: Mapping[str, Any]) -> list[str]:
     if free is None:
         used = set().union(*(side.free_symbols for side in model.equations.values()))
-        moving = {symbol.name for symbol in used} - set(map(str, values))
+        moving = {symbol.name for symbol in used} - set(values)
         return [name for name in model.parameters if name in moving]
     names = [name.strip() for name in free.split(",")] if isinstance(free, str) else list(free)
     for name in names:

@@ -17,12 +17,12 @@ from numerics.classify.results import InvasionRate
 from numerics.fluctuations.exact import exact_invasion_rates, expanded_rates
 from numerics.fluctuations.mean_map import MeanMap
 from numerics.fluctuations.means import Laws
-from numerics.sweep import whole
+from numerics.sweep import checked_seed
 from theory.derivation import ModelLike, as_model
 from theory.errors import NotDerivedError, SympatryError
 from theory.fluctuations.mechanisms import check_invasion
 from theory.fluctuations.moments import check_order
-from theory.model import Model
+from theory.model import Model, given_values
 from theory.model.parameters import interval_around
 
 Order = int | Literal["exact"]
@@ -107,12 +107,12 @@ def _complaints(rates: list[ExpandedRate], exact: list[InvasionRate], order: int
 
 def invasion_rates(
     model: ModelLike,
-    mapping: Values | None = None,
     /,
+    values: Values | None = None,
     *,
     order: Order = 2,
-    seed: int = 0,
-    **values: float,
+    seed: int | None = 0,
+    **named: float,
 ) -> list[InvasionRate]:
     """Return each missing species' growth rate among each set of residents.
 
@@ -120,9 +120,9 @@ def invasion_rates(
     their distributions. Where those are named, an expansion returns `ExpandedRate`s, and gives
     an `ExpansionWarning` for each that is far from exact.
     """
-    model, given = as_model(model), {**(mapping or {}), **values}
+    model, given = as_model(model), given_values(values, named)
     check_any_order(order)
-    seed = whole("seed", seed, 0)
+    seed = checked_seed(seed)
     rates = _rates(model, given, order, seed)
     if order == "exact" or not (
         model.random and all(x.distribution for x in model.random.values())
@@ -179,7 +179,7 @@ def invasion_threshold(
     *,
     order: Order = 2,
     between: tuple[float, float] | None = None,
-    seed: int = 0,
+    seed: int | None = 0,
     **named: float,
 ) -> float:
     """Return the value of a parameter at which an invader's rate changes sign.
@@ -188,7 +188,7 @@ def invasion_threshold(
     """
     model = as_model(model)
     check_any_order(order)
-    seed = whole("seed", seed, 0)
+    seed = checked_seed(seed)
     community = check_invasion(model, invader, residents)
     if parameter not in model.parameters:
         model.values({parameter: 0})  # raises, with the nearest name
@@ -197,7 +197,7 @@ def invasion_threshold(
 
     @cache
     def rate(value: float) -> float:
-        point = {**(values or {}), **named, parameter: value}
+        point = given_values(values, {**named, parameter: value})
         found = one_rate(model, invader, community, point, order, seed)
         return math.nan if found is None else found.rate
 

@@ -18,7 +18,7 @@ from numerics.fluctuations.means import Laws, evaluate, refine
 from numerics.fluctuations.partition import over_nodes, over_sample
 from numerics.fluctuations.sampling import draw
 from numerics.fluctuations.simulated import resident_sample
-from numerics.sweep import whole
+from numerics.sweep import checked_seed
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, NotDerivedError
 from theory.fluctuations.mechanisms import (
@@ -29,7 +29,7 @@ from theory.fluctuations.mechanisms import (
     mechanism_formulas,
 )
 from theory.fluctuations.responses import Named, Responses
-from theory.model import Model, formula
+from theory.model import Model, formula, given_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -158,7 +158,7 @@ def mechanisms(
     environment: Named = None,
     competition: Named = None,
     samples: int = 200_000,
-    seed: int = 0,
+    seed: int | None = 0,
     **named: float,
 ) -> Mechanisms:
     """Split an invasion rate as r = Δ0 + ΔE + ΔC + Δ(E#C) + Δ(EC) (Ellner et al. 2019).
@@ -167,10 +167,10 @@ def mechanisms(
     `samples` sites or steps. "exact" also simulates if the residents fluctuate over time.
     `environment` and `competition` name E and C, by one expression or by one for each species.
     """
-    model, values = as_model(model), {**(values or {}), **named}
+    model, values = as_model(model), given_values(values, named)
     method: Order = "exact" if order == "simulated" else order
     check_any_order(method)
-    seed = whole("seed", seed, 0)
+    seed = checked_seed(seed)
     if not isinstance(samples, int) or not _SAMPLES[0] <= samples <= _SAMPLES[1]:
         raise InputError(f"samples is {samples!r}. Give {_SAMPLES[0]:,} to {_SAMPLES[1]:,}.")
     community = check_invasion(model, invader, residents)

@@ -21,7 +21,7 @@ from numerics.sweep import chunk_bounds, run_chunks
 from theory.errors import InputError, NotDerivedError, SympatryError
 from theory.faces import Community
 from theory.fluctuations.moments import DEFAULT_ORDER, check_order
-from theory.model import Model, community_name
+from theory.model import Model, community_name, given_values
 
 _OUTSIDE = Verdict("undecided", METHOD, reason=REASONS[BREAKS_CONSTRAINT])
 _STEPS_FOR_A_MEAN = 50_000
@@ -82,18 +82,18 @@ class TemporalClassifier(Classifier):
 
     def __call__(
         self,
-        mapping: Values | None = None,
         /,
+        values: Values | None = None,
         *,
         abundances: bool = False,
         outside: Literal["raise", "undecided"] = "raise",
         threads: int | None = None,
-        **values: ArrayLike,
+        **named: ArrayLike,
     ) -> Outcomes:
         """Classify every point. Abundances are expanded means, and NaN where there is none."""
         if outside not in ("raise", "undecided"):
             raise InputError(f"outside is {outside!r}. Give 'raise' or 'undecided'.")
-        points, size = Points(self.model, {**(mapping or {}), **values}), len(self.model.states)
+        points, size = Points(self.model, given_values(values, named)), len(self.model.states)
         codes, known = np.empty(points.size, np.uint16), dict[Verdict, int]()
         means = np.full((points.size if abundances else 0, 1, size), np.nan)
         parts = self._parts(points, refuse=outside == "raise", threads=threads)
@@ -111,9 +111,9 @@ class TemporalClassifier(Classifier):
     def _communities(self, found: Verdict) -> list[Community]:
         return [] if found.reason else list(map(self.model.community, found.outcome.split("|")))
 
-    def answers(self, mapping: Values | None = None, /, **values: ArrayLike) -> list[Answer]:
+    def answers(self, /, values: Values | None = None, **named: ArrayLike) -> list[Answer]:
         """Return the outcome and the attractors of each point, in C order."""
-        points, found = Points(self.model, {**(mapping or {}), **values}), []
+        points, found = Points(self.model, given_values(values, named)), []
         for (start, _), (verdicts, codes, faces) in self._parts(points):
             for row, each in enumerate(verdicts[code] for code in codes):
                 attractors = tuple(
@@ -132,12 +132,10 @@ class TemporalClassifier(Classifier):
                 state = resident_sample(self.model, community, values, steps=_STEPS_FOR_A_MEAN).mean
         return Attractor(community, "fluctuating" if community else "equilibrium", state)
 
-    def invasion_rates(
-        self, mapping: Values | None = None, /, **values: float
-    ) -> list[InvasionRate]:
+    def invasion_rates(self, /, values: Values | None = None, **named: float) -> list[InvasionRate]:
         """Return the expanded rate of each missing species among each set of residents."""
         model, found = self.model, []
-        ((_, ((answer,), _, faces)),) = self._parts(self._checked_point(mapping, values))
+        ((_, ((answer,), _, faces)),) = self._parts(self._checked_point(values, named))
         if not faces:
             raise NotDerivedError(f"No invasion rates: {answer.reason}.")
         for community, face in list(faces.items())[:-1]:

@@ -18,9 +18,8 @@ from numerics.lattice.closure_equations import geometry_for, rules_at
 from numerics.simulation.start import initial_state
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, suggest
-from theory.model import Model, community_name
+from theory.model import Model, community_name, given_values
 from theory.model.names import EMPTY
-from theory.model.shapes import as_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -121,12 +120,12 @@ class PairClosure:
 
 def pair_closure(
     model: ModelLike,
-    values: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     start: Mapping[str, Any] | None = None,
     cutoff: float | None = None,
-    **more: Any,
+    **named: Any,
 ) -> PairClosure:
     """Predict the steady state that a lattice reaches from a random pattern, without simulating.
 
@@ -138,7 +137,7 @@ def pair_closure(
         pair_closure("neighbourhood", sigma_b=1).kappa("n1", "n2", 4)
     """
     model = require_events(as_model(model))
-    point = model.values({**({} if values is None else as_table(values)), **more})
+    point = model.values(given_values(values, named))
     rules = rules_at(model, point)
     densities = start_at(model, point, start)
     steady = steady_state(model, rules, geometry_for(rules, cutoff), densities)

@@ -22,7 +22,7 @@ from numerics.simulation.stationarity import Drift, NotStationaryWarning, warn_o
 from numerics.sweep import checked_seed, run_chunks, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, suggest
-from theory.model import Model
+from theory.model import Model, given_values
 from theory.model.shapes import as_table
 
 _BURN_IN, _TIME = 200, 60  # the defaults, in mean waits of the busiest kind of site
@@ -34,8 +34,8 @@ _MOST_INOCULUM = 0.05
 
 def lattice_invasion(
     model: ModelLike,
-    values: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     invader: str,
     residents: Sequence[str] | None = None,
@@ -59,7 +59,7 @@ def lattice_invasion(
         lattice_invasion("neighbourhood", invader="n2", seed=1)
     """
     model = as_model(model)
-    given = {**({} if values is None else as_table(values)), **named}
+    given = given_values(values, named)
     side = checked_side(model, None if size is None else whole("size", size, 1))
     count, seed = whole("replicates", replicates, 8), checked_seed(seed)
     residents = _checked_residents(model, invader, residents)

@@ -68,8 +68,8 @@ class SpatialMechanism:
 
 def spatial_mechanism(
     model: ModelLike,
-    values: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     long: float = 10,
     lag: float | None = None,

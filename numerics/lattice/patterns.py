@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import fft
 
 from numerics.classify.workspace import Floats
+from numerics.data.pattern_map import as_floats
 from theory.errors import InputError, suggest
 from theory.model import Model
 from theory.space.disc import offsets
@@ -160,10 +161,7 @@ def _shuffled_pairs(codes: Any, members: Floats, counts: Floats) -> Floats:
 def _checked_radii(radii: Any, shape: Sequence[int]) -> Floats:
     if radii is None:
         return np.arange(1.0, max(1, min(_USUAL_REACH, (min(shape) - 1) // 2)) + 1)
-    try:
-        array = np.atleast_1d(np.asarray(radii, dtype=np.float64))
-    except (TypeError, ValueError):
-        array = np.empty(0)
+    array = np.atleast_1d(as_floats(radii))
     if array.ndim != 1 or not array.size or not (np.isfinite(array) & (array >= 1)).all():
         raise InputError(f"radii is {radii!r}. Give a list of distances from 1 up, in sites.")
     return array

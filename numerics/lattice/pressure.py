@@ -69,8 +69,8 @@ class MeasuredPressure:
 
 def measured_pressure(
     model: ModelLike,
-    values: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     times: Any = range(11),
     size: int | None = None,

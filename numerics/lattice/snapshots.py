@@ -19,16 +19,15 @@ from numerics.simulation.start import initial_state
 from numerics.sweep import checked_seed, run_chunks, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
-from theory.model import Model
-from theory.model.shapes import as_table
+from theory.model import Model, given_values
 
 MAX_BYTES = 2 * 10**9
 
 
 def lattice_snapshots(
     model: ModelLike,
-    values: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     times: Any,
     size: int | None = None,
@@ -48,7 +47,7 @@ def lattice_snapshots(
         lattice_snapshots("neighbourhood", times=[0, 100], sigma_b=[1, 10], seed=1)
     """
     model = as_model(model)
-    given = {**({} if values is None else as_table(values)), **named}
+    given = given_values(values, named)
     count, seed = whole("replicates", replicates, 1), checked_seed(seed)
     if initial is not None:
         initial = _checked_initial(model, initial, count, size, start)

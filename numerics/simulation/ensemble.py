@@ -21,16 +21,15 @@ from numerics.simulation.stationarity import Drift, warn_of_drift
 from numerics.sweep import checked_seed, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError
-from theory.model import Model
-from theory.model.shapes import as_table
+from theory.model import Model, given_values
 
 DEFAULT_REPLICATES = 16
 
 
 def simulate(
     model: ModelLike,
-    values: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     engine: str = "gillespie",
     time: float | None = None,
@@ -55,7 +54,7 @@ def simulate(
     model = as_model(model)
     chosen = find_engine(engine, model)
     options = take_options(chosen, model, named)
-    given = {**({} if values is None else as_table(values)), **named}
+    given = given_values(values, named)
     grid, end = schedule(model, time, times, burn_in)
     if chosen.sized is not None:
         size = chosen.sized(model, None if size is None else whole("size", size, 1), **options)

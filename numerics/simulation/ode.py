@@ -23,8 +23,7 @@ from numerics.sweep import chunk_bounds, paced, run_chunks
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
 from theory.fluctuations.spatial import deterministic
-from theory.model import Model
-from theory.model.shapes import as_table
+from theory.model import Model, given_values
 
 MAX_NUMBERS = 500_000_000
 STATUSES = ("ok", "unbounded", "negative", "failed")
@@ -108,8 +107,8 @@ def _integrate_chunk(
 
 def trajectories(
     model: ModelLike,
-    values: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     time: float | None = None,
     times: Any = None,
@@ -126,7 +125,7 @@ def trajectories(
     cannot go on is an error; in a batch it is NaN from there on, with a warning and a `status`.
     """
     model = deterministic(as_model(model))
-    given = {**({} if values is None else as_table(values)), **named}
+    given = given_values(values, named)
     if (time is None) == (times is None):
         raise InputError("Give either time, the end of the run, or times, a list to report.")
     grid = checked_times(model, times if time is None else times_up_to(model, time))

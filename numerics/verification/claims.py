@@ -19,7 +19,7 @@ from numerics.verification.statements import (
 )
 from theory.derivation import ModelLike, derive
 from theory.errors import InputError, NotDerivedError
-from theory.model import community_name
+from theory.model import community_name, given_values
 
 # A counterexample must survive a move of this share of each range, in either direction.
 _NUDGE = 1e-9
@@ -105,11 +105,13 @@ class _Trial:
 def check_claim(
     model: ModelLike,
     claim: Claim,
+    /,
     outcome: str | None = None,
+    values: Mapping[str, Any] | None = None,
     *,
     where: str | None = None,
-    fixed: Mapping[str, Any] | None = None,
     seed: int | None = 0,
+    **named: float,
 ) -> ClaimResult:
     """Look for parameter values, within the model's ranges, at which a claim is wrong.
 
@@ -120,9 +122,10 @@ def check_claim(
     - `check_claim(model, claim)`: it is true everywhere;
     - `check_claim(model, claim, where="a+b")`: it is true wherever a+b attracts.
 
-    Parameters in `fixed` keep one value. A claim that holds was not refuted, which is no proof.
+    Given values are held fixed. A claim that holds was not refuted, which is no proof.
     """
-    space, rng = Space(model, fixed), np.random.default_rng(checked_seed(seed))
+    space = Space(model, given_values(values, named))
+    rng = np.random.default_rng(checked_seed(seed))
     trial = _Trial(
         space, statement(space, claim), *(_community(space, c) for c in (outcome, where))
     )

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from numerics.classify.workspace import Floats
-from numerics.sweep import whole
+from numerics.sweep import checked_seed
 from numerics.verification import sampling
 from numerics.verification.checks import CHECKS, Check
 from numerics.verification.conditions import edge_parameters, formulas
@@ -25,6 +25,7 @@ from theory import InputError, Model, derive
 from theory.derivation import ModelLike
 from theory.errors import suggest
 from theory.fluctuations.moments import DEFAULT_ORDER
+from theory.model import given_values
 
 Progress = Callable[[str], object]
 
@@ -33,8 +34,8 @@ _MAX_EFFORT = 1e6
 
 def verify(
     model: ModelLike,
-    values: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     claim: Any = None,
     outcome: str | None = None,
@@ -42,10 +43,10 @@ def verify(
     only: Iterable[str] | None = None,
     engine: str | None = None,
     effort: float = 1.0,
-    seed: int = 0,
+    seed: int | None = 0,
     false_alarm: float = 1e-3,
     progress: Progress = lambda step: None,
-    **fixed: float,
+    **named: float,
 ) -> Verification:
     """Try to refute what was derived from a model, over its ranges. Given values are held fixed.
 
@@ -54,10 +55,10 @@ def verify(
     outcome, that the claim is true everywhere, or `where` a community attracts.
     `engine="lattice"` runs the checks on a lattice instead of the usual ones.
     """
-    space = Space(model, {**(values or {}), **fixed})
+    space = Space(model, given_values(values, named))
     if not space.names:
         space.model.values(space.held)
-    seed = whole("seed", seed, 0)
+    seed = checked_seed(seed)
     source = "model.toml" if isinstance(model, Model) else os.fspath(model)
     if engine not in (None, "lattice"):
         raise InputError(f"verify has no engine {engine!r}. Give 'lattice', or leave it out.")
@@ -209,7 +210,7 @@ def _test_claim(
 ) -> Verification:
     from numerics.verification.claims import check_claim  # here, as hypothesis is slow to load
 
-    result = check_claim(space.model, claim, outcome, where=where, fixed=space.held, seed=seed)
+    result = check_claim(space.model, claim, outcome, space.held, where=where, seed=seed)
     counts = result.passed, result.failed, result.inconclusive
     tally = Tally("claim", "the claim against the classifier", *counts)
     if result.counterexample is None:

@@ -1,7 +1,7 @@
 """Hypothesis strategies for a model's parameters.
 
 Each gives a dict with a float for every parameter, within the ranges and the constraints, and
-shrinks to numbers with few digits. Parameters in `fixed`, or without a range, keep one value.
+shrinks to numbers with few digits. Parameters that are given, or have no range, keep one value.
 The search for a region is made once, when the strategy is built, and is the same every time.
 """
 
@@ -16,7 +16,7 @@ from numerics.classify.workspace import Floats
 from numerics.verification.space import MAX_DIGITS, Flags, Space, Test, bisect, unlike_pairs
 from theory.derivation import ModelLike
 from theory.errors import InputError
-from theory.model import Model, community_name
+from theory.model import Model, community_name, given_values
 
 __all__ = ["anywhere", "inside", "near_boundary"]
 
@@ -30,19 +30,23 @@ _MAX_SLOW_POINTS = 4_000
 _STEPS_BACK = np.array([1, 0.75, *0.5 ** np.arange(1, 9), 2.0**-12, 2.0**-20, 0])[:, None]
 
 
-def anywhere(model: ModelLike, fixed: Fixed = None) -> st.SearchStrategy[Values]:
+def anywhere(
+    model: ModelLike, /, values: Fixed = None, **named: float
+) -> st.SearchStrategy[Values]:
     """Draw parameter values from anywhere in their ranges, ends included."""
-    space = Space(model, fixed)
+    space = Space(model, given_values(values, named))
     return _within(space, space.allows, space.uniform(np.random.default_rng(0), _ANCHORS))
 
 
-def inside(model: ModelLike, outcome: str, fixed: Fixed = None) -> st.SearchStrategy[Values]:
+def inside(
+    model: ModelLike, outcome: str, /, values: Fixed = None, **named: float
+) -> st.SearchStrategy[Values]:
     """Draw values at which the classifier gives just this outcome, such as "a+b" or "a|a+b".
 
     Up to a million points are searched for it, with the boundaries between the outcomes met.
     If it is not among them, this raises InputError.
     """
-    space, rng = Space(model, fixed), np.random.default_rng(0)
+    space, rng = Space(model, given_values(values, named)), np.random.default_rng(0)
     wanted = _outcome_name(space.model, outcome)
 
     def accepts(points: Floats) -> Flags:
@@ -51,12 +55,14 @@ def inside(model: ModelLike, outcome: str, fixed: Fixed = None) -> st.SearchStra
     return _within(space, accepts, _spread(space, accepts, _find(space, wanted, rng), rng))
 
 
-def near_boundary(model: ModelLike, fixed: Fixed = None) -> st.SearchStrategy[Values]:
+def near_boundary(
+    model: ModelLike, /, values: Fixed = None, **named: float
+) -> st.SearchStrategy[Values]:
     """Draw values with a decided outcome, within 1% of each range of another outcome.
 
     Some are as close as a millionth. With only one outcome in range, this raises InputError.
     """
-    space, rng = Space(model, fixed), np.random.default_rng(0)
+    space, rng = Space(model, given_values(values, named)), np.random.default_rng(0)
     points, labels = _varied(space, rng)
 
     def label(batch: Floats) -> Any:
@@ -82,7 +88,7 @@ def near_boundary(model: ModelLike, fixed: Fixed = None) -> st.SearchStrategy[Va
         return _simplest(space, accepts, near[0], digits - 1)
 
     starts, ends = unlike_pairs(rng, points, labels, 4 * _ANCHORS)
-    return values()
+    return drawn()
 
 
 def _outcome_name(model: Model, outcome: str) -> str:

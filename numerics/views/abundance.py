@@ -15,7 +15,7 @@ from numerics.views.outcomes import outcome_colour, state_colour
 from numerics.views.style import INK, Entry, add_legend, label_axes, plain, styled_axes, typeset
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, suggest
-from theory.model import Model, community_name
+from theory.model import Model, community_name, given_values
 
 # A step between neighbouring points is a jump if it is this share of the largest abundance, or
 # this many times the steps on either side of it.
@@ -27,13 +27,13 @@ Branch = list[tuple[int, int]]
 
 def plot_abundance(
     model: ModelLike,
-    settings: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     states: Sequence[str] | None = None,
     points: int | None = None,
     ax: Axes | None = None,
-    **values: Any,
+    **named: Any,
 ) -> Axes:
     """Plot each state on every attractor along one axis, given as to `phase_diagram`.
 
@@ -41,7 +41,7 @@ def plot_abundance(
     """
     model = as_model(model)
     shown = check_states(model, model.states if states is None else states)
-    swept, fixed = split_settings(model, {**(settings or {}), **values})
+    swept, fixed = split_settings(model, given_values(values, named))
     swept = swept or choose_axes(model, fixed, count=1)
     if len(swept) != 1:
         raise InputError("Abundance is plotted against one parameter. Give one as (low, high).")

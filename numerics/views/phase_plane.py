@@ -16,7 +16,7 @@ from numerics.views.style import INK, Entry, add_legend, styled_axes, typeset
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, NotDerivedError
 from theory.fluctuations.spatial import deterministic
-from theory.model import Model
+from theory.model import Model, given_values
 
 _ISOCLINE_POINTS = 160
 _ARROWS = 17
@@ -92,14 +92,14 @@ class _Plane:
 
 def plot_phase_plane(
     model: ModelLike,
-    settings: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     states: Sequence[str] | None = None,
     hold: Mapping[str, float] | None = None,
     limits: Sequence[float] | None = None,
     ax: Axes | None = None,
-    **values: Any,
+    **named: Any,
 ) -> Axes:
     """Plot the isoclines, arrows and equilibria of two `states`, each from 0 to its limit.
 
@@ -109,7 +109,7 @@ def plot_phase_plane(
     A model with one state gets its rate of change against that state.
     """
     model = deterministic(as_model(model))
-    swept, fixed = split_settings(model, {**(settings or {}), **values})
+    swept, fixed = split_settings(model, given_values(values, named))
     if swept:
         raise InputError(f"A phase plane is at one point. Give {listing(swept)} a single value.")
     shown = _shown_states(model, states)

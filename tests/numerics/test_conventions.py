@@ -1,9 +1,47 @@
 """Entry points take parameter values, and refuse options, in one way."""
 
-import pytest
+import inspect
 
-from numerics import check_claim, fit, invasion_rates, invasion_threshold, mechanisms, verify
+import pytest
+import sympy
+
+import numerics
+from numerics import (
+    check_claim,
+    fit,
+    invasion_rates,
+    invasion_threshold,
+    mechanisms,
+    strategies,
+    verify,
+)
 from theory import InputError
+
+ENTRIES = [getattr(numerics, name) for name in numerics.__all__ if name != "classifier"]
+ENTRIES += [strategies.anywhere, strategies.inside, strategies.near_boundary]
+ON_MODELS = [f for f in ENTRIES if {"model", "source"} & set(inspect.signature(f).parameters)]
+
+
+@pytest.mark.parametrize("entry", ON_MODELS, ids=lambda entry: entry.__name__)
+def test_values_follow_the_positional_arguments_or_come_as_keywords(entry):
+    taken = list(inspect.signature(entry).parameters.values())
+    last = [each for each in taken if each.kind <= each.POSITIONAL_OR_KEYWORD][-1]
+    assert (last.name, last.kind) == ("values", last.POSITIONAL_OR_KEYWORD)
+    assert taken[-1].kind == last.VAR_KEYWORD
+
+
+def test_a_mapping_takes_symbols_and_a_keyword_overrides_it():
+    classify = numerics.classifier("lotka-volterra")
+    strong = {sympy.Symbol("alpha12"): 5, "alpha21": 5}
+    assert classify.at(strong).outcome == "N1|N2"
+    assert classify.at(values=strong, alpha12=0.1).outcome == "N1"
+    with pytest.raises(InputError, match="Give parameters as keywords, or in a mapping"):
+        classify([0.5, 0.5])
+
+
+def test_no_seed_draws_a_fresh_one():
+    runs = [verify("lotka-volterra", only=["conditions"], effort=0.02, seed=None) for _ in "ab"]
+    assert runs[0].seed != runs[1].seed
 
 
 def test_mechanisms_takes_values_as_keywords():

@@ -4,7 +4,7 @@ from theory.model.constraints import Constraint
 from theory.model.events import Event
 from theory.model.model import Model
 from theory.model.names import community_name
-from theory.model.parameters import Parameter
+from theory.model.parameters import Parameter, given_values
 from theory.model.printing import formula, latex
 from theory.model.rationals import exact
 from theory.model.text import read_text
@@ -17,6 +17,7 @@ __all__ = [
     "community_name",
     "exact",
     "formula",
+    "given_values",
     "latex",
     "read_text",
 ]

@@ -15,14 +15,20 @@ from theory.model.constraints import Constraint, check_constraints
 from theory.model.frozen import FrozenMap
 from theory.model.limits import MAX_FILE_BYTES
 from theory.model.names import name_text, names_in
-from theory.model.parameters import Interval, interval_around, read_value, write_parameter
+from theory.model.parameters import (
+    Interval,
+    given_values,
+    interval_around,
+    read_value,
+    write_parameter,
+)
 from theory.model.parser import parse_condition
 from theory.model.places import Origin
 from theory.model.printing import formula, latex
 from theory.model.rationals import plain
 from theory.model.reader import Contents, read_model
 from theory.model.scope import Scope
-from theory.model.shapes import as_table, as_text
+from theory.model.shapes import as_text
 from theory.model.substitution import substitute_parameters
 from theory.model.text import clean_text, read_text, shorten, write_text
 
@@ -163,9 +169,9 @@ class Model(Contents):
         ]
         return self._from_document(document, Origin())
 
-    def with_values(self, mapping: Table | None = None, /, **values: object) -> Self:
+    def with_values(self, /, values: Table | None = None, **named: object) -> Self:
         """Return the same model with new default values."""
-        new = self.values(self._by_parameter(mapping, values))
+        new = self.values(self._by_parameter(values, named))
         with Origin().at("start"):
             check_constraints(self.state_constraints, {**new, **self.start})
         model = copy.copy(self)
@@ -174,13 +180,13 @@ class Model(Contents):
         )
         return model
 
-    def substitute(self, mapping: Table | None = None, /, **values: object) -> Self:
+    def substitute(self, /, values: Table | None = None, **named: object) -> Self:
         """Return a model in which numbers, or expressions in the rest, replace parameters.
 
         A non-negative parameter leaves a constraint that its replacement is non-negative.
         """
         document = self._document()
-        given = self._by_parameter(mapping, values)
+        given = self._by_parameter(values, named)
         substitute_parameters(document, given, self.parameters, self._scope())
         return self._from_document(document, Origin())
 
@@ -259,8 +265,8 @@ class Model(Contents):
     def _mentions_state(self, constraint: Constraint) -> bool:
         return not names_in(constraint.expression).isdisjoint(self.states)
 
-    def _by_parameter(self, mapping: Table | None, values: Mapping[str, object]) -> dict[str, Any]:
-        given = {**({} if mapping is None else as_table(mapping)), **values}
+    def _by_parameter(self, values: Table | None, named: Mapping[str, object]) -> dict[str, Any]:
+        given = given_values(values, named)
         for name in given:
             roles = {"state": self.states, "definition": self.definitions}
             for role, names in (*roles.items(), ("random variable", self.random)):

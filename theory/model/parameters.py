@@ -8,7 +8,8 @@ import sympy
 
 from theory.errors import InputError, ModelError
 from theory.model.rationals import exact, plain
-from theory.model.shapes import as_list, as_record
+from theory.model.shapes import as_list, as_record, as_table
+from theory.model.text import shorten
 
 Interval = tuple[sympy.Rational, sympy.Rational]
 
@@ -20,6 +21,16 @@ class Parameter:
     value: sympy.Rational
     range: Interval | None = None
     signed: bool = False
+
+
+def given_values(values: object, named: Mapping[str, Any]) -> dict[str, Any]:
+    """Join a mapping of parameters, by name or symbol, with those given as keywords, which win."""
+    if values is not None and not isinstance(values, Mapping):
+        raise InputError(
+            f"values is {shorten(values)}. Give parameters as keywords, or in a mapping such as "
+            '{"c1": 0.5}.'
+        )
+    return {**as_table(values or {}), **named}
 
 
 def read_parameter(entry: object) -> Parameter:

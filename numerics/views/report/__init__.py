@@ -17,7 +17,7 @@ from numerics.views.report import mathml
 from numerics.views.report.analysis import BRIEF, Analysis, analyze
 from theory.derivation import ModelLike
 from theory.fluctuations.moments import DEFAULT_ORDER
-from theory.model import community_name, formula, latex
+from theory.model import community_name, formula, given_values, latex
 from theory.roots import roots_in
 
 __all__ = ["BRIEF", "Analysis", "analyze", "render_report", "write_report"]
@@ -72,21 +72,27 @@ def render_report(analysis: Analysis) -> str:
 def write_report(
     model: ModelLike,
     path: str | os.PathLike[str],
-    settings: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     order: int = DEFAULT_ORDER,
     budget: float | None = None,
     verify: float = BRIEF,
     progress: Callable[[str], object] = lambda step: None,
+    **named: Any,
 ) -> Analysis:
-    """Analyze a model and write the page. `settings` holds values and axes by parameter.
+    """Analyze a model and write the page. A parameter takes a number, or an axis.
 
     `verify` is the effort of the verification: 0 skips it, and 1 or more runs every check.
     """
     target = check_output(path, (".html", ".htm"))
     analysis = analyze(
-        model, settings, order=order, budget=budget, verify=verify, progress=progress
+        model,
+        given_values(values, named),
+        order=order,
+        budget=budget,
+        verify=verify,
+        progress=progress,
     )
     with replacing(target) as scratch:
         scratch.write_text(render_report(analysis), encoding="utf-8")

@@ -32,7 +32,7 @@ from theory import derive
 from theory.derivation import DEFAULT_BUDGET, ModelLike, as_model
 from theory.errors import InputError, NotDerivedError
 from theory.fluctuations.moments import DEFAULT_ORDER
-from theory.model import Model
+from theory.model import Model, given_values
 from theory.summary import Summary
 
 BRIEF = 0.15
@@ -86,19 +86,20 @@ class Analysis:
 
 def analyze(
     model: ModelLike,
-    settings: Mapping[str, Any] | None = None,
     /,
+    values: Mapping[str, Any] | None = None,
     *,
     order: int = DEFAULT_ORDER,
     budget: float | None = None,
     verify: float = BRIEF,
     progress: Callable[[str], object] = lambda step: None,
+    **named: Any,
 ) -> Analysis:
-    """Derive, classify and map a model. `settings` holds values and axes by parameter."""
+    """Derive, classify and map a model. A parameter takes a number, or an axis."""
     if not 0 <= verify < math.inf:
         raise InputError(f"The effort of verification is {verify}. Give 0 or more.")
     model = as_model(model)
-    swept, fixed = split_settings(model, settings or {})
+    swept, fixed = split_settings(model, given_values(values, named))
     given = model.with_values(fixed)
     if swept:
         check_axes(model, build_axes(swept), fixed)

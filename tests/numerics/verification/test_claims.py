@@ -84,15 +84,15 @@ def test_an_identity_between_formulas():
 
 
 def test_fixed_values_narrow_a_claim():
-    assert check_claim(MODEL, PRINTED, BOTH, fixed={"f": 0}).holds
+    assert check_claim(MODEL, PRINTED, BOTH, f=0).holds
     point = {"f": 1, "c1": 0.6, "c2": 0.1, "d1": 0.2, "d2": 0.2}
-    assert check_claim(MODEL, PRINTED, BOTH, fixed=point).counterexample == point
+    assert check_claim(MODEL, PRINTED, BOTH, point).counterexample == point
 
 
 def test_a_claim_that_was_never_tested_does_not_hold():
     undefined = check_claim(MODEL, "sqrt(c1 - 2) > 0", BOTH)
     assert (undefined.holds, undefined.passed, undefined.failed) == (False, 0, 0)
-    nowhere = check_claim(MODEL, "c2 > 0", where=BOTH, fixed={"c1": 0.01})
+    nowhere = check_claim(MODEL, "c2 > 0", where=BOTH, c1=0.01)
     assert not nowhere.holds and "Nothing was checked" in nowhere.detail
 
 
