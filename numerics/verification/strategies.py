@@ -69,7 +69,7 @@ def near_boundary(
         return space.outcomes(batch).outcome
 
     @st.composite
-    def values(draw: st.DrawFn) -> Values:
+    def drawn(draw: st.DrawFn) -> Values:
         first = draw(st.integers(0, len(starts) - 1))
         digits = draw(st.integers(3, 7))
         start, end = starts[[first]], ends[[first]]
@@ -108,13 +108,13 @@ def _within(space: Space, accepts: Test, anchors: Floats) -> st.SearchStrategy[V
     """Draw from the box, and fall back towards a point that is known to be accepted."""
 
     @st.composite
-    def values(draw: st.DrawFn) -> Values:
+    def drawn(draw: st.DrawFn) -> Values:
         digits = draw(st.integers(1, 8))
         target = draw(_box(space))
         anchor = anchors[draw(st.integers(0, len(anchors) - 1))]
         return _simplest(space, accepts, _step_back(accepts, target, anchor), digits)
 
-    return values()
+    return drawn()
 
 
 def _step_back(accepts: Test, target: Floats, anchor: Floats) -> Floats:
