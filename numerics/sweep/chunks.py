@@ -1,6 +1,5 @@
 """The one loop that runs a job's chunks: on threads or a cluster, in order, and resumably."""
 
-import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -10,11 +9,10 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any, Protocol, TypeVar
 
-from tqdm import tqdm
-
 from numerics.sweep.cluster import on_cluster
 from numerics.sweep.identity import identity
 from numerics.sweep.plan import PLAN, Plan
+from numerics.sweep.progress import progress_bar
 from numerics.sweep.threads import on_threads, thread_count
 
 Chunk = TypeVar("Chunk")
@@ -23,7 +21,7 @@ Result = TypeVar("Result")
 
 _CHUNKS_WANTED = 64
 _PORTABLE_WIDTH = 8
-# A job that ends sooner than this shows no bar and writes no checkpoint.
+# A job that ends sooner than this writes no checkpoint.
 _BRIEF_SECONDS = 1.0
 
 
@@ -109,7 +107,7 @@ def _run(
     job = saved.begin(identity(work, chunks)) if saved else 0
     with (
         _executor(plan, partial(_alone, work), threads) as (submit, workers),
-        _bar(plan, len(chunks)) as bar,
+        progress_bar(len(chunks), plan.progress) as advance,
     ):
         started: Iterator[tuple[int, Chunk, Any]] = (
             (index, chunk, None if saved and saved.has(job, index) else submit(chunk))
@@ -119,12 +117,5 @@ def _run(
             result = saved.read(job, index) if saved and future is None else future.result()
             if saved and future is not None and time.monotonic() - began > _BRIEF_SECONDS:
                 saved.write(job, index, result)
-            bar.update()
+            advance()
             yield chunk, result
-
-
-def _bar(plan: Plan, total: int) -> tqdm:
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    shown = watched if plan.progress is None else plan.progress
-    delay = 0 if plan.progress else 2 * _BRIEF_SECONDS
-    return tqdm(total=total, unit="chunk", delay=delay, leave=False, disable=not shown)

@@ -1,13 +1,15 @@
 """Chunks on a Dask cluster. Its workers need only the installed package."""
 
 import pickle
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from theory.errors import InputError
 
 _CONNECT_SECONDS = 10
+_QUIET_SECONDS = 5
 _WORKER_SECONDS = 600
 
 
@@ -26,6 +28,19 @@ def connect(address: str) -> Any:
         ) from None
 
 
+def _await_worker(client: Any) -> None:
+    """Wait as long as a batch queue may take, but say so: the worker may have been forgotten."""
+    with suppress(TimeoutError):
+        client.wait_for_workers(1, timeout=_QUIET_SECONDS)
+        return
+    waiting = f"The cluster has no worker yet. Waiting up to {_WORKER_SECONDS:g} s for one."
+    warnings.warn(waiting, stacklevel=2)
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError:
+        raise InputError("The cluster has no worker. Start one with `dask worker`.") from None
+
+
 def _apply(work: Callable[[Any], Any], chunk: bytes) -> Any:
     return work(pickle.loads(chunk))
 
@@ -33,10 +48,7 @@ def _apply(work: Callable[[Any], Any], chunk: bytes) -> Any:
 @contextmanager
 def on_cluster(client: Any, work: Callable[[Any], Any]) -> Iterator[tuple[Callable[..., Any], int]]:
     """Yield a function that submits a chunk, and the number of threads that the cluster has."""
-    try:
-        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-    except TimeoutError:
-        raise InputError("The cluster has no worker. Start one with `dask worker`.") from None
+    _await_worker(client)
     # As bytes, Dask does not look inside. As a task, it is made anew if its worker dies.
     shared = client.submit(pickle.loads, pickle.dumps(work), pure=False)
     try:

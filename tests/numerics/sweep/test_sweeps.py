@@ -11,15 +11,18 @@ from collections import Counter
 import numpy as np
 import pytest
 import xarray as xr
+from click.testing import CliRunner
 from scipy import stats
 
 import numerics
 from numerics import sweeping
-from numerics.sweep import checked_seed, chunks, run_chunks
+from numerics.cli import main
+from numerics.sweep import checked_seed, chunks, cluster, progress, run_chunks
 from theory import InputError
 
 GRID = {"c1": (0.1, 2, 5), "f": (0, 1, 4)}
 LATTICE = {"size": 24, "replicates": 3, "seed": 1}
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
 JOBS = {
     "grid": lambda **t: numerics.phase_diagram(
         "facilitation", c1=(0, 2, 60), f=(0, 1, 60), abundances=True, **t
@@ -59,10 +62,9 @@ def same(a, b):
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        distributed.Client(cluster, set_as_default=False) as connected,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as local,
+        distributed.Client(local, set_as_default=False) as connected,
     ):
         yield connected
 
@@ -169,6 +171,45 @@ def test_progress_goes_to_standard_error(capsys):
         list(run_chunks(square, range(6)))
     out, err = capsys.readouterr()
     assert not out and "0/6" in err
+
+
+def test_the_bar_appears_while_the_first_chunk_still_runs(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr(progress, "_DELAY_SECONDS", 0.05)
+    monkeypatch.setattr(progress, "_TICK_SECONDS", 0.01)
+    seen = []
+
+    def work(chunk):
+        for _ in range(1000):
+            seen.append(capsys.readouterr().err)
+            if "0/2" in "".join(seen):
+                return True
+            time.sleep(0.01)
+        return False
+
+    assert next(run_chunks(work, range(2), threads=1)) == (0, True)
+
+
+def test_a_cluster_without_workers_says_so(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "_QUIET_SECONDS", 0.01)
+    monkeypatch.setattr(cluster, "_WORKER_SECONDS", 0.01)
+    with (
+        distributed.LocalCluster(n_workers=0, **LOOPBACK) as empty,
+        sweeping(empty.scheduler_address),
+        pytest.warns(UserWarning, match="no worker yet"),
+        pytest.raises(InputError, match="dask worker"),
+    ):
+        list(run_chunks(square, range(6)))
+
+
+def test_a_command_runs_on_a_cluster(client):
+    command = ["assemble", "facilitation", "--draws", "600000", "--seed", "1", "--json"]
+    here = CliRunner().invoke(main, command)
+    with pytest.importorskip("distributed").get_task_stream(client) as tasks:
+        there = CliRunner().invoke(main, [*command, "--scheduler", client.scheduler.address])
+    assert here.exit_code == 0 and there.stdout == here.stdout
+    assert len(tasks.data) > 2
 
 
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
