@@ -25,6 +25,8 @@ def parse_number(text: str) -> float | None:
 
 def cell_number(cell: str) -> float | None:
     """Return the value of a cell such as 0.5, 0,5 or 1,250.5, or else None."""
+    if _DECIMAL.fullmatch(cell):  # nearly every cell of a large table
+        return value if math.isfinite(value := float(cell)) else None
     if _GROUPED.fullmatch(cell):
         cell = re.sub(r"\s|[.,](?=.*[.,])", "", cell)
     return parse_number(cell.replace(",", "."))
