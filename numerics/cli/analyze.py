@@ -18,6 +18,7 @@ from numerics.cli.phase import read_axes
     metavar="EFFORT",
     help="0 skips the verification, and 1 or more runs every check. It is brief by default.",
 )
+@click.option("--seed", default=0, show_default=True, metavar="N", help="Seeds the verification.")
 @expansion_option
 @budget_option
 def analyze(
@@ -28,6 +29,7 @@ def analyze(
     x: str | None,
     y: str | None,
     verify: float | None,
+    seed: int,
     order: int,
     budget: dict[str, float],
 ) -> None:
@@ -43,7 +45,14 @@ def analyze(
 
     effort = BRIEF if verify is None else verify
     analysis = write_report(
-        model, target, {**axes, **values}, order=order, verify=effort, progress=notice, **budget
+        model,
+        target,
+        {**axes, **values},
+        order=order,
+        verify=effort,
+        seed=seed,
+        progress=notice,
+        **budget,
     )
     if analysis.verification is not None and analysis.verification.refuted:
         notice(f"Warning: {analysis.verification.verdict}")

@@ -78,6 +78,7 @@ def write_report(
     order: int = DEFAULT_ORDER,
     budget: float | None = None,
     verify: float = BRIEF,
+    seed: int | None = 0,
     progress: Callable[[str], object] = lambda step: None,
     **named: Any,
 ) -> Analysis:
@@ -92,6 +93,7 @@ def write_report(
         order=order,
         budget=budget,
         verify=verify,
+        seed=seed,
         progress=progress,
     )
     with replacing(target) as scratch:

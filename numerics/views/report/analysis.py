@@ -22,6 +22,7 @@ from numerics.classify.axes import (
 )
 from numerics.classify.phase import PhaseDiagram, phase_diagram
 from numerics.fluctuations.invasion import invasion_rates
+from numerics.sweep import checked_seed
 from numerics.verification.conditions import formulas
 from numerics.verification.findings import Subject
 from numerics.verification.report import Verification
@@ -81,6 +82,8 @@ class Analysis:
             words += [option, f"{name}={axis[0]:.15g}:{axis[-1]:.15g}:{len(axis)}"]
         if self.model.random:
             words += ["--order", str(self.order)]
+        if self.verification is not None and self.verification.seed:
+            words += ["--seed", str(self.verification.seed)]
         return shlex.join(words)
 
 
@@ -92,13 +95,14 @@ def analyze(
     order: int = DEFAULT_ORDER,
     budget: float | None = None,
     verify: float = BRIEF,
+    seed: int | None = 0,
     progress: Callable[[str], object] = lambda step: None,
     **named: Any,
 ) -> Analysis:
     """Derive, classify and map a model. A parameter takes a number, or an axis."""
     if not 0 <= verify < math.inf:
         raise InputError(f"The effort of verification is {verify}. Give 0 or more.")
-    model = as_model(model)
+    model, seed = as_model(model), checked_seed(seed)
     swept, fixed = split_settings(model, given_values(values, named))
     given = model.with_values(fixed)
     if swept:
@@ -116,8 +120,8 @@ def analyze(
     verification = None
     if verify:
         progress("Verifying...")
-        verification = _verified(Subject.of(model, facts, classify, order), given, verify)
-    noise = order, _exact_rates(given) if model.random else ""
+        verification = _verified(Subject.of(model, facts, classify, order), given, verify, seed)
+    noise = order, _exact_rates(given, seed) if model.random else ""
     swept = swept or choose_axes(model, fixed, order=order)
     if not swept:
         return Analysis(given, summary, answer, rates, None, None, False, verification, *noise)
@@ -129,20 +133,20 @@ def analyze(
     return Analysis(given, summary, answer, rates, diagram, picture, marked, verification, *noise)
 
 
-def _exact_rates(model: Model) -> list[InvasionRate] | str:
+def _exact_rates(model: Model, seed: int) -> list[InvasionRate] | str:
     try:
-        return invasion_rates(model, order="exact")
+        return invasion_rates(model, order="exact", seed=seed)
     except (InputError, NotDerivedError) as error:
         return str(error)
 
 
-def _verified(subject: Subject, given: Model, effort: float) -> Verification:
+def _verified(subject: Subject, given: Model, effort: float, seed: int) -> Verification:
     """Verify at the given values and over the ranges, unless those all break a constraint."""
     checks = _BRIEF_CHECKS if effort < 1 else None
     try:
-        return Run(subject, Space(given), effort=effort).report(checks)
+        return Run(subject, Space(given), effort=effort, seed=seed).report(checks)
     except InputError:
-        return Run(subject, Space(given, given.values()), effort=effort).report(checks)
+        return Run(subject, Space(given, given.values()), effort=effort, seed=seed).report(checks)
 
 
 def _affordable_diagram(

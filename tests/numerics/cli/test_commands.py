@@ -88,7 +88,8 @@ def test_phase_pictures(suffix, start):
 
 
 def test_analyze():
-    assert document("analyze MODEL --x a21=0:3:30 --y r")["outcome"] == "n1+n2"
+    assert document("analyze MODEL --x a21=0:3:30 --y r --seed 7")["outcome"] == "n1+n2"
+    assert "--seed 7" in Path("report.html").read_text()
     assert "--x a21=0:3:30 --y r=0.5:2" in Path("report.html").read_text(encoding="utf-8")
 
 
