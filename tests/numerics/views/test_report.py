@@ -6,6 +6,7 @@ import sympy
 
 from numerics.views import write_report
 from numerics.views.report.mathml import clauses, solved, typeset
+from theory import Derivation
 from theory.model import Model
 from theory.roots import SomeRoot
 
@@ -52,6 +53,17 @@ def test_outcome_is_at_the_given_values(page):
 def test_the_included_file_is_the_model_at_those_values(page):
     (text,) = [text for text in page.texts if "[flow]" in text]
     assert Model.from_toml(text).values()["a12"] == sympy.Rational(3, 2)
+
+
+def test_a_refuted_page_says_so_before_its_results(page, tmp_path, monkeypatch):
+    true = Derivation.condition
+    monkeypatch.setattr(Derivation, "condition", lambda self, *names: ~true(self, *names))
+    # A model of this test's own, since derivations are kept and shared.
+    model = Model(flow={"doubted": "doubted*(r - 1 - doubted)"}, parameters={"r": 2})
+    write_report(model, tmp_path / "report.html", r=(0, 3, 5))
+    head, body = (tmp_path / "report.html").read_text(encoding="utf-8").split("<main>")
+    assert "Do not rely" in head and "This repeats the failure" in body
+    assert "Do not rely" not in "".join(page.texts)
 
 
 def test_model_without_parameters(tmp_path):
