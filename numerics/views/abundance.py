@@ -12,7 +12,14 @@ from numerics.classify.axes import choose_axes, split_settings
 from numerics.classify.phase import PhaseDiagram, phase_diagram
 from numerics.views.boundaries import is_geometric
 from numerics.views.outcomes import outcome_colour, state_colour
-from numerics.views.style import INK, Entry, add_legend, label_axes, plain, styled_axes, typeset
+from numerics.views.style import (
+    INK,
+    Entry,
+    add_legend,
+    label_axes,
+    state_words,
+    styled_axes,
+)
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, suggest
 from theory.model import Model, community_name, given_values
@@ -65,12 +72,6 @@ def check_states(model: Model, names: Sequence[str]) -> list[str]:
         if name not in model.states:
             raise InputError(f"{name!r} is not a state. {suggest(name, model.states)}")
     return listed
-
-
-def state_words(model: Model, state: str) -> str:
-    """Label a state, with its species if that has another name."""
-    owners = [name for name, states in model.species.items() if state in states and name != state]
-    return typeset(state) + "".join(f" ({plain(name)})" for name in owners)
 
 
 def branches(abundance: np.ndarray) -> list[Branch]:

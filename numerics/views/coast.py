@@ -6,9 +6,8 @@ from matplotlib.axes import Axes
 
 from numerics.classify.workspace import Floats
 from numerics.sweep import whole
-from numerics.views.abundance import state_words
 from numerics.views.outcomes import state_colour
-from numerics.views.style import INK, Entry, add_legend, plain, styled_axes, typeset
+from numerics.views.style import INK, Entry, add_legend, plain, state_words, styled_axes, typeset
 from theory.errors import InputError, suggest
 from theory.model import Model
 

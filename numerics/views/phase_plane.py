@@ -10,9 +10,9 @@ from matplotlib.lines import Line2D
 
 from numerics.classify import FixedPoint, classifier
 from numerics.classify.axes import all_values, evaluate, split_settings
-from numerics.views.abundance import check_states, state_words
+from numerics.views.abundance import check_states
 from numerics.views.outcomes import listing, state_colour
-from numerics.views.style import INK, Entry, add_legend, styled_axes, typeset
+from numerics.views.style import INK, Entry, add_legend, state_words, styled_axes, typeset
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, NotDerivedError
 from theory.fluctuations.spatial import deterministic

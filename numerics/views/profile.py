@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from numerics.views.abundance import branches, state_words
+from numerics.views.abundance import branches
 from numerics.views.outcomes import outcome_colour, outcome_words, state_colour
 from numerics.views.regions import cell_edges
-from numerics.views.style import INK, Entry, add_legend, label_axes, plain, styled_axes
+from numerics.views.style import INK, Entry, add_legend, label_axes, plain, state_words, styled_axes
 
 if TYPE_CHECKING:
     from numerics.fitting.profile import Profile

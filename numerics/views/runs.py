@@ -11,9 +11,8 @@ from matplotlib.patches import Patch
 
 from numerics.simulation.ode import integrate, times_up_to
 from numerics.sweep import whole
-from numerics.views.abundance import state_words
 from numerics.views.outcomes import state_colour
-from numerics.views.style import INK, Entry, add_legend, styled_axes
+from numerics.views.style import INK, Entry, add_legend, state_words, styled_axes
 from theory.model import Model
 
 _THIN: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.45}

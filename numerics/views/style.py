@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.typing import LineStyleType
 
-from theory.model import latex
+from theory.model import Model, latex
 
 INK = "#222222"
 FIGURE_SIZE = (7.6, 4.6)
@@ -55,6 +55,12 @@ def typeset(name: str) -> str:
     except ValueError:
         return plain(name)
     return label
+
+
+def state_words(model: Model, state: str) -> str:
+    """Label a state, with its species if that has another name."""
+    owners = [name for name, states in model.species.items() if state in states and name != state]
+    return typeset(state) + "".join(f" ({plain(name)})" for name in owners)
 
 
 def label_axes(ax: Axes, x: str, y: str | None = None) -> None:
