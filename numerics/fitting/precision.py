@@ -67,9 +67,8 @@ def _on_bounds(problem: Problem, guess: Floats, errors: Floats) -> list[str]:
         gap = abs(bound - guess[k])
         is_close = gap <= 1e-5 * (abs(bound) or (errors[k] if errors[k] < np.inf else 1e-5))
         if np.isfinite(bound) and is_close and gap * norms[k] < 1e-3 * problem.scale.max():
-            parameter = problem.model.parameters.get(name)
-            ranged = problem.ranges and parameter and bound in map(float, parameter.range or ())
-            mend = " Widen its range, or ignore the ranges." if ranged and bound else ""
+            ranged = name in problem.model.parameters and bound not in problem.limits(name, False)
+            mend = " Widen its range, or ignore the ranges." if ranged else ""
             notes.append(
                 f"The fit ends with {name} on its bound {bound:g}, so a better one may lie "
                 f"beyond and standard errors are only a guide.{mend}"

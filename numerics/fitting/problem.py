@@ -44,7 +44,7 @@ class Problem:
                 fitted.append(is_fitted)
         self.point, self.unknown = np.array(values), np.flatnonzero(fitted)
         owners = [*model.parameters, *list(model.states) * len(series)]
-        bounds = np.array([self._bounds(owners[k]) for k in self.unknown]).reshape(-1, 2)
+        bounds = np.array([self.limits(owners[k], ranges) for k in self.unknown]).reshape(-1, 2)
         self.low, self.high = bounds.T
         self._latest: tuple[bytes, tuple[Floats, Floats]] | None = None
 
@@ -61,12 +61,12 @@ class Problem:
         first = series.means()[0, index]
         return (first if first > 0 else 1e-3 * scale), True
 
-    def _bounds(self, name: str) -> tuple[float, float]:
-        """Intersect the sign, the range, and the linear constraints on this name alone."""
+    def limits(self, name: str, ranges: bool) -> tuple[float, float]:
+        """Intersect the sign, the linear constraints on this name alone, and any range."""
         low, high = 0.0, np.inf
         if parameter := self.model.parameters.get(name):
             low = -np.inf if parameter.signed else 0.0
-            if parameter.range and self.ranges:
+            if parameter.range and ranges:
                 low, high = map(float, parameter.range)
         symbol = sympy.Symbol(name)
         for constraint in self.model.constraints:

@@ -91,10 +91,17 @@ def test_a_map_with_an_unobserved_stage():
 def test_warns_on_a_bound():
     parameters = {"r": 1, "K": {"value": 10, "range": [1, 40]}}
     model = Model(flow={"N": "r*N*(1 - N/K)"}, parameters=parameters)
-    with pytest.warns(UserWarning, match="K on its bound 40"):
+    with pytest.warns(UserWarning, match="K on its bound 40.*Widen its range"):
         fit(model, logistic(), **COLUMNS, starts=2)
     found = fit(model, logistic(), **COLUMNS, ranges=False, starts=2)
     assert found.parameters["K"] == pytest.approx(50)
+
+
+def test_a_wider_range_is_no_advice_where_a_constraint_binds():
+    parameters = {"r": 1, "K": {"value": 10, "range": [1, 40]}}
+    model = Model(flow={"N": "r*N*(1 - N/K)"}, parameters=parameters, constraints=["K <= 40"])
+    with pytest.warns(UserWarning, match="K on its bound 40.*only a guide.$"):
+        fit(model, logistic(), **COLUMNS, starts=2)
 
 
 def test_warns_when_only_a_difference_matters():
