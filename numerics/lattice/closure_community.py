@@ -7,7 +7,8 @@ import numpy as np
 
 from numerics.classify.workspace import Floats
 from numerics.lattice.closure_equations import Geometry, Rule
-from numerics.lattice.closure_solver import RARE, TRACE, System, settle
+from numerics.lattice.closure_solver import settle
+from numerics.lattice.closure_system import RARE, TRACE, System
 from theory.model import Model
 from theory.model.names import EMPTY
 
@@ -52,7 +53,7 @@ def with_rare(
     vacant = 1 - sum(start.values())
     start = {EMPTY: vacant if vacant > TRACE else 0.0, **start}
     states = _reachable(model, rules, [state for state in start if start[state] > 0])
-    system = System(rules, states, model.species, geometry)
+    system = System(rules, states, model.species, geometry, start)
     densities = np.array([max(start[state], RARE) for state in states])
     densities /= densities.sum()
     if near and not near.reason and near.system.geometry is geometry:
@@ -78,7 +79,7 @@ def without_extinct(model: Model, found: Steady) -> Steady:
     states = _reachable(model, found.rules, [s for s in system.states if s not in lost])
     if len(states) == len(system.states):
         return found
-    smaller = System(found.rules, states, model.species, system.geometry)
+    smaller = System(found.rules, states, model.species, system.geometry, system.start)
     y = smaller.carried(system, found.y, np.full(len(states), RARE))
     y, settled = settle(smaller, y, near=True)
     found = replace(found, system=smaller, y=y, reason=None if settled else _UNSETTLED)
@@ -89,7 +90,7 @@ def invasion_rate(model: Model, residents: Steady, invader: str) -> float:
     """Return the growth rate of a species that is held rare, or NaN if its pairs do not settle."""
     old = residents.system
     states = _reachable(model, residents.rules, [*old.states, *model.species[invader]])
-    system = System(residents.rules, states, model.species, old.geometry, held=[invader])
+    system = System(residents.rules, states, model.species, old.geometry, old.start, [invader])
     rare = np.full(len(states), RARE / len(model.species[invader]))
     y, settled = settle(system, system.carried(old, residents.y, rare))
     return system.growth(y)[invader] if settled else np.nan

@@ -8,6 +8,8 @@ from click.testing import CliRunner
 
 from numerics import lattice_invasion, load, pair_closure, phase_diagram, simulate
 from numerics.cli import main
+from numerics.lattice.closure_equations import PairEquations
+from theory import Model
 from theory.derivation import as_model
 from theory.errors import InputError, LimitError
 
@@ -44,6 +46,10 @@ def written(folder, text):
     path = folder / "model.toml"
     path.write_text(text)
     return as_model(path)
+
+
+def of_events(*events):
+    return Model(events=[dict(zip(("rule", "rate", "radius"), e, strict=False)) for e in events])
 
 
 @pytest.mark.parametrize("row", ROWS)
@@ -109,6 +115,53 @@ def test_a_neutral_cycle_is_undecided(tmp_path):
     with pytest.warns(UserWarning, match="did not converge"):
         found = pair_closure(written(tmp_path, CYCLE), start={"A": 0.5, "B": 0.3, "C": 0.2})
     assert not found.converged
+    assert found.community == "undecided"
+
+
+def test_a_slow_exclusion_takes_few_evaluations(monkeypatch):
+    calls, evaluate = [], PairEquations.__call__
+    monkeypatch.setattr(PairEquations, "__call__", lambda *a: calls.append(1) or evaluate(*a))
+    radii = {"sigma_b": 1, "sigma_11": 4, "sigma_22": 4}
+    assert pair_closure("neighbourhood", radii, d2=0.36).community == "n1"
+    assert len(calls) < 1000  # steps of fixed length take over 5,000
+
+
+def test_the_start_decides_a_priority_effect_even_near_the_divide():
+    births = [(f"{k} + empty -> {k} + {k}", 1, 2) for k in "AB"]
+    kills = [(f"{a} + {b} -> {a} + empty", 0.1, 2) for a, b in ("AB", "BA")]
+    model = of_events(*births, *kills, ("A -> empty", 0.2), ("B -> empty", 0.2))
+    assert pair_closure(model, start={"A": 0.0101, "B": 0.01}, cutoff=5).community == "A"
+    assert pair_closure(model, start={"A": 0.01, "B": 0.0101}, cutoff=5).community == "B"
+
+
+def test_a_fixed_habitat_keeps_its_amount_and_its_pattern():
+    model = of_events(
+        ("A + empty -> A + A", 1, 2), ("A -> empty", 0.2), ("A + D -> empty + D", 0.3, 1)
+    )
+    start = {"A": 0.2, "D": 0.3}
+    found = pair_closure(model, start=start)
+    assert found.density["D"] == pytest.approx(0.3)
+    np.testing.assert_allclose(found.g.sel(i="D", j="D"), 1, atol=1e-6)
+    runs = simulate(model, engine="lattice", start=start, size=64, time=150, burn_in=50, seed=1)
+    assert found.density["A"] == pytest.approx(runs.ensemble_mean.values[0], abs=0.02)
+
+
+@pytest.mark.parametrize("radius", [None, 1.5])
+def test_a_species_that_never_dies_fills_the_lattice(radius):
+    model = of_events(
+        ("A + empty -> A + A", 0.4, radius), ("B + empty -> B + B", 0.3, 1), ("B -> empty", 0.2)
+    )
+    found = pair_closure(model, cutoff=4)
+    assert found.community == "A"
+    assert found.density == pytest.approx({"A": 1, "B": 0})
+
+
+@pytest.mark.parametrize("spread", [2, 5])
+def test_the_floor_of_an_extinct_pathogen_does_not_use_up_its_hosts(spread):
+    # The epidemic leaves some hosts, and any number of them is then a steady state.
+    model = of_events(("I + S -> I + I", spread), ("I -> R", 1))
+    with pytest.warns(UserWarning, match="did not converge"):
+        found = pair_closure(model, start={"S": 0.99, "I": 0.01, "R": 0}, cutoff=2)
     assert found.community == "undecided"
 
 
