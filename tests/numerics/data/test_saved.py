@@ -60,7 +60,8 @@ def test_an_assembly_saves_its_estimates_and_its_picture(tmp_path):
     ],
 )
 def test_foreign_files_are_refused(attrs, message, tmp_path):
-    xr.load_dataset(FIXTURES / "assembly.nc").assign_attrs(attrs).to_netcdf(tmp_path / "x.nc")
+    foreign = xr.load_dataset(FIXTURES / "assembly.nc").assign_attrs(attrs)
+    foreign.to_netcdf(tmp_path / "x.nc", engine="h5netcdf")
     with pytest.raises(InputError, match=message):
         load(tmp_path / "x.nc")
 
