@@ -102,7 +102,7 @@ class PairClosure:
                 f"{invader} is not one absent species. Name one, and leave it out of the "
                 "residents by giving its states a start of 0."
             )
-        return invasion_rate(self.model, self._steady, invader)
+        return invasion_rate(self._steady, invader)
 
     def plot(self, ax: Axes | None = None, *, states: Sequence[str] | None = None) -> Axes:
         """Draw g(r) for each pair of `states`, by default those present."""

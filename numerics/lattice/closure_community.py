@@ -6,19 +6,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from numerics.classify.workspace import Floats
-from numerics.lattice.closure_equations import Geometry, Rule
+from numerics.lattice.closure_equations import LEAST_CUTOFF, Geometry, Rule
 from numerics.lattice.closure_solver import settle
 from numerics.lattice.closure_system import RARE, TRACE, System
 from theory.model import Model
 from theory.model.names import EMPTY
 
 _UNSETTLED = "the pair equations reached no stable steady state, and may cycle or be neutral"
+_COARSE = "the correlations reach the cut-off, so the pattern may coarsen without end"
+_FAR_CORRELATION = 0.1  # over the outer quarter of the cut-off, where 0.01 is usual
+_VANISHED = 1000 * TRACE
 
 
 @dataclass(frozen=True)
 class Steady:
     """Where a system settled, or with a `reason`, where its search ended."""
 
+    model: Model
     rules: Sequence[Rule]
     system: System
     y: Floats
@@ -27,7 +31,8 @@ class Steady:
     @property
     def species(self) -> tuple[str, ...]:
         """The species in the system, sorted."""
-        return tuple(sorted(self.system.members))
+        present = set(self.system.states)
+        return tuple(sorted(k for k, own in self.model.species.items() if present & set(own)))
 
     def densities(self, states: Iterable[str]) -> dict[str, float]:
         """Return the densities of these states, with 0 for those that are absent."""
@@ -39,7 +44,7 @@ def steady_state(
     model: Model, rules: Sequence[Rule], geometry: Geometry, start: Mapping[str, float]
 ) -> Steady:
     """Follow a random pattern to its steady state, and remove the species that die out."""
-    return without_extinct(model, with_rare(model, rules, geometry, start))
+    return without_extinct(with_rare(model, rules, geometry, start))
 
 
 def with_rare(
@@ -60,40 +65,63 @@ def with_rare(
         y, settled = settle(system, system.carried(near.system, near.y, densities), near=True)
     else:
         y, settled = settle(system, system.scattered(densities))
-    return Steady(rules, system, y, None if settled else _UNSETTLED)
+    return Steady(model, rules, system, y, None if settled else _UNSETTLED)
 
 
-def without_extinct(model: Model, found: Steady) -> Steady:
-    """Remove the species that decline although they are rare, and settle again."""
-    system = found.system
+def without_extinct(found: Steady) -> Steady:
+    """Remove the species that decline although they are rare, and settle again.
+
+    One that others give rise to, as adults do to juveniles, cannot go alone. It loses its floor
+    instead, which may be all that keeps those others alive.
+    """
+    model, system = found.model, found.system
     if found.reason:
         return found
     density = found.densities((EMPTY, *model.states))
-    lost = {
-        state
-        for name in system.members
+    rare = {
+        name
+        for name in found.species
         if sum(density[state] for state in model.species[name]) < RARE * (1 + 1e-6)
-        for state in model.species[name]
     }
+    lost = {state for name in rare for state in model.species[name]}
+    lost |= {state for state in model.environment if density[state] < _VANISHED}
     lost |= {state for state in system.states if density[state] < TRACE * (1 + 1e-6)}
     states = _reachable(model, found.rules, [s for s in system.states if s not in lost])
-    if len(states) == len(system.states):
-        return found
-    smaller = System(found.rules, states, model.species, system.geometry, system.start)
+    floors = {name: model.species[name] for name in system.members if name not in rare}
+    if len(states) == len(system.states) and len(floors) == len(system.members):
+        return replace(found, reason=_COARSE) if _reaches_cutoff(found) else found
+    smaller = System(found.rules, states, floors, system.geometry, system.start)
     y = smaller.carried(system, found.y, np.full(len(states), RARE))
     y, settled = settle(smaller, y, near=True)
-    found = replace(found, system=smaller, y=y, reason=None if settled else _UNSETTLED)
-    return without_extinct(model, found)
+    return without_extinct(
+        replace(found, system=smaller, y=y, reason=None if settled else _UNSETTLED)
+    )
 
 
-def invasion_rate(model: Model, residents: Steady, invader: str) -> float:
-    """Return the growth rate of a species that is held rare, or NaN if its pairs do not settle."""
-    old = residents.system
+def invasion_rate(residents: Steady, invader: str) -> float:
+    """Return the growth rate of a species that is held rare, or NaN if its pairs do not settle.
+
+    Absent species that it gives rise to are held with it, as if they were its stages.
+    """
+    model, old = residents.model, residents.system
     states = _reachable(model, residents.rules, [*old.states, *model.species[invader]])
-    system = System(residents.rules, states, model.species, old.geometry, old.start, [invader])
-    rare = np.full(len(states), RARE / len(model.species[invader]))
+    new = [state for state in states if state not in (EMPTY, *old.states, *model.environment)]
+    floors = {name: model.species[name] for name in old.members} | {invader: new}
+    system = System(residents.rules, states, floors, old.geometry, old.start, [invader])
+    rare = np.full(len(states), RARE / len(new))
     y, settled = settle(system, system.carried(old, residents.y, rare))
-    return system.growth(y)[invader] if settled else np.nan
+    own = [states.index(state) for state in model.species[invader]]
+    return system.growth(y, own) if settled else np.nan
+
+
+def _reaches_cutoff(found: Steady) -> bool:
+    """Say whether distant sites are correlated. A short cut-off is the user's own choice."""
+    geometry = found.system.geometry
+    far = np.hypot(*geometry.offsets.T) >= 0.75 * max(geometry.cutoff, LEAST_CUTOFF)
+    p, g = found.system.unpack(found.y)
+    spread = np.sqrt(p * (1 - p)) + RARE
+    correlation = (g[..., :-1][..., far] - 1) * np.outer(p / spread, p / spread)[..., None]
+    return bool((np.abs(correlation) > _FAR_CORRELATION).any())
 
 
 def _reachable(model: Model, rules: Sequence[Rule], states: Iterable[str]) -> list[str]:

@@ -78,7 +78,7 @@ def _solve_line(
         rules = rules_at(model, point)
         densities = start_at(model, point, start)
         whole = with_rare(model, rules, geometry_for(rules, None), densities, near)
-        return whole, without_extinct(model, whole)
+        return whole, without_extinct(whole)
 
     anchors = sorted({*range(0, len(rows), _STRETCH), len(rows) - 1})
     found = {k: solve(k) for k in anchors}

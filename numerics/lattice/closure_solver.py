@@ -47,11 +47,14 @@ def _stable_root(system: System, y: Floats, reach: float) -> Floats | None:
     held species is one of the free equations only if that species cannot invade.
     """
     origin = np.exp(y[: len(system.states)])
-    abundance, growth = system.abundances(y), system.growth(y)
+    abundance = system.abundances(y)
+    growth = {
+        k: system.growth(y, own) for k, own in system.members.items() if abundance[k] < _REACH
+    }
     floored = {name for name in _floored(system, y) if growth[name] < 0}
     # A species on its floor can itself cause a decline of the order of RARE.
     noise = 10 * RARE * system.equations.fastest if floored else 0.0
-    falling = {name for name in growth if abundance[name] < _REACH and growth[name] < -noise}
+    falling = {name for name, rate in growth.items() if rate < -noise}
     # Of two that fall together, the slower may recover once the other has gone.
     for losers in [floored, floored | falling] if len(falling - floored) == 1 else [floored]:
         holding, guess = copy(system), y.copy()

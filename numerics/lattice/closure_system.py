@@ -17,7 +17,7 @@ class System:
     """The equations in variables that stay of order one when a state is rare.
 
     They are log p[a] and (g[a, b] - 1)(p[a] + p[b]) for a <= b, with `empty` as one more state.
-    Time is in units of the fastest rate. No species falls below RARE, nor a
+    Time is in units of the fastest rate. None of `species` falls below RARE, nor a
     state below TRACE. Species that are `held` stay at RARE, and their pairs change as if free.
 
     What no event can change, such as the amount and the pattern of a fixed habitat, is drawn to
@@ -39,7 +39,7 @@ class System:
             name: [k for k, state in enumerate(states) if state in own]
             for name, own in species.items()
         }
-        self.members = {name: np.array(own) for name, own in members.items() if own}
+        self.members = {name: own for name, own in members.items() if own}
         self._a, self._b = np.triu_indices(len(states))
         self._sums, self._totals = _conserved_sums(rules, states, start)
         self._kin = _kinship(rules, states, list(start))
@@ -88,11 +88,10 @@ class System:
         """Return the share of the sites that each species holds."""
         return {name: float(np.exp(y[own]).sum()) for name, own in self.members.items()}
 
-    def growth(self, y: Floats) -> dict[str, float]:
-        """Return each species' growth rate per site that it holds."""
+    def growth(self, y: Floats, own: list[int]) -> float:
+        """Return the growth rate of some states together, per site that they hold."""
         p, g = self.unpack(y)
-        dp = self.equations(p, np.maximum(g, 0))[0]
-        return {name: float(dp[own].sum() / p[own].sum()) for name, own in self.members.items()}
+        return float(self.equations(p, np.maximum(g, 0))[0][own].sum() / p[own].sum())
 
     def __call__(self, y: Floats) -> Floats:
         p, g = self.unpack(y)

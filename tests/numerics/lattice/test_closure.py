@@ -165,6 +165,45 @@ def test_the_floor_of_an_extinct_pathogen_does_not_use_up_its_hosts(spread):
     assert found.community == "undecided"
 
 
+def latent_pathogen(spread, radius):
+    """E and I are one pathogen, but each counts as a species."""
+    host = [("S + empty -> S + S", 1, radius), ("S -> empty", 0.2)]
+    return of_events(*host, ("I + S -> I + E", spread, radius), ("E -> I", 1), ("I -> empty", 0.3))
+
+
+def test_species_that_give_rise_to_each_other_die_out_together():
+    assert pair_closure(latent_pathogen(0.2, 2), cutoff=4).community == "S"
+
+
+def test_a_seed_bank_does_not_keep_a_declining_species_alive():
+    events = of_events(("A + empty -> A + K", 0.1), ("K -> A", 0.1), ("A -> empty", 0.4)).events
+    records = [{"rule": each.rule, "rate": each.rate} for each in events]
+    found = pair_closure(Model(events=records, species={"plant": ["A"]}), cutoff=2)
+    assert found.community == "none"
+
+
+@pytest.mark.parametrize("invader", ["E", "I"])
+def test_species_that_give_rise_to_each_other_invade_together(invader):
+    residents = pair_closure(latent_pathogen(1, None), start={"S": 0.3, "E": 0, "I": 0}, cutoff=2)
+    leading = np.linalg.eigvals([[-1, 0.8], [1, -0.3]]).max()
+    assert residents.invasion_rate(invader) == pytest.approx(leading, abs=5e-4)
+
+
+def test_a_pattern_that_coarsens_up_to_the_cut_off_is_undecided():
+    # The closed equations settle at C = 0.85 here, and the lattice at 0.26.
+    model = of_events(
+        ("C + B -> empty + empty", 1, 1),
+        ("empty + B -> B + empty", 0.5, 2.3),
+        ("A + A -> B + B", 0.5),
+        ("C + A -> A + B", 1.3, 1.5),
+        ("empty + empty -> C + C", 1, 1),
+        ("B + B -> empty + A", 0.5, 1.5),
+        ("B + B -> A + A", 0.5, 1),
+    )
+    with pytest.warns(UserWarning, match="reach the cut-off"):
+        assert pair_closure(model).community == "undecided"
+
+
 def test_a_diagram_agrees_with_its_points_solved_alone():
     radii = {"sigma_11": 3, "sigma_22": 3, "sigma_21": 2}
     diagram = phase_diagram("neighbourhood", d2=(0.15, 0.5, 8), engine="closure", **radii)
