@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 from numerics.classify.workspace import Floats
-from numerics.lattice.contrasts import Contrasts, Key, events_at_values, harms, reach
+from numerics.lattice.contrasts import Contrasts, Key, events_at_values, harms
 from numerics.lattice.patterns import disc_mask, membership
 from numerics.lattice.pressure import LEVEL, disc_radii, lattice_side
 from numerics.lattice.snapshots import lattice_snapshots
@@ -20,6 +20,8 @@ from numerics.sweep import checked_seed, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError
 from theory.model import Model
+from theory.model.events import Event
+from theory.space.disc import offsets
 from theory.space.equations import gain
 from theory.space.symbols import Slope
 
@@ -151,14 +153,19 @@ def _named(model: Model, signs: Mapping[Key, int], commoner: str, rarer: str) ->
         if signs.get((commoner, commoner, "direct")) == 1:
             yield "spatial segregation"
         events = [event for event in events_at_values(model) if event.rate > 0]
+        # Discs are compared, as two radii can hold the same sites.
         within, between = (
-            [reach(event) for event in events if (commoner, victim) in harms(model, event)]
+            [_sites(event) for event in events if (commoner, victim) in harms(model, event)]
             for victim in (commoner, rarer)
         )
         if within and max(between) < min(within):
             yield "heteromyopia"
     if all(signs.get((rarer, commoner, part)) == -1 for part in ("pattern", "clustering")):
         yield "triadic"
+
+
+def _sites(event: Event) -> float:
+    return math.inf if event.radius is None else len(offsets(event.radius))
 
 
 def _generation(model: Model) -> float:

@@ -16,6 +16,13 @@ def test_both_first_order_mechanisms_can_act():
     assert found.found == (("spatial segregation", "n1", "n2"), ("heteromyopia", "n1", "n2"))
 
 
+def test_two_radii_with_the_same_disc_are_not_heteromyopia():
+    found = spatial_mechanism(
+        "neighbourhood", COEXISTING, sigma_11=2.2, **SMALL | {"burn_in": 300}, d1=0.35, c21=0.1
+    )
+    assert found.found == (("spatial segregation", "n1", "n2"),)
+
+
 def test_stages_passive_competition_a_third_species_and_radii_that_are_numbers():
     model = Model(
         events=[
