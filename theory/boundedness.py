@@ -98,6 +98,9 @@ def _by_totals(changes: Mapping[Symbol, Expr], *, flow: bool) -> str | None:
 def _total_falls(group: Mapping[Symbol, Terms], bounded: Set[Symbol], flow: bool) -> bool:
     """Look for positive weights whose total V changes by at most C - εV."""
     losses = {x: _loss(x, terms, flow) for x, terms in group.items() if x not in bounded}
+    for x in losses:
+        if losses[x] is None and any(terms.get(x, 0) < 0 for terms in group.values()):
+            losses[x] = x  # as in y*(1 - exp(-x)), where the prey's loss may outweigh the gain
     if None in losses.values():
         return False
     # A loss such as -x^2 outweighs any term of lower degree in x.
@@ -188,7 +191,9 @@ def _ceilings(expression: Expr, bounded: Set[Symbol]) -> set[Expr]:
         return {sympy.Mul(*each) for each in product(*(_ceilings(p, bounded) for p in parts))}
     if expression.is_Pow and expression.exp.is_Rational:
         base, power = parts
-        return {m**power for m in (_ceilings(base, bounded) if power > 0 else _floors(base))}
+        if power < 0:
+            return {1 / floor for floor in _floors(base**-power)}
+        return {ceiling**power for ceiling in _ceilings(base, bounded)}
     if isinstance(expression, sympy.exp):
         terms = _terms(parts[0])
         falling = [term for term, c in terms.items() if c < 0 and term.is_nonnegative]
@@ -214,4 +219,8 @@ def _floors(expression: Expr) -> set[Expr]:
             found.add(_ONE)
         elif constant.is_positive and all(x.is_Symbol and p.is_Rational for x, p in powers):
             found.add(rest)
+        elif term.is_Pow and term.exp.is_Rational and term.exp > 0:
+            found |= {floor**term.exp for floor in _floors(term.base)}
+    if _ONE in found:  # 1 + x^p exceeds x, for p > 1
+        found |= {floor.base for floor in found if floor.is_Pow and floor.exp > 1}
     return found

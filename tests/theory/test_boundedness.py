@@ -20,6 +20,11 @@ def test_a_food_chain_is_bounded():
     assert why_bounded(Model(flow=CHAIN))
 
 
+def test_ivlev_predation_and_overcompensating_competition_are_bounded():
+    assert why_bounded(Model(flow={"x": "x*(1 - x) - y*(1 - exp(-x))", "y": "y*(0.3 - exp(-x))"}))
+    assert why_bounded(Model(map={"x": "3*x/(1 + (x + y/2)^3)", "y": "2*y/(1 + y + x/2)^1.5"}))
+
+
 def test_a_constraint_counts_only_if_the_flow_keeps_it():
     space = {"x": "2*x*(1 - x - y) - x + 9*x*y", "y": "3*y*(1 - x - y) - y - 9*x*y"}
     assert "constraint" in why_bounded(Model(flow=space, constraints=["x + y <= 1"]))
@@ -34,9 +39,11 @@ def test_a_constraint_counts_only_if_the_flow_keeps_it():
         {"flow": {"x": "x*(1 - y)", "y": "y*(x - 1)"}},
         {"flow": {"x": "x*(2*x/(1 + x) - 1)"}},
         {"flow": {"x": "x*(1 - x)", "y": "y*(2*x - 1)"}},
+        {"flow": {"x": "x*(1 - x) - y*(1 - exp(-x))", "y": "y*(2 - exp(-x))"}},
         {"flow": {"j": "3*a - 2*j", "a": "j - a"}},
         {"flow": {"x": "1/(1 - x)^2 - x"}},
         {"map": {"x": "x*(1 + 1/(1 + x))"}},
+        {"map": {"x": "2*x^2/(1 + x)^0.5"}},
         {"map": {"x": "5*x*(1 - x)"}},
         {"map": {"x": "x*exp(1 - x + 2*y)", "y": "y*exp(1 - y + 2*x)"}},
         {"map": {"h": "2*h*exp(-p)", "p": "h*(1 - exp(-p))"}},
