@@ -35,7 +35,31 @@ def differentiate(expression: Expr, symbol: Symbol) -> Expr:
         lambda node: node.is_Pow and not node.exp.is_number and node.base.has(symbol),
         lambda node: _Power(*node.args),
     ).replace(sympy.Abs, _Abs)
-    return real.diff(symbol).replace(_Power, sympy.Pow).replace(_Abs, sympy.Abs)
+    slope = real.diff(symbol).replace(_Power, sympy.Pow).replace(_Abs, sympy.Abs)
+    return merge_powers(slope, symbol)
+
+
+def merge_powers(expression: Expr, x: Symbol) -> Expr:
+    """Write x*(x/K)^(e - 1) as K*(x/K)^e, which is 0 at x = 0 and not 0 times infinity."""
+
+    def is_root(node: Expr) -> bool:
+        return node.is_Pow and not node.exp.is_Integer and x in sympy.Mul.make_args(node.base)
+
+    def times_x(node: Expr) -> Expr:
+        if node.is_Add and node.find(is_root):
+            return sympy.Add(*map(times_x, node.args))
+        parts = sympy.Mul.make_args(node)
+        for place, part in enumerate(parts):
+            rest = sympy.Mul(*parts[:place], *parts[place + 1 :])
+            if is_root(part) and (part.exp + 1).count_ops() <= part.exp.count_ops():
+                return rest * part.base ** (part.exp + 1) * (x / part.base)
+            if part.is_Add and part.find(is_root):
+                return rest * times_x(part)
+        return x * node
+
+    if not expression.find(is_root):
+        return expression
+    return expression.replace(lambda node: node.is_Mul and x in node.args, lambda m: times_x(m / x))
 
 
 def jacobian(expressions: Iterable[Expr], symbols: Sequence[Symbol]) -> sympy.ImmutableMatrix:

@@ -19,6 +19,7 @@ from theory.stability import Criterion, decay_criteria, stability_criteria
 # Past these many terms an inequality is left in terms of the equilibrium's states.
 _MAX_TERMS_CLOSED_FORM = 300
 _MAX_TERMS_WITH_ROOTS = 30
+_MAX_TERMS_TO_EXPAND = 150
 
 
 def _without_zero_states(equilibrium: Equilibrium, expression: sympy.Basic) -> sympy.Basic:
@@ -109,18 +110,33 @@ def feasible_and(model: Model, equilibrium: Equilibrium, positives: Sequence[Exp
             short.append(_if_short(equilibrium, expression))
         except NotDerivedError:
             long.append(expression)
-    region = Region(
+    kept = _reduce_in_parameters(model, equilibrium, short)
+    if kept and (plain := [_unwrapped(model, each) for each in kept]) != kept:
+        kept = _reduce_in_parameters(model, equilibrium, plain)
+    return sympy.And(
+        *map(inequality, equilibrium.where), all_positive(kept), _in_named_states(equilibrium, long)
+    )
+
+
+def _reduce_in_parameters(
+    model: Model, equilibrium: Equilibrium, positives: Sequence[Expr]
+) -> list[Expr] | None:
+    return Region(
         model,
-        short,
+        positives,
         positive=set(equilibrium.where),
         known=[equilibrium[state] for state in equilibrium.radicals],
         zero=list(equilibrium.where.values()),
-    )
-    return sympy.And(
-        *map(inequality, equilibrium.where),
-        all_positive(region.simplify(short)),
-        _in_named_states(equilibrium, long),
-    )
+    ).simplify(positives)
+
+
+def _unwrapped(model: Model, positive: Expr) -> Expr:
+    """Write log(u) > 0, or u^p > 1 for a positive p, as u > 1."""
+    if isinstance(positive, sympy.log):
+        return positive.args[0] - 1
+    if (power := positive + 1).is_Pow and not power.exp.is_Integer:
+        return power.base - 1 if Region(model, [power.exp]).sign(power.exp) == 1 else positive
+    return positive
 
 
 def _reduce_in_states(
@@ -128,7 +144,14 @@ def _reduce_in_states(
 ) -> list[Expr] | None:
     """Drop what follows from positive states, which is plain before they are substituted."""
     positives = [_without_zero_states(equilibrium, expression) for expression in positives]
-    return state_region(model, equilibrium, positives).simplify(positives)
+    region = state_region(model, equilibrium, positives)
+    # Multiplied out, a Hurwitz determinant can fill a hundred pages. Those stay as they came.
+    long = [p for p in positives if region.statement(p).terms > _MAX_TERMS_TO_EXPAND]
+    short = [p for p in positives if p not in long]
+    signs = {p: region.sign(p, given=short) for p in long}
+    if -1 in signs.values() or (kept := region.simplify(short)) is None:
+        return None
+    return kept + [p for p, sign in signs.items() if sign is None]
 
 
 def _if_short(equilibrium: Equilibrium, expression: Expr) -> Expr:

@@ -11,6 +11,7 @@ from sympy.logic.boolalg import Boolean
 from theory.calculus import is_defined, substitute
 from theory.errors import NotDerivedError
 from theory.faces import Community, Face, Step, community_mask, positive_parameters
+from theory.inversion import Identity
 from theory.model import Model, formula, latex
 from theory.polynomials import Ring, coefficients, remainder, tidy
 
@@ -35,6 +36,8 @@ class Equilibrium(Mapping[str, Expr]):
     """What must be positive for the formulas to be real."""
     radicals: tuple[str, ...] = ()
     """The states that are the one positive root of a quadratic."""
+    identities: tuple[Identity, ...] = ()
+    """Functions of the states whose values here are shorter than substitution would give."""
 
     def __getitem__(self, state: str) -> Expr:
         return self.state[state]
@@ -47,7 +50,11 @@ class Equilibrium(Mapping[str, Expr]):
 
     def evaluate(self, expression: Expr) -> Expr:
         """Return an expression in the states, taken at this equilibrium."""
-        result = substitute(expression, {Symbol(name): value for name, value in self.items()})
+        values = {Symbol(name): value for name, value in self.items()}
+        for identity in self.identities:
+            zero = {state: value for state, value in values.items() if value == 0}
+            expression = identity.apply(substitute(expression, zero))
+        result = substitute(expression, values)
         if not is_defined(result):
             raise NotDerivedError("the model has no derivative at this equilibrium")
         return result
@@ -87,6 +94,8 @@ def face_equilibria(model: Model, face: Face) -> list[Equilibrium]:
         letter = "" if len(face.chains) == 1 else ascii_lowercase[place % 26] * (1 + place // 26)
         names = {s: fresh_symbol(model, f"{s}_eq{number}{letter}") for s in model.states}
         equilibrium = _from_chain(model, face, chain, names)
+        if equilibrium is None:
+            continue
         if all(any(equilibrium[s] != 0 for s in model.species[name]) for name in face.species):
             found.append(equilibrium)
     return found
@@ -94,12 +103,15 @@ def face_equilibria(model: Model, face: Face) -> list[Equilibrium]:
 
 def _from_chain(
     model: Model, face: Face, chain: tuple[Step, ...], names: Mapping[str, Symbol]
-) -> Equilibrium:
+) -> Equilibrium | None:
+    """Return None if a pivot vanishes. Elimination has shown that none does at a feasible state."""
     values: dict[Symbol, Expr] = {}
     where: dict[Symbol, Expr] = {}
     radicals = []
     for step in chain:
         parts = [part.xreplace(values) for part in step.coefficients]
+        if Ring([parts[-1]]).fraction(parts[-1])[0].is_zero():
+            return None
         root = names[step.state.name]
         polynomial = sympy.Add(*(part * root**power for power, part in enumerate(parts)))
         if len(parts) == 2:
@@ -113,7 +125,13 @@ def _from_chain(
             values[step.state] = root
     state = {name: values.get(Symbol(name), sympy.S.Zero) for name in model.states}
     return Equilibrium(
-        face.species, state, where, names=names, requires=face.requires, radicals=tuple(radicals)
+        face.species,
+        state,
+        where,
+        names=names,
+        requires=face.requires,
+        radicals=tuple(radicals),
+        identities=face.identities,
     )
 
 

@@ -1,6 +1,6 @@
 """The equilibrium equations on one face of the state space, reduced to chains of polynomials."""
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -10,8 +10,9 @@ from sympy import Expr, Symbol
 from theory.calculus import absence, change, is_defined, present_states, substitute, symbols_of
 from theory.elimination import Elimination
 from theory.errors import NotDerivedError
+from theory.inversion import Identity, Inverter
 from theory.model import Model, formula
-from theory.polynomials import Ring, coefficients, factors
+from theory.polynomials import Ring, coefficients
 
 Community = tuple[str, ...]
 
@@ -35,6 +36,7 @@ class Face:
     chains: tuple[tuple[Step, ...], ...]
     guards: tuple[Expr, ...]
     requires: tuple[Expr, ...]
+    identities: tuple[Identity, ...]
 
 
 def communities(model: Model) -> Iterator[Community]:
@@ -84,8 +86,8 @@ def solve_face(model: Model, species: Community) -> Face:
     nonzero = {Symbol(model.species[name][0]) for name in species if len(model.species[name]) == 1}
     positive = positive_parameters(model) | unknowns
 
-    inverter = _Inverter(unknowns, nonzero, positive)
-    equations = [inverter.rational(equation) for equation in equations]
+    inverter = Inverter(unknowns, nonzero, positive)
+    equations = inverter.rational_system(equations)
     ring = Ring([*equations, *unknowns], positive)
     fractions = [ring.fraction(equation) for equation in equations]
     elimination = Elimination(
@@ -104,7 +106,7 @@ def solve_face(model: Model, species: Community) -> Face:
     ]
     kept = tuple(chain for chain in chains if not _loses_a_species(model, species, chain))
     guards = (*inverter.guards, *map(ring.nested, elimination.guards))
-    return Face(species, kept, guards, tuple(inverter.requires))
+    return Face(species, kept, guards, tuple(inverter.requires), tuple(inverter.identities))
 
 
 def _loses_a_species(model: Model, species: Community, chain: tuple[Step, ...]) -> bool:
@@ -115,59 +117,3 @@ def _loses_a_species(model: Model, species: Community, chain: tuple[Step, ...]) 
         if constant == 0 and len(higher) == 1 and higher[0].is_number and higher[0] != 0:
             zero[step.state] = sympy.S.Zero
     return any(set(symbols_of(model.species[name])) <= zero.keys() for name in species)
-
-
-class _Inverter:
-    """Turns an equation such as x*(a*exp(g) - b) = 0 into g - log(b/a) = 0."""
-
-    def __init__(self, unknowns: Set[Symbol], nonzero: Set[Symbol], positive: Set[Symbol]) -> None:
-        self._unknowns, self._nonzero, self._positive = unknowns, nonzero, positive
-        self.guards: list[Expr] = []
-        self.requires: list[Expr] = []
-
-    def _varies(self, expression: Expr) -> bool:
-        return bool(expression.free_symbols & self._unknowns)
-
-    def rational(self, equation: Expr) -> Expr:
-        """Return an equation with the same solutions that is rational in the unknowns."""
-        ring = Ring([equation], self._positive)
-        awkward = [v for v in ring.variables if not v.is_Symbol and self._varies(v)]
-        if not awkward:
-            return equation
-        refusal = NotDerivedError(f"{formula(awkward[0])} cannot be solved for in closed form")
-        live = []
-        for factor in factors(ring.fraction(equation)[0]):
-            written = ring.nested(factor)
-            if not self._varies(written):
-                self.guards.append(written)
-            elif written not in self._nonzero and not isinstance(written, sympy.exp):
-                live.append(factor)
-        if len(live) != 1:
-            raise refusal
-        inside = [v for v in awkward if ring.index[v] in ring.used(live[0])]
-        if not inside:
-            return ring.nested(live[0])
-        parts = coefficients(live[0], ring.index[inside[0]])
-        if len(parts) != 2 or any(self._varies(ring.expanded(part)) for part in parts):
-            raise refusal
-        self.guards.append(ring.factored(parts[1]))
-        inverted = self._invert(inside[0], ring.factored(-parts[0], parts[1]))
-        if inverted is None:
-            raise refusal
-        return self.rational(inverted)
-
-    def _invert(self, function: Expr, value: Expr) -> Expr | None:
-        if isinstance(function, sympy.log):
-            return function.args[0] - sympy.exp(value)
-        if value.is_number and not value.is_positive:
-            return None
-        if isinstance(function, sympy.exp):
-            self.requires.append(value)
-            if function.args[0].could_extract_minus_sign():  # log(R) reads better than log(1/R)
-                return function.args[0] + sympy.log(1 / value)
-            return function.args[0] - sympy.log(value)
-        if function.is_Pow and not self._varies(function.exp):
-            self.requires.append(value)
-            self.guards.append(function.exp)
-            return function.base - value ** (1 / function.exp)
-        return None

@@ -11,7 +11,7 @@ from theory.equilibria import Equilibrium, fresh_symbol
 from theory.errors import NotDerivedError
 from theory.faces import Community
 from theory.inequalities import Region
-from theory.linearisation import block
+from theory.linearisation import block, invading_states
 from theory.model import Model, formula, latex
 from theory.polynomials import shortest
 from theory.stability import characteristic
@@ -57,7 +57,7 @@ def invasion(model: Model, invader: str, equilibrium: Equilibrium) -> Invasion:
     For a block [[a, b], [c, d]] it is (a + d + sqrt((a - d)^2 + 4*b*c))/2. Stages pass on no
     negative numbers, so the leading eigenvalue is real (Perron-Frobenius).
     """
-    stages = model.species[invader]
+    stages = invading_states(model, invader, equilibrium.species)
     matrix = block(model, equilibrium.species, stages, stages)
     matrix = matrix.applyfunc(lambda entry: shortest(equilibrium.evaluate(entry)))
     _require_real_leading_eigenvalue(model, matrix)
@@ -69,10 +69,12 @@ def invasion(model: Model, invader: str, equilibrium: Equilibrium) -> Invasion:
         spread = sympy.sqrt(shortest(a - d) ** 2 + 4 * b * c)
         leading = sympy.Max(a, d) if b * c == 0 else (shortest(a + d) + spread) / 2
     else:
-        leading = root = fresh_symbol(model, f"lambda_{equilibrium.names[stages[0]]}")
+        leading = root = fresh_symbol(
+            model, f"lambda_{equilibrium.names[model.species[invader][0]]}"
+        )
         parts = reversed(characteristic(matrix))
         where[root] = sympy.Add(*(shortest(a) * root**power for power, a in enumerate(parts)))
     if model.kind == "map":
         rate = log_of_exponential(model, leading)
-        leading = sympy.log(leading) if rate is None else rate
+        leading = -sympy.oo if leading == 0 else sympy.log(leading) if rate is None else rate
     return Invasion(invader, equilibrium.species, leading, where, equilibrium, root)

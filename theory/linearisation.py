@@ -13,8 +13,10 @@ from theory.calculus import (
     differentiate,
     is_defined,
     jacobian,
+    merge_powers,
     per_capita,
     present_states,
+    stays_absent,
     substitute,
     symbols_of,
 )
@@ -38,6 +40,21 @@ def block(
     return _checked(matrix.applyfunc(lambda entry: substitute(entry, zero)))
 
 
+def invading_states(model: Model, invader: str, community: Community) -> tuple[str, ...]:
+    """Return the invader's states, and the absent ones with which it grows as one population.
+
+    Such are two types that mutate into each other, or hosts with one infection and with both.
+    """
+    own = tuple(model.species[invader])
+    if stays_absent(model, invader):
+        return own
+    absent = [symbol.name for symbol in absence(model, community)]
+    for group in block(model, community, absent, absent).strongly_connected_components():
+        if any(absent[place] in own for place in group):
+            own += tuple(absent[place] for place in sorted(group) if absent[place] not in own)
+    return own
+
+
 def resident_block(model: Model, community: Community) -> ImmutableMatrix:
     """Return the Jacobian within the face, in a form that holds at its equilibria only.
 
@@ -54,7 +71,7 @@ def resident_block(model: Model, community: Community) -> ImmutableMatrix:
         if growth is None:
             rows.append([differentiate(equation, other) for other in states])
             continue
-        row = [state * differentiate(growth, other) for other in states]
+        row = [merge_powers(state * differentiate(growth, other), state) for other in states]
         if model.kind == "map":
             scale = growth if _is_exponential(growth) else 1  # dividing by g = 1 cancels the exp
             row = [entry / scale + int(x == state) for entry, x in zip(row, states, strict=True)]

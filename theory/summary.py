@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
+from theory.conservation import conservation
 from theory.equilibria import Equilibrium
 from theory.errors import NotDerivedError
 from theory.faces import Community, communities, positive_parameters
@@ -117,4 +118,6 @@ def summarise(facts: Derivation) -> Summary:
             )
             break
         summary._add(facts, community)
+    if any("continuum" in gap for gap in summary.gaps) and (cause := conservation(facts.model)):
+        summary.gaps.append(f"{cause}.")
     return summary

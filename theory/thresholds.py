@@ -77,26 +77,28 @@ def solve_for(model: Model, condition: Boolean, name: str) -> Threshold:
     values = {Symbol(key): value for key, value in model.values().items()}
 
     bounds: dict[int, list[Expr]] = {1: [], -1: []}
-    assumptions, complete = [], True
+    needed: list[Positive] = []
+    unsolved, complete = [], True
     others = [part for part in parts if part not in strict]
     for part, positive in zip(strict, positives, strict=True):
         solved = _isolate(region, region.knowledge().reduce(region.statement(positive)), parameter)
         if solved is None:
-            others.append(part)
+            unsolved.append((part, region.statement(positive)))
             continue
         slope, bound = solved
         if (sign := region.knowledge().sign(slope)) is None:
             sign = region.knowledge(*positives).sign(slope)
             complete = complete and sign is not None
             sign = sign or (-1 if region.ring.expanded(slope).xreplace(values).is_negative else 1)
-            assumptions.append(inequality(region.written(Positive.of(region.ring, sign * slope))))
+            if (assumption := Positive.of(region.ring, sign * slope)) not in needed:
+                needed.append(assumption)
         bounds[sign].append(bound)
     if not bounds[1] and not bounds[-1]:
         raise NotDerivedError(f"no strict inequality of {formula(condition)} can be solved for it")
-    unique = tuple(dict.fromkeys(assumptions))
-    return Threshold(
-        parameter, tuple(bounds[1]), tuple(bounds[-1]), unique, tuple(others), complete
-    )
+    lower, upper = (tuple(dict.fromkeys(bounds[sign])) for sign in (1, -1))
+    others += [part for part, statement in unsolved if statement not in needed]
+    assumptions = tuple(inequality(region.written(statement)) for statement in needed)
+    return Threshold(parameter, lower, upper, assumptions, tuple(others), complete)
 
 
 def _isolate(

@@ -188,3 +188,68 @@ def test_a_boundary_too_large_to_eliminate_is_reported():
     found = derive("turbulent").boundaries("fA", "fB", gaps=gaps)
     assert any(each.kind == "invasion" for each in found)
     assert any("too large" in gap for gap in gaps)
+
+
+def steps(**equations):
+    return derive(Model(map=equations, parameters={"a": 2, "b": 1, "c": 0.5}))
+
+
+def test_a_threshold_says_nothing_twice():
+    solved = flow(x="x*(1 - x)").solve_for("c", "c*(a - b) > 1 and a > b")
+    assert repr(solved) == "c > 1/(a - b)\nwhich needs a > b"
+
+
+def test_a_multiplier_of_zero_is_written_in_the_model_language():
+    facts = steps(x="a*x*exp(-b*y)", y="c*x*(1 - exp(-b*y))")
+    assert facts.invasion_rate("y") == -sympy.oo
+    assert [each["rate"] for each in facts.summary().to_json()["invasion"]] == ["log(a)", "log(0)"]
+
+
+def test_a_function_fixed_by_one_equation_frees_the_others():
+    nicholson_bailey = steps(x="a*x*exp(-b*y)", y="c*x*(1 - exp(-b*y))").equilibrium("x", "y")
+    assert nicholson_bailey["y"] == sympy.log(a) / b
+    assert sympy.cancel(nicholson_bailey["x"] - a * sympy.log(a) / (b * c * (a - 1))) == 0
+    assert nicholson_bailey.feasible == (a > 1)
+    herd = flow(x="x*(1 - x/a) - sqrt(x)*y", y="y*(sqrt(x) - c)").condition("x", "y")
+    assert herd == (a > c**2) & (3 * c**2 > a)
+
+
+def test_a_state_fixed_by_one_equation_frees_the_others():
+    both = flow(x="x*(1 - (x/a)^b) - x*y", y="y*(x - c)").equilibrium("x", "y")
+    assert dict(both) == {"x": c, "y": 1 - (c / a) ** b}
+
+
+def test_powers_of_powers_are_not_left_in_a_condition():
+    assert formula(steps(x="a*x/(1 + x^b)").condition("x")) == "a > 1 and b > a*(b - 2)"
+    assert steps(x="a*x/(1 + x)^b").equilibrium("x")["x"] == a ** (1 / b) - 1
+
+
+def test_a_long_determinant_is_not_multiplied_out():
+    equations = {"J": "b*A/(1 + d*A + e*y)", "A": "s*J/(1 + c*A)", "y": "R*y/(1 + y + u*A)"}
+    values = {"b": 6, "s": 0.5, "c": 0.2, "d": 0.8, "e": 0.5, "R": 4, "u": 0.6}
+    model = Model(map=equations, species={"x": ["J", "A"], "y": ["y"]}, parameters=values)
+    condition = derive(model).condition("x", "y")
+    assert len(formula(condition)) < 3000
+
+
+def test_a_chain_whose_pivot_vanishes_is_dropped():
+    model = Model(
+        flow={
+            "x": "u*S - g*x - k*v*x + h*z",
+            "y": "v*S - h*y - k*u*y + g*z",
+            "z": "k*v*x + k*u*y - (g + h)*z",
+        },
+        define={"S": "1 - x - y - z", "u": "a*(x + z)", "v": "b*(y + z)"},
+        parameters={"a": 2, "b": 3, "g": 1, "h": 1, "k": 1},
+    )
+    assert len(derive(model).equilibria("x", "y", "z")) == 1
+
+
+def test_types_that_give_rise_to_each_other_invade_together():
+    facts = flow(x="a*y - b*x - x^2", y="c*x - b*y")
+    assert facts.invasion_rate("x") == facts.invasion_rate("y") == sympy.sqrt(a * c) - b
+
+
+def test_a_conserved_total_is_named():
+    gaps = flow(x="b*y - a*x*y", y="a*x*y - b*y").summary().gaps
+    assert gaps[-1].startswith("x + y never changes")

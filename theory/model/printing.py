@@ -85,6 +85,9 @@ class FormulaPrinter(_GainsFirst, StrPrinter):
     def _print_ImaginaryUnit(self, _: sympy.Expr) -> str:
         return "sqrt(-1)"  # a bare I would read as a name
 
+    def _print_NegativeInfinity(self, _: sympy.Expr) -> str:
+        return "log(0)"  # the growth rate of a species that leaves no offspring
+
     def _print_Abs(self, call: sympy.Abs) -> str:
         return f"abs({self._print(call.args[0])})"
 
