@@ -21,6 +21,7 @@ from numerics.classify.watch import (
     WINDOW,
     Watch,
     depth,
+    keep_resting,
     mark_gone,
     observe,
     open_span,
@@ -30,6 +31,7 @@ from numerics.classify.watch import (
 from numerics.classify.workspace import (
     CIRCLED,
     CROWDED,
+    INVADED,
     MARGINAL,
     MASK,
     REACHED,
@@ -41,8 +43,8 @@ from numerics.classify.workspace import (
     Floats,
     Workspace,
 )
-from numerics.codegen.jit import inner
-from numerics.dynamics.coordinates import LINEAR, LOG, PROBE, ZERO, Stepper, Y, density
+from numerics.codegen.jit import call, inner
+from numerics.dynamics.coordinates import LINEAR, LOG, PROBE, ZERO, Stepper, Y, density, evaluate
 from numerics.dynamics.steps import FAILED, OK, advance, restart, retake
 
 GOING, SETTLED, ESCAPED, UNSETTLED = range(4)
@@ -124,6 +126,19 @@ def _fades(s: Stepper, t: Watch) -> bool:
 
 
 @inner
+def _is_balanced(w: Workspace, s: Stepper, t: Watch) -> bool:
+    """Tell whether gains cancel losses. A state may only look still, beside a far faster one."""
+    evaluate(s, Y)
+    call(w.field, (s.x, w.p, w.rates))
+    balanced = True
+    for i in range(s.n):
+        if not t.gone[i] and (s.mode[i] == LOG or s.v[Y, i] > 1e-6):
+            change = w.rates[i] - s.x[i] if s.is_map else w.rates[i]
+            balanced &= abs(change) <= _NEAR * w.rates[s.n + i]
+    return balanced
+
+
+@inner
 def _polish(w: Workspace, s: Stepper, t: Watch, spare: Stepper, table: Floats) -> bool:
     """List the equilibrium beside the trajectory, if there is one that the search missed."""
     for i in range(s.n):
@@ -166,11 +181,26 @@ def _is_at_rest(w: Workspace, s: Stepper, t: Watch, spare: Stepper, table: Float
                     _NEAR * (uniform(t) - 0.5) * (s.v[Y, i] if s.mode[i] == LINEAR else 1.0)
                 )
         restart(s)
-    calm = width < 0.001 * STILL and _fades(s, t)
-    t.calm = t.calm + 1 if calm and (status == UNSMOOTH or (probing and status < SADDLE)) else 0
+    # Probes cannot upset residents that are stable, though the integrator may jitter about them.
+    calm = probing and status == INVADED
+    if status == UNSMOOTH and width < 0.001 * STILL:
+        calm = probing or _is_balanced(w, s, t)
+    t.calm = t.calm + 1 if calm and _fades(s, t) else 0
     if t.calm == 3 and not probing:
         _list_as_reached(w, s, t, table, row)
     return t.calm == 3
+
+
+@inner
+def _is_stalled(s: Stepper, t: Watch, elapsed: float) -> bool:
+    """Tell whether neither the state nor time moves: the run has hit a pole or a jump.
+
+    At a true rest the steps grow.
+    """
+    stalled = not s.is_map and t.clock < 1e-3 * elapsed
+    for i in range(s.n):
+        stalled &= s.mode[i] == ZERO or t.high[WINDOW, i] - t.low[WINDOW, i] < STILL
+    return stalled
 
 
 @inner
@@ -211,9 +241,12 @@ def follow(
         fate = _run_window(w, s, t, orbits, steps, 3.0 * elapsed / (BLOCKS * steps))
         if fate != GOING:
             return fate
+        if _is_stalled(s, t, elapsed):
+            return ESCAPED
         spent = s.steps >= t.budget
         if _is_irregular(w, s, t, orbits, spent):
             return SETTLED
+        keep_resting(s, t, _LAST, 0.001 * STILL)
         mark_gone(s, t, _LAST)
         if _is_at_rest(w, s, t, spare, table):
             return SETTLED

@@ -62,10 +62,28 @@ def _stays_zero(w: Workspace, i: int) -> bool:
 
 
 @inner
+def _is_absent(w: Workspace, mask: int, i: int) -> bool:
+    return w.owner[i] >= 0 and not mask >> w.owner[i] & 1
+
+
+@inner
+def _residents_feed_absent(w: Workspace, mask: int) -> bool:
+    feeds = False
+    for i in range(w.n):
+        for j in range(w.n):
+            if _is_absent(w, mask, i) and not _is_absent(w, mask, j):
+                feeds |= w.slopes[i * w.n + j] != 0.0
+    return feeds
+
+
+@inner
 def _group(w: Workspace, mask: int, i: int) -> int:
-    """Label the diagonal block that holds a state: -1 for the residents', else its own."""
+    """Label the diagonal block that holds a state: -1 for the residents', else its own.
+
+    Where one species can give rise to another, the absent ones share a block.
+    """
     if not w.separate:
-        return -1
+        return 0 if _is_absent(w, mask, i) and not _residents_feed_absent(w, mask) else -1
     if w.owner[i] >= 0:
         return -1 if mask >> w.owner[i] & 1 else w.owner[i]
     return w.species + i if _stays_zero(w, i) else -1

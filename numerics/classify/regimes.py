@@ -11,6 +11,7 @@ from numerics.classify.orbits import ERROR, MEAN, RATE
 from numerics.classify.points import Points
 from numerics.classify.results import FixedPoint, InvasionRate, Regime
 from numerics.classify.search import MAX_SEARCHED_SPECIES
+from numerics.classify.verdicts import REASONS, TOO_MANY
 from numerics.classify.workspace import (
     CROWDED,
     DEGENERATE,
@@ -25,11 +26,15 @@ from numerics.classify.workspace import (
     UNSTEADY,
     Floats,
 )
+from theory.conservation import conservation
 from theory.errors import NotDerivedError
 from theory.faces import masked_community
 from theory.model import Model
 
+Jacobian = Callable[[Floats], Floats]
+
 _ROUNDING = 1e-10
+_TINY = (1e-50, 1e-70)
 
 
 def leading_rate(block: Floats, kind: str) -> float:
@@ -58,7 +63,8 @@ def _survey(points: Points, *, cycles: bool) -> Bench:
     if flags & DEGENERATE or (cycles and flags & UNSTEADY):
         bench.explore(index, thorough=False, survey=cycles)
     if bench.w["flags"] & CROWDED:
-        raise NotDerivedError("There are too many equilibria or attractors to list.")
+        cause = conservation(points.model) or REASONS[TOO_MANY]
+        raise NotDerivedError(f"Could not list the equilibria: {cause}.")
     return bench
 
 
@@ -87,22 +93,45 @@ def _places(model: Model) -> dict[str, list[int]]:
     return {name: [model.states.index(state) for state in states] for name, states in members}
 
 
-def _at_equilibrium(model: Model, row: Floats, matrix: Floats) -> Regime:
+def _with_partners(matrix: Floats, own: list[int], absent: list[int]) -> list[int]:
+    """Add the absent states that an invader both feeds and is fed by, as `invading_states` does."""
+    links = np.abs(matrix[np.ix_(absent, absent)]) > 0
+    reach = np.linalg.matrix_power(links | np.eye(len(absent), dtype=bool), len(absent))
+    mutual = (reach & reach.T)[np.isin(absent, own)].any(axis=0)
+    return np.compress(mutual, absent).tolist()
+
+
+def _limiting_rate(model: Model, state: Floats, place: int, jacobian: Jacobian) -> float:
+    """Return the rate of an invader as it alone tends to zero, where at zero it is 0/0."""
+    states = np.array([state, state])
+    states[:, place] = _TINY
+    near, nearer = (
+        leading_rate(each[[place]][:, [place]], model.kind) for each in jacobian(states)
+    )
+    return nearer if math.isclose(near, nearer, rel_tol=_ROUNDING) else math.nan
+
+
+def _at_equilibrium(
+    model: Model, row: Floats, matrix: Floats, jacobian: Jacobian, separate: bool
+) -> Regime:
     point, status = _fixed_point(model, row), row[STATUS]
-    blocks = {
-        name: matrix[np.ix_(places, places)]
-        for name, places in _places(model).items()
-        if name not in point.species
-    }
-    rates = {name: leading_rate(block, model.kind) for name, block in blocks.items()}
+    invaders = {name: own for name, own in _places(model).items() if name not in point.species}
+    absent = [place for own in invaders.values() for place in own]
+    rates, smooth = {}, True
+    for name, own in invaders.items():
+        places = own if separate else _with_partners(matrix, own, absent)
+        rates[name] = leading_rate(matrix[np.ix_(places, places)], model.kind)
+        if math.isnan(rates[name]) and len(places) == 1:
+            rates[name], smooth = _limiting_rate(model, row[STATE:], places[0], jacobian), False
     loops = np.sqrt(np.abs(matrix * matrix.T))  # no change of units alters these
     size = 1.0 if model.kind == "map" else float(loops[np.isfinite(loops)].max(initial=0))
-    absent = [place for name in blocks for place in _places(model)[name]]
     inside = np.delete(np.delete(matrix, absent, axis=0), absent, axis=1)
     excess = leading_rate(inside, model.kind) if inside.size else -math.inf
     holds = excess < 0 if abs(excess) > _ROUNDING * size and status != UNSMOOTH else None
     errors = dict.fromkeys(rates, _ROUNDING * size)
-    return Regime(point.species, "equilibrium", point.state, point.stable, holds, rates, errors)
+    return Regime(
+        point.species, "equilibrium", point.state, point.stable, holds, rates, errors, smooth
+    )
 
 
 def _on_orbit(model: Model, orbit: Floats) -> Regime:
@@ -118,12 +147,14 @@ def _on_orbit(model: Model, orbit: Floats) -> Regime:
     return Regime(species, "fluctuating", state, stable, True, rates, errors)
 
 
-def regimes(points: Points, jacobian: Callable[[Floats], Floats], *, partial: bool) -> list[Regime]:
+def regimes(points: Points, jacobian: Jacobian, *, partial: bool) -> list[Regime]:
     """Return the equilibria of one point, and the fluctuating attractors of its faces."""
     model, bench = points.model, _survey(points, cycles=True)
     rows = _equilibrium_rows(bench)
-    matrices = jacobian(rows[:, STATE:])
-    found = [_at_equilibrium(model, *pair) for pair in zip(rows, matrices, strict=True)]
+    found = [
+        _at_equilibrium(model, row, matrix, jacobian, bool(bench.w["separate"]))
+        for row, matrix in zip(rows, jacobian(rows[:, STATE:]), strict=True)
+    ]
     if hasattr(bench, "watch"):
         if bench.watch["unsettled"] and not partial:
             raise NotDerivedError(

@@ -64,7 +64,8 @@ class Regime:
 
     `stable` says whether it attracts in the whole model, and `holds` whether it does while the
     absent species stay away. Either is None where that cannot be told. A rate is NaN where it
-    is undefined, and `errors` bounds the error of each.
+    is undefined, and `errors` bounds the error of each. If not `smooth`, some rate holds only for
+    an invader that arrives alone, as at an origin that is 0/0.
     """
 
     species: tuple[str, ...]
@@ -74,6 +75,7 @@ class Regime:
     holds: bool | None
     rates: Mapping[str, float]
     errors: Mapping[str, float]
+    smooth: bool = True
 
 
 @dataclass(frozen=True)

@@ -108,7 +108,8 @@ def block_status(w: Workspace, size: int) -> int:
         w.sizes[row * size + row] = w.slopes[n * n + i]
         scale = max(scale, w.slopes[n * n + i])
     if not math.isfinite(total + scale) or (total + scale == 0.0 and not w.is_map):
-        return UNSMOOTH
+        # Growth such as x^(3/4) has an infinite slope at zero, which repels beyond doubt.
+        return SADDLE if size == 1 and w.matrix[0] == math.inf else UNSMOOTH
     if size == 1:
         excess = abs(w.matrix[0]) - 1.0 if w.is_map else w.matrix[0]
         if abs(excess) <= _MARGIN * scale:

@@ -15,6 +15,7 @@ from numerics.classify.workspace import (
     Workspace,
 )
 from numerics.codegen.jit import inner
+from theory.conservation import conservation
 from theory.faces import masked_community
 from theory.model import Model, community_name
 
@@ -25,9 +26,9 @@ REASONS = (
     None,
     "an attractor is neither stable nor unstable: the point is on a boundary, or neutral",
     "the point breaks a constraint",
-    "there are too many equilibria or attractors to list",
+    "there are too many equilibria or attractors to list, as when a rate of 0 leaves a continuum",
     "a trajectory neither settles nor recurs: a heteroclinic cycle, or too near a boundary",
-    "trajectories grow without bound, or leave the state space",
+    "trajectories grow without bound or leave the state space, or the equations are undefined",
 )
 DECIDED, ON_BOUNDARY, BREAKS_CONSTRAINT, TOO_MANY, NEVER_SETTLES, ESCAPES = range(len(REASONS))
 # These two send a point on to the slow path.
@@ -112,7 +113,8 @@ def read_key(model: Model, key: Sequence[int]) -> Verdict:
     """Return the verdict that a key stands for."""
     reason, method, length, *entries = key
     if reason != DECIDED:
-        return Verdict("undecided", METHODS[method], reason=REASONS[reason])
+        cause = conservation(model) if reason in (ON_BOUNDARY, TOO_MANY) else None
+        return Verdict("undecided", METHODS[method], reason=cause or REASONS[reason])
     names = {e: community_name(masked_community(model, e // 2)) for e in entries[:length]}
     fluctuating = sorted(name for entry, name in names.items() if entry % 2)
     return Verdict("|".join(sorted(set(names.values()))), METHODS[method], tuple(fluctuating))

@@ -17,6 +17,7 @@ from numerics.dynamics.coordinates import (
     LOG,
     OLD_SLOPE,
     OLD_Y,
+    RARE,
     SLOPE,
     Stepper,
     Y,
@@ -96,6 +97,14 @@ def mark_gone(s: Stepper, t: Watch, row: int) -> None:
     """Mark the states that are absent, or were negligible throughout a block or a window."""
     for i in range(s.n):
         t.gone[i] = t.high[row, i] < t.floor[i] if s.mode[i] == LOG else s.mode[i] != LINEAR
+
+
+@inner
+def keep_resting(s: Stepper, t: Watch, row: int, width: float) -> None:
+    """Count as present a density that has stopped falling, however small, by lowering its floor."""
+    for i in range(s.n):
+        if s.mode[i] == LOG and s.v[Y, i] > RARE and t.high[row, i] - t.low[row, i] < width:
+            t.floor[i] = min(t.floor[i], s.v[Y, i] - _NEGLIGIBLE)
 
 
 @inner

@@ -1,5 +1,6 @@
 """`sympatry invade`"""
 
+import math
 import warnings
 from typing import Any
 
@@ -62,4 +63,5 @@ def invade(source: str, settings: dict[str, str], as_json: bool, order: Any, see
         error = f"± {rate.error:.1g}, " if rate.error else ""
         place = "at" if rate.kind == "equilibrium" else f"{error}around"
         exact = f"; exact {rate.exact:+.6g}" if isinstance(rate, ExpandedRate) else ""
-        say(f"{words}: {rate.rate:+.6g}  ({place} {state_text(rate.state)}{exact})")
+        number = "undefined" if math.isnan(rate.rate) else f"{rate.rate:+.6g}"
+        say(f"{words}: {number}  ({place} {state_text(rate.state)}{exact})")

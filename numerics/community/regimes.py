@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from theory.errors import NotDerivedError
 from theory.faces import community_mask
 from theory.invasion_graph import Signs
-from theory.model import Model
+from theory.model import Model, community_name
 
 if TYPE_CHECKING:
     from numerics.classify.results import Regime
@@ -30,6 +30,11 @@ def regime_signs(model: Model) -> tuple[list[Regime], list[Signs], list[str]]:
         gaps.append(f"some states may be missing ({str(error).rstrip('.')})")
     if all(regime.species for regime in regimes):
         gaps.append("no state without any species was found, so the model may be undefined there")
+    gaps += [
+        f"per-capita growth has no single limit at {community_name(regime.species)}"
+        for regime in regimes
+        if not regime.smooth
+    ]
 
     def mask(regime: Regime, sign: int) -> int:
         clear = (name for name, rate in regime.rates.items() if sign * rate > _error(regime, name))

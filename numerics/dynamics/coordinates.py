@@ -92,7 +92,9 @@ def _lift(s: Stepper, row: int) -> None:
             elif level < RARE:
                 target = max(max(top, _LIFTED) + (level - top), _DEEPEST)
             s.shift[i] = level - target
-            s.x[i] = math.exp(max(s.v[row, i] - level, -_STAGE_SPREAD) + target)
+            # However large its fellows grow, a stage that is held up must stay negligible.
+            least = min(target, 0.0) - _STAGE_SPREAD
+            s.x[i] = math.exp(max(s.v[row, i] - level + target, least))
 
 
 @inner

@@ -116,3 +116,65 @@ def test_many_species():
         state = list(attractor.state.values())
         assert classify.field(state, values) == pytest.approx(0, abs=1e-12)
         assert np.linalg.eigvals(classify.jacobian(state, values)).real.max() < 0
+
+
+def test_a_run_stuck_on_a_jump_is_no_equilibrium():
+    # With k = 0 uptake jumps at R = 0, and the integrator halts wherever it meets that.
+    chemostat = Model(
+        flow={
+            "R": "1 - R - A*R/(k + R) - 2*B*R/(1 + R)",
+            "A": "A*(R/(k + R) - 0.3)",
+            "B": "B*(2*R/(1 + R) - 0.3)",
+        },
+        species={"A": ["A"], "B": ["B"]},
+        parameters={"k": 0},
+    )
+    assert classifier(chemostat)(k=[0.1, 0]).outcome.tolist() == ["A", "undecided"]
+
+
+def test_starts_beside_a_pole_do_not_spoil_the_answer():
+    plankton = flow(
+        {}, P="P*(5 - P - Z)/(5.5 - P - Z) - 0.1*P - P*Z/(1 + P)", Z="Z*P/(1 + P) - Z/5"
+    )
+    assert plankton.at().outcome == "P+Z"
+
+
+def test_a_tiny_density_at_rest_is_not_extinct():
+    sublinear = flow({}, x="x^0.75 - 0.3*x - 0.4*x*y", y="0.8*y^0.75 - 0.3*y - 0.4*x*y")
+    found = sublinear.at()
+    assert found.outcome == "x+y"
+    least = min(each.state["y"] for each in found.attractors)
+    assert least == pytest.approx((0.8 / (0.3 + 0.4 / 0.3**4)) ** 4, rel=1e-4)
+    assert not any(each.stable for each in sublinear.equilibria() if len(each.species) < 2)
+
+
+def test_a_cohort_that_grows_without_bound_is_no_cycle():
+    biennial = Model(map={"J": "6*A", "A": "J/(2 + A)"}, species={"x": ["J", "A"]})
+    assert "without bound" in classifier(biennial).at().reason
+
+
+def test_a_mutant_does_not_hide_the_outcome():
+    found = flow({}, W="W*(0.6 - W - 0.7*M)", M="0.01*W + M*(0.14 - M - W)")
+    assert found.at().outcome == "M+W"
+    assert found.invasion_rates()[-1].rate == pytest.approx(0.6 - 0.7 * 0.14)
+
+
+def test_types_that_give_rise_to_each_other_invade_together():
+    rates = flow({}, x="4*y - x - x^2", y="x - y").invasion_rates()
+    assert [each.rate for each in rates] == pytest.approx([1, 1])
+
+
+def test_invasion_rates_under_a_theta_below_one():
+    found = flow({"theta": 0.01}, x="x*(1 - (x/9)^theta - y/4)", y="y*(2 - y - x/9)")
+    assert [each.rate for each in found.invasion_rates()] == pytest.approx([1, 2, 1, 0.5])
+
+
+def test_an_invader_of_a_singular_origin_has_its_own_rate():
+    found = flow({}, S="S*(0.7 - S - I) - 2*S*I/(S + I)", I="2*S*I/(S + I) - I*(1.1 + S + I)")
+    origin = found.regimes()[0]
+    assert origin.rates == pytest.approx({"I": -1.1, "S": 0.7})
+    assert not origin.smooth
+
+
+def test_a_conserved_total_is_named():
+    assert "I + S never changes" in flow({}, S="I - 2*S*I", I="2*S*I - I").at().reason
