@@ -1,18 +1,22 @@
 """Try to refute a claim about a model's parameters, such as a condition derived by hand."""
 
+import math
+import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from numerics.classify import Outcomes
 from numerics.classify.workspace import Floats
 from numerics.sweep import checked_seed
-from numerics.verification.probes import astride, astride_each_inequality, rare_cases
+from numerics.verification.probes import Level, astride, astride_each_inequality, rare_cases
 from numerics.verification.space import MAX_DIGITS, Flags, Space, unlike_pairs
 from numerics.verification.statements import (
     Claim,
     Inequalities,
+    OnRoots,
     Statement,
     exact_truth,
     statement,
@@ -24,7 +28,11 @@ from theory.model import community_name, given_values
 # A counterexample must survive a move of this share of each range, in either direction.
 _NUDGE = 1e-9
 _PILOT = 128
-_SLOW_POINTS = 2_000
+# How many uniform points may need each slow method.
+_SLOW_POINTS = {"search": 2_000, "simulated": 300}
+_MOST_POINTS = 2**21
+_SIMULATED_DEPTH = 3  # runs slow down towards a boundary
+_SECONDS_A_LEVEL = 2.0
 _EXACT_TRIES = 16
 
 
@@ -65,11 +73,11 @@ class _Trial:
     def classifies(self) -> bool:
         return bool(self.outcome or self.where)
 
-    def expected(self, points: Floats) -> Floats:
+    def expected(self, points: Floats, found: Outcomes | None = None) -> Floats:
         """Return the truth value that the claim must have: 0 if undecided, NaN if it is exempt."""
         expected = np.ones(len(points))
         if self.classifies and len(points):
-            found = self.space.outcomes(points)
+            found = self.space.outcomes(points) if found is None else found
             if self.outcome:
                 expected[~found.attracts(self.outcome)] = -1
             if self.where:
@@ -77,9 +85,9 @@ class _Trial:
             expected[found == "undecided"] = 0
         return expected
 
-    def verdicts(self, points: Floats) -> Floats:
+    def verdicts(self, points: Floats, found: Outcomes | None = None) -> Floats:
         """Return 1 for passed, -1 for failed, 0 for inconclusive, and NaN for exempt."""
-        verdicts = self.expected(points)
+        verdicts = self.expected(points, found)
         asked = abs(verdicts) == 1
         verdicts[asked] *= self.claim.truth(points[asked])
         return verdicts
@@ -125,13 +133,24 @@ def check_claim(
     Given values are held fixed. A claim that holds was not refuted, which is no proof.
     """
     space = Space(model, given_values(values, named))
-    rng = np.random.default_rng(checked_seed(seed))
+    return search_claim(space, claim, outcome, where, checked_seed(seed))
+
+
+def search_claim(
+    space: Space, claim: Claim, outcome: str | None, where: str | None, seed: int, effort: float = 1
+) -> ClaimResult:
+    """Do the work of `check_claim`, on `effort` times the usual number of points."""
+    rng = np.random.default_rng(seed)
     trial = _Trial(
         space, statement(space, claim), *(_community(space, c) for c in (outcome, where))
     )
-    size = _affordable(trial, rng)
-    points = np.unique(np.concatenate(list(_probes(trial, rng, size))), axis=0)
-    verdicts = trial.verdicts(points)
+    size = min(math.ceil(_affordable(trial, rng) * effort), _MOST_POINTS)
+    spread = _spread(trial, rng, size)
+    found = space.outcomes(spread) if trial.classifies else None
+    levels = list(_boundaries(trial, rng, size, spread, found))
+    near = _closing_in(trial, levels, _SECONDS_A_LEVEL * effort)
+    batches = [(spread, trial.verdicts(spread, found)), *near]
+    points, verdicts = map(np.concatenate, zip(*batches, strict=True))
     passed, judged = int(np.sum(verdicts == 1)), int(np.sum(~np.isnan(verdicts)))
     suspects = rng.permutation(points[verdicts == -1])
     wanted = max(size // 64, 16)
@@ -158,32 +177,56 @@ def _affordable(trial: _Trial, rng: np.random.Generator) -> int:
     """Return how many points to draw: fewer if they need search or simulation."""
     if not trial.classifies:
         return trial.claim.affordable
-    slow = np.mean(trial.space.outcomes(trial.space.uniform(rng, _PILOT)).method != "exact")
-    return min(trial.claim.affordable, int(_SLOW_POINTS / (slow + 1e-9)))
+    methods = trial.space.outcomes(trial.space.uniform(rng, _PILOT)).method
+    cost = sum(np.mean(methods == method) / most for method, most in _SLOW_POINTS.items())
+    return min(trial.claim.affordable, int(1 / (cost + 1e-12)))
 
 
-def _probes(trial: _Trial, rng: np.random.Generator, size: int) -> Iterator[Floats]:
-    """Yield uniform draws, edges and corners, and both sides of every boundary."""
+def _spread(trial: _Trial, rng: np.random.Generator, size: int) -> Floats:
+    """Return uniform draws, edges and corners, and points that meet a rare clause."""
     space, claim = trial.space, trial.claim
     points = space.uniform(rng, size if space.names else 1)
     if not space.names:
-        yield points
-        return
+        return points
     points = np.concatenate([points, space.towards_edges(rng, points[: size // 2])])
     if isinstance(claim, Inequalities):
         points = np.concatenate([points, rare_cases(claim, rng, points)])
-    yield points
-    count, depth = max(size // 128, 6), 8 if size > 2 * _SLOW_POINTS else 5
+    return np.unique(points, axis=0)
+
+
+def _boundaries(
+    trial: _Trial, rng: np.random.Generator, size: int, points: Floats, found: Outcomes | None
+) -> Iterator[Level]:
+    """Yield both sides of every boundary that lies between the points."""
+    space, claim = trial.space, trial.claim
+    count, depth = max(size // 128, 16), 8 if size > 2 * _SLOW_POINTS["search"] else 5
+
+    def across(part: Statement, count: int) -> Iterator[Level]:
+        pairs = unlike_pairs(rng, points, part.truth(points) > 0, count)
+        return astride(space, rng, lambda batch: part.truth(batch) > 0, pairs, depth)
+
     if isinstance(claim, Inequalities):
         yield from astride_each_inequality(claim, rng, points, max(count // 8, 4), depth)
-    pairs = unlike_pairs(rng, points, claim.truth(points) > 0, count)
-    yield astride(space, rng, lambda batch: claim.truth(batch) > 0, pairs, depth)
-    if trial.classifies:
-        found = space.outcomes(points)
-        if np.mean(found.method == "simulated") > 0.02:  # runs slow down towards a boundary
-            count, depth = min(count, 12), 3
+    yield from across(claim, count)
+    for clause in claim.clauses() if isinstance(claim, OnRoots) else []:
+        yield from across(clause, max(count // 8, 4))
+    if found is not None:
+        if np.mean(found.method == "simulated") > 0.02:
+            count, depth = min(count, 12), _SIMULATED_DEPTH
         pairs = unlike_pairs(rng, points, found.outcome, count)
-        yield astride(space, rng, lambda batch: space.outcomes(batch).outcome, pairs, depth)
+        yield from astride(space, rng, lambda batch: space.outcomes(batch).outcome, pairs, depth)
+
+
+def _closing_in(
+    trial: _Trial, levels: list[Level], seconds: float
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield points and verdicts ever nearer the boundaries, until one step takes `seconds`."""
+    for depth in sorted({level for level, _ in levels}):
+        points = np.concatenate([some for level, some in levels if level == depth])
+        points, began = np.unique(points, axis=0), time.process_time()
+        yield points, trial.verdicts(points)
+        if depth >= _SIMULATED_DEPTH and time.process_time() - began > seconds:
+            return
 
 
 def _shrink(trial: _Trial, failures: Floats) -> Floats | None:

@@ -10,6 +10,9 @@ from numerics.classify.workspace import Floats
 from numerics.verification.space import Labeller, Space, bisect, unlike_pairs
 from numerics.verification.statements import Demand, Inequalities
 
+Level = tuple[int, Floats]
+"""A number k, and points about 10^-k from a boundary."""
+
 _RARE = 32
 _POPULATION = 48
 _GENERATIONS = 400
@@ -21,21 +24,21 @@ def astride(
     label: Labeller,
     pairs: tuple[Floats, Floats],
     depth: int,
-) -> Floats:
-    """Return points on both sides of where a label changes, 1e-1 to 10^-depth away from it."""
+) -> Iterator[Level]:
+    """Yield points on both sides of where a label changes, 1e-1 to 10^-depth away from it."""
     start, end = pairs
     if not len(start):
-        return start
+        return
     near, far = bisect(label, start, end, 4 * depth)
     shares = 10 ** -(np.arange(1, depth + 1)[:, None, None] - rng.random((depth, len(start), 1)))
-    sides = [near + shares * (start - near), far + shares * (end - far)]
-    points = np.concatenate(sides).reshape(-1, start.shape[1])
-    return points[space.allows(points)]
+    for level, share in enumerate(shares, 1):
+        points = np.concatenate([near + share * (start - near), far + share * (end - far)])
+        yield level, points[space.allows(points)]
 
 
 def astride_each_inequality(
     claim: Inequalities, rng: np.random.Generator, points: Floats, count: int, depth: int
-) -> Iterator[Floats]:
+) -> Iterator[Level]:
     """Cross each inequality, starting from points at which it alone decides the claim."""
 
     def sign(atom: Boolean, batch: Floats) -> np.ndarray:
@@ -46,7 +49,7 @@ def astride_each_inequality(
         if part.is_Relational:
             decides = _score(scores, context, len(points)) > 0
             pairs = unlike_pairs(rng, points[decides], scores[part][decides] > 0, count)
-            yield astride(claim.space, rng, partial(sign, part), pairs, depth)
+            yield from astride(claim.space, rng, partial(sign, part), pairs, depth)
 
 
 def rare_cases(claim: Inequalities, rng: np.random.Generator, points: Floats) -> Floats:

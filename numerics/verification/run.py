@@ -16,6 +16,7 @@ from numerics.classify.workspace import Floats
 from numerics.sweep import checked_seed
 from numerics.verification import sampling
 from numerics.verification.checks import CHECKS, Check
+from numerics.verification.claims import search_claim
 from numerics.verification.conditions import edge_parameters, formulas
 from numerics.verification.findings import Finding, Subject
 from numerics.verification.lattice import require_lattice
@@ -62,12 +63,13 @@ def verify(
     source = "model.toml" if isinstance(model, Model) else os.fspath(model)
     if engine not in (None, "lattice"):
         raise InputError(f"verify has no engine {engine!r}. Give 'lattice', or leave it out.")
+    _check_effort(effort)
     if claim is not None:
         if engine is not None:
             raise InputError("A claim is tested against the classifier. Leave out the engine.")
         if only is not None:
             raise InputError("A claim is tested alone. Leave out either the claim or `only`.")
-        return _test_claim(space, claim, outcome, where, seed, source)
+        return _test_claim(space, claim, outcome, where, seed, effort, source)
     if outcome is not None or where is not None:
         raise InputError("An outcome needs a claim: the condition under which it attracts.")
     if engine is not None:
@@ -75,6 +77,11 @@ def verify(
     progress("Deriving and compiling...")
     run = Run(_subject(space), space, seed, effort, false_alarm, source, engine)
     return run.report(only, progress)
+
+
+def _check_effort(effort: float) -> None:
+    if not 0 < effort <= _MAX_EFFORT:
+        raise InputError(f"The effort is {effort}. Give a positive number, up to 1e6.")
 
 
 def _subject(space: Space) -> Subject:
@@ -102,8 +109,6 @@ class Run:
     engine: str | None = None
 
     def __post_init__(self) -> None:
-        if not 0 < self.effort <= _MAX_EFFORT:
-            raise InputError(f"The effort is {self.effort}. Give a positive number, up to 1e6.")
         if not 0 < self.false_alarm < 1:
             raise InputError(f"false_alarm is {self.false_alarm}. Give a chance between 0 and 1.")
 
@@ -160,8 +165,7 @@ class Run:
             # The clock starts after the first point, which pays for compiling.
             deadline = min(deadline, time.monotonic() + check.seconds * self.effort)
         counts = Counter(each.status for each in findings)
-        doubts = Counter(each.detail for each in findings if each.status == "inconclusive")
-        notes += [f"{n} inconclusive: {why.rstrip('.')}" for why, n in doubts.most_common(1)]
+        notes += _doubts(findings)
         totals = counts["passed"], counts["failed"], counts["inconclusive"]
         return Tally(name, check.description, *totals, "; ".join(notes)), failure
 
@@ -194,6 +198,16 @@ def _chosen(only: Iterable[str] | None, engine: str | None) -> list[str]:
     return [name for name in offered if name in names]
 
 
+def _doubts(findings: list[Finding]) -> list[str]:
+    """Say that the inconclusive comparisons are no failures, and give the commonest reason."""
+    reasons = Counter(each.detail for each in findings if each.status == "inconclusive")
+    return [
+        f"{reasons.total():,} could not be judged, which refutes nothing "
+        f"({'for example, ' * (len(reasons) > 1)}{why.rstrip('.')})"
+        for why, _ in reasons.most_common(1)
+    ]
+
+
 def _failure(findings: list[Finding]) -> str | None:
     return next((each.detail for each in findings if each.status == "failed"), None)
 
@@ -206,11 +220,15 @@ def _command(source: str, options: list[str], values: Mapping[str, float], seed:
 
 
 def _test_claim(
-    space: Space, claim: Any, outcome: str | None, where: str | None, seed: int, source: str
+    space: Space,
+    claim: Any,
+    outcome: str | None,
+    where: str | None,
+    seed: int,
+    effort: float,
+    source: str,
 ) -> Verification:
-    from numerics.verification.claims import check_claim  # here, as hypothesis is slow to load
-
-    result = check_claim(space.model, claim, outcome, space.held, where=where, seed=seed)
+    result = search_claim(space, claim, outcome, where, seed, effort)
     counts = result.passed, result.failed, result.inconclusive
     tally = Tally("claim", "the claim against the classifier", *counts)
     if result.counterexample is None:

@@ -42,6 +42,8 @@ class Space:
             for name, parameter in self.model.parameters.items()
             if name not in ranges
         }
+        self.symbols = [sympy.Symbol(name) for name in (*self.names, *self.held)]
+        self._held_row = np.array([float(value) for value in self.held.values()])
         self.classify = classifier(self.model)
         self._constraints = self.model.parameter_constraints
         self._margins = self.function([each.expression for each in self._constraints])
@@ -57,20 +59,12 @@ class Space:
 
     def function(self, expressions: Sequence[sympy.Expr]) -> Callable[[Floats], Floats]:
         """Return a function that gives a column for each expression, NaN where it is not real."""
-        symbols = [sympy.Symbol(name) for name in (*self.names, *self.held)]
-        safe = {symbol: sympy.Symbol(f"p{place}") for place, symbol in enumerate(symbols)}
-        renamed = [each.xreplace(safe) for each in expressions]
-        evaluate = sympy.lambdify(list(safe.values()), renamed, "numpy")
-        held = [np.float64(value) for value in self.held.values()]
+        columns = columns_of(expressions, self.symbols)
+        return lambda points: columns(self.with_held(points))
 
-        def columns(points: Floats) -> Floats:
-            out = np.empty((len(points), len(expressions)))
-            with np.errstate(all="ignore"):
-                for place, column in enumerate(evaluate(*points.T, *held)):
-                    out[:, place] = np.where(np.imag(column) == 0, np.real(column), np.nan)
-            return out
-
-        return columns
+    def with_held(self, points: Floats) -> Floats:
+        """Add a column for each held value, so that there is one for each of `symbols`."""
+        return np.hstack([points, np.tile(self._held_row, (len(points), 1))])
 
     def allows(self, points: Floats) -> Flags:
         """Tell which points are in range and meet the constraints, in floating point."""
@@ -123,6 +117,24 @@ class Space:
         places = digits - 1 - np.floor(np.log10(self.width)).astype(int)
         out = [[round(float(x), int(n)) for x, n in zip(p, places, strict=True)] for p in points]
         return np.array(out).reshape(points.shape) + 0.0  # no negative zero
+
+
+def columns_of(
+    expressions: Sequence[sympy.Expr], symbols: Sequence[sympy.Symbol]
+) -> Callable[[Floats], Floats]:
+    """Return a function from a column for each symbol to one for each expression."""
+    safe = [sympy.Symbol(f"p{place}") for place in range(len(symbols))]
+    renamed = [each.xreplace(dict(zip(symbols, safe, strict=True))) for each in expressions]
+    evaluate = sympy.lambdify(safe, renamed, "numpy")
+
+    def columns(rows: Floats) -> Floats:
+        out = np.empty((len(rows), len(expressions)))
+        with np.errstate(all="ignore"):
+            for place, column in enumerate(evaluate(*rows.T)):
+                out[:, place] = np.where(np.imag(column) == 0, np.real(column), np.nan)
+        return out
+
+    return columns
 
 
 def bisect(label: Labeller, start: Floats, end: Floats, steps: int) -> tuple[Floats, Floats]:

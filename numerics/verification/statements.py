@@ -9,9 +9,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy
 from sympy.core.function import AppliedUndef
-from sympy.logic.boolalg import Boolean
+from sympy.logic.boolalg import Boolean, BooleanFunction
 
 from numerics.classify.workspace import Floats
+from numerics.verification.roots import truth_with_roots
 from numerics.verification.space import Space
 from theory.errors import InputError, suggest
 from theory.model import Model, exact
@@ -74,17 +75,47 @@ class Inequalities:
         return self.scores(np.array([signs], dtype=float))[self.claim][0]
 
 
-class Pointwise:
-    """A claim that can only be asked at one point at a time."""
+class OnRoots:
+    """A condition that holds at some root of a polynomial, evaluated on whole batches."""
 
-    def __init__(self, ask: Callable[[Floats], int], affordable: int, arithmetic: str) -> None:
-        self.exact_truth, self.affordable, self.arithmetic = ask, affordable, arithmetic
+    affordable = 2**15
+    arithmetic = "to 60 digits"
+
+    def __init__(self, space: Space, claim: Boolean) -> None:
+        self.space, self.claim = space, claim
+        self._truth = truth_with_roots(claim, space.symbols)
+
+    def truth(self, points: Floats) -> Floats:
+        return self._truth(self.space.with_held(points))
+
+    def exact_truth(self, point: Floats) -> float:
+        return exact_truth(self.space, self.claim, point)
+
+    def clauses(self) -> list["OnRoots"]:
+        """Return the inequalities and the statements about roots that the claim joins."""
+        found, parts = {}, [self.claim]
+        for part in parts:
+            if isinstance(part, BooleanFunction):
+                parts.extend(part.args)
+            elif part != self.claim:
+                found[part] = OnRoots(self.space, part)
+        return list(found.values())
+
+
+class Pointwise:
+    """A function, which can only be asked at one point at a time."""
+
+    affordable = 2**13
+    arithmetic = "in floating point"
+
+    def __init__(self, ask: Callable[[Floats], int]) -> None:
+        self.exact_truth = ask
 
     def truth(self, points: Floats) -> Floats:
         return np.array([self.exact_truth(point) for point in points], dtype=float)
 
 
-Statement = Inequalities | Pointwise
+Statement = Inequalities | OnRoots | Pointwise
 
 
 def statement(space: Space, claim: Claim) -> Statement:
@@ -93,11 +124,9 @@ def statement(space: Space, claim: Claim) -> Statement:
         claim = space.model.parse_condition(claim)
     if isinstance(claim, bool | Boolean) and not isinstance(claim, sympy.Symbol):
         condition = _in_parameters(space.model, sympy.S(claim))
-        if condition.has(SomeRoot):
-            return Pointwise(lambda p: exact_truth(space, condition, p), 64, "to 60 digits")
-        return Inequalities(space, condition)
+        return (OnRoots if condition.has(SomeRoot) else Inequalities)(space, condition)
     if callable(claim) and not isinstance(claim, sympy.Basic):
-        return Pointwise(lambda p: _answer(claim, space.values(p)), 2**13, "in floating point")
+        return Pointwise(lambda p: _answer(claim, space.values(p)))
     raise InputError(
         'A claim is text such as "c1 > d1", a SymPy boolean, or a function of the parameter '
         f"values. This is of type {type(claim).__name__}."

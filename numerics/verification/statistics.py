@@ -65,4 +65,6 @@ def compare(what: str, predicted: float, measured: Interval, margin: float) -> F
         return Finding("failed", detail)
     if predicted - margin <= measured.low and measured.high <= predicted + margin:
         return Finding("passed", detail)
-    return Finding("inconclusive", f"{detail}, which is wider than the margin of {margin:.2g}")
+    return Finding(
+        "inconclusive", f"{detail}, which agrees but is wider than the margin of {margin:.2g}"
+    )

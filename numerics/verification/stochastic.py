@@ -113,15 +113,17 @@ class Evidence:
             name = _label(attractor.species)
             if self._is_invaded(attractor):
                 faults.append(f"{name} is invaded")
+            elif finding.status == "failed":
+                doubts.append(f"the abundances of {name} differ")
             elif finding.status != "passed":
-                doubts.append(f"{name} was not seen to hold as predicted")
+                doubts.append(f"the runs cannot tell whether {name} holds")
             elif not self._repels(attractor):
-                doubts.append(f"{name} was not seen to repel every invader")
+                doubts.append(f"the runs cannot tell whether {name} repels every invader")
         for rival in rivals:
             if rival in closed and hold(rival).status == "passed":
                 faults.append(f"{_label(rival.species)} also holds, and repels every invader")
             else:
-                doubts.append(f"{_label(rival.species)} was not seen to give way")
+                doubts.append(f"the runs cannot tell whether {_label(rival.species)} gives way")
         if self.claimed != {_label(each.species) for each in attractors}:
             faults.append("its attractors are those of another outcome")
         abundances = [finding for each, finding in held if any(each.state.values())]

@@ -2,9 +2,11 @@ import pytest
 import sympy
 from sympy import Eq, Equivalent, symbols
 
-from numerics import check_claim, classifier
+from numerics import check_claim, classifier, verify
+from numerics.verification.space import Space
 from theory import Model, derive
 from theory.errors import InputError
+from theory.roots import SomeRoot
 
 c1, c2, d1, d2, f = symbols("c1 c2 d1 d2 f")
 MODEL = Model.load("facilitation")
@@ -119,3 +121,32 @@ def test_bad_claims_are_refused(claim, outcome, message):
 )
 def test_derived_conditions_hold_as_claims(name, community):
     assert check_claim(name, derive(name).condition(community), community).holds
+
+
+def test_a_claim_on_a_polynomials_roots_is_searched_widely():
+    x = symbols("x")
+    cubic = x**3 - c1 * x - f / 4
+    has_negative_root = SomeRoot(x, cubic, x < 0)
+    right = check_claim(MODEL, Equivalent(has_negative_root, 64 * c1**3 > 27 * f**2), f=0.5)
+    assert right.holds and right.passed > 30_000
+    assert not check_claim(MODEL, Equivalent(has_negative_root, 64 * c1**3 > 27.001 * f**2)).holds
+
+
+def test_effort_scales_the_points_of_a_claim():
+    few, more = (verify(MODEL, claim="c1 + f >= 0", effort=x).checks[0] for x in (0.01, 0.1))
+    assert 5 * few.passed < more.passed < 30_000
+
+
+@pytest.mark.slow
+def test_a_claim_that_needs_simulation_is_quick_and_still_sharp(monkeypatch):
+    outcomes, simulated = Space.outcomes, []
+
+    def counted(space, points):
+        found = outcomes(space, points)
+        simulated.append((found.method == "simulated").sum())
+        return found
+
+    monkeypatch.setattr(Space, "outcomes", counted)
+    assert check_claim("predator-prey", "e*a*K/(1 + a*h*K) > m", "N+P").holds
+    assert sum(simulated) < 700
+    assert not check_claim("predator-prey", "e*a*K/(1 + a*h*K) > 1.0005*m", "N+P").holds

@@ -176,3 +176,8 @@ def test_a_refuted_claim_exits_1_and_its_line_reproduces():
 def test_every_catalog_model_verifies(name):
     report = verify(name)
     assert report.holds, report
+
+
+def test_an_inconclusive_note_does_not_read_as_a_failure():
+    (check,) = verify("lottery", mu=0, v=0, delta=0.1, only=["survivors"]).checks
+    assert check.note.startswith("1 could not be judged, which refutes nothing (the classifier")
