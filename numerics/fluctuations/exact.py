@@ -17,8 +17,9 @@ from numerics.fluctuations.laws import Floats, nodes, require_distributions
 from numerics.fluctuations.mean_map import MeanMap
 from numerics.fluctuations.means import Laws, evaluate, refine
 from numerics.fluctuations.simulated import simulated_invasion_rates
+from theory.calculus import is_defined
 from theory.errors import LimitError, NotDerivedError
-from theory.model import Model
+from theory.model import Model, community_name
 
 MAX_SPECIES = 6
 _BATCHES, _BATCH_STEPS = 10, 400
@@ -73,8 +74,10 @@ def _communities(model: Model, only: tuple[str, ...] | None) -> list[tuple[str, 
 
 
 def _blocks(face: MeanMap) -> dict[str, tuple[Expr, ...]]:
+    """Return each invader's block. In an empty habitat a lottery is 0/0, and has none."""
     species = sorted(face.model.species.items())
-    return {name: face.block(states) for name, states in species if name not in face.community}
+    blocks = {name: face.block(states) for name, states in species if name not in face.community}
+    return {k: v for k, v in blocks.items() if face.community or all(map(is_defined, v))}
 
 
 def _search(face: MeanMap) -> list[Floats]:
@@ -107,6 +110,12 @@ def _at_equilibrium(
         raise NotDerivedError(
             f"The equilibrium of {'+'.join(face.community)} is lost as the mean is refined. The "
             "model may be undefined at values that its distributions allow."
+        )
+    if np.isnan(found[-1]):
+        raise NotDerivedError(
+            f"The growth of {invader} among {community_name(face.community)} is infinite or "
+            "undefined at some sites, as when one larva wins a whole site that no other reaches. "
+            "Let recruitment fall to zero with the number of settlers."
         )
     state = face.state(np.exp(found[:-1]))
     return InvasionRate(invader, face.community, float(found[-1]), state, error=error + _ROUNDING)

@@ -13,6 +13,7 @@ from theory.errors import LimitError, NotDerivedError
 from theory.model import Model
 
 _CONVERGED, _USABLE = 1e-9, 1e-4
+_NEAR_ZERO = 1e-6
 
 
 @lru_cache(maxsize=512)
@@ -34,7 +35,19 @@ def evaluate(expression: Expr, scope: Mapping[str, Any]) -> Floats:
 def mean(expression: Expr, scope: Mapping[str, Any], law: Nodes) -> float:
     """Return the weighted mean of an expression over the nodes of a law."""
     with np.errstate(all="ignore"):
-        return float(np.sum(evaluate(expression, {**scope, **law[0]}) * law[1]))
+        found = evaluate(expression, {**scope, **law[0]})
+        if np.isnan(found).any() and not all(column.all() for column in law[0].values()):
+            found = np.where(np.isnan(found), _limit_at_zero(expression, scope, law), found)
+        return float(np.sum(found * law[1]))
+
+
+def _limit_at_zero(expression: Expr, scope: Mapping[str, Any], law: Nodes) -> Floats:
+    """Approach each variable's zeros from above, as a share is 0/0 where no larvae settle."""
+    near, far = (
+        evaluate(expression, {**scope, **{k: np.where(x == 0, step, x) for k, x in law[0].items()}})
+        for step in (_NEAR_ZERO, 2 * _NEAR_ZERO)
+    )
+    return np.where(np.isclose(near, far, rtol=1e-3, atol=1e-3), 2 * near - far, np.nan)
 
 
 class Laws:

@@ -1,4 +1,5 @@
 import json
+import tomllib
 
 import numpy as np
 import pytest
@@ -106,3 +107,24 @@ def test_command():
     assert rates["N1"] == pytest.approx(0.0360044, abs=5e-8)
     for order in ("best", "0"):
         assert CliRunner().invoke(main, ["invade", "lottery", "--order", order]).exit_code == 2
+
+
+def reef(recruits):
+    document = tomllib.loads(Model.load("turbulent-coast").to_toml())
+    sides = {f"N{s}": f"0.9*N{s} + S{s}/(SA + SB)*{recruits}" for s in "AB"}
+    return Model(**document | {"map": sides})
+
+
+def test_a_share_takes_its_limit_at_sites_with_no_settlers():
+    rates = invasion_rates(reef("(1 - exp(-SA - SB))"), order="exact")
+    (found,) = (each for each in rates if each.invader == "B")
+    # With no overlap DB is independent of DA, which is a binomial count of 21 packets over 2.1.
+    count = np.arange(22)
+    settlers = np.maximum(count / 2.1 * 0.1818 * found.state["NA"], 1e-300)
+    mean = stats.binom.pmf(count, 21, 0.1) @ (-np.expm1(-settlers) / settlers)
+    assert found.rate == pytest.approx(np.log(0.9 + 0.1727 * mean), abs=1e-9)
+
+
+def test_an_infinite_mean_is_refused():
+    with pytest.raises(NotDerivedError, match="infinite or undefined at some sites"):
+        invasion_rates(reef("1"), order="exact")
