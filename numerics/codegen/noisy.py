@@ -6,9 +6,10 @@ from types import ModuleType
 
 from sympy import Expr
 
+from numerics.codegen.dynamics import _accurate_when_rare
 from numerics.codegen.jit import load
 from numerics.codegen.printer import HEADER, SIDE, Function
-from theory.calculus import jacobian, symbols_of
+from theory.calculus import jacobian, stays_absent, symbols_of
 from theory.model import Model
 
 
@@ -26,7 +27,11 @@ def _evaluator(model: Model, name: str, purpose: str, outputs: Iterable[Expr]) -
 @lru_cache(maxsize=32)
 def noisy_map(model: Model) -> ModuleType:
     """Return `step`, and `block0`, `block1`, ...: each species' own block of the Jacobian."""
-    parts = [HEADER, _evaluator(model, "step", "The next state.", model.equations.values())]
+    sides, scope = dict(model.equations), Function(model, "", "")
+    for name, stages in model.species.items():
+        if stays_absent(model, name):
+            sides |= {s: _accurate_when_rare(sides[s], symbols_of(stages), scope) for s in stages}
+    parts = [HEADER, _evaluator(model, "step", "The next state.", sides.values())]
     for index, stages in enumerate(model.species.values()):
         block = jacobian((model.equations[stage] for stage in stages), symbols_of(stages))
         parts.append(_evaluator(model, f"block{index}", "One species' block, by rows.", block))

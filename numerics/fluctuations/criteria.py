@@ -73,6 +73,13 @@ def _persists_calmly(faces: Mapping[Community, Residents], community: Community)
     )
 
 
+def needs_a_large_start(faces: Mapping[Community, Residents], community: Community) -> bool:
+    """Tell whether the community may have a state, without noise, that no invasion leads to."""
+    status = faces[community].status
+    calmly = _persists_calmly(faces, community)
+    return status == SEVERAL or (status in (STEADY, WILD, CYCLING) and not calmly)
+
+
 def _persistent(faces: Mapping[Community, Residents]) -> list[Community]:
     held: list[Community] = []
     for community, face in faces.items():
@@ -83,7 +90,7 @@ def _persistent(faces: Mapping[Community, Residents]) -> list[Community]:
             held.append(community)
         elif face.status == UNKNOWN:
             raise NotDerivedError(f"the community {name} {_WHY_NO_RATES[UNKNOWN]}")
-        elif face.status == SEVERAL or (face.status not in (ABSENT, SADDLE) and not calmly):
+        elif needs_a_large_start(faces, community):
             raise NotDerivedError(
                 f"the community {name} may last from a large start, as with an Allee effect"
             )

@@ -16,7 +16,8 @@ OK, UNBOUNDED, NEGATIVE, UNDEFINED = range(4)
 FAULTS = (
     "",
     "grew without bound. Look for a population that nothing limits",
-    "made a state negative. Use a positive distribution such as lognormal, or a smaller variance",
+    "made a state negative. Use a positive distribution such as lognormal, or a smaller variance, "
+    "and centre a state such as temperature well above zero",
     "met a value that is undefined. Look for a division by zero, or a root or logarithm of a "
     "negative number",
 )

@@ -1,7 +1,8 @@
 """Invasion rates in a random environment, by simulating the residents."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,38 @@ class ResidentSample:
         return {name: float(path.mean()) for name, path in self.states.items()}
 
 
+class Weather:
+    """One series of draws, through which any community can be run."""
+
+    def __init__(
+        self, model: Model, values: Mapping[str, Any] | None, *, steps: int = STEPS, seed: int = 0
+    ) -> None:
+        if model.over != "time":
+            raise InputError('This needs a map with random variables that have over = "time".')
+        if steps < 10 * BATCHES:
+            raise InputError(f"There are {steps} steps. Give {10 * BATCHES} or more.")
+        self.model, self.point, self.burn_in = model, model.values(values), steps // 10
+        self.draws = draw(model, self.point, self.burn_in + steps, np.random.default_rng(seed))
+
+    def sample(
+        self, residents: Iterable[str], scales: Sequence[float] = _START_SCALES
+    ) -> ResidentSample:
+        """Run the residents from multiples of the model's start, until they all persist."""
+        model, burn_in = self.model, self.burn_in
+        community = model.community(*residents)
+        present = np.isin(model.states, present_states(model, community))
+        start, name = initial_state(model, self.point) * present, community_name(community)
+        for scale in scales:
+            logs, status = log_path(model, self.point, scale * start, self.draws)
+            if status != OK and scale == scales[0]:
+                raise NotDerivedError(f"The run of {name} {FAULTS[status]}.")
+            if status == OK and all(persists(model, species, logs) for species in community):
+                states = dict(zip(model.states, np.exp(logs[burn_in:-1]).T, strict=True))
+                draws = {variable: x[burn_in:] for variable, x in self.draws.items()}
+                return ResidentSample(community, states, draws)
+        raise ResidentsLostError(f"The community {name} does not persist at these values.")
+
+
 def resident_sample(
     model: ModelLike,
     residents: Iterable[str],
@@ -54,23 +87,7 @@ def resident_sample(
 
     If they have several stationary states, this is the one that the model's start leads to.
     """
-    model = as_model(model)
-    if model.over != "time":
-        raise InputError('This needs a map with random variables that have over = "time".')
-    if steps < 10 * BATCHES:
-        raise InputError(f"There are {steps} steps. Give {10 * BATCHES} or more.")
-    community, point, burn_in = model.community(*residents), model.values(values), steps // 10
-    draws = draw(model, point, burn_in + steps, np.random.default_rng(seed))
-    present = np.isin(model.states, present_states(model, community))
-    start, name = initial_state(model, point) * present, community_name(community)
-    for scale in _START_SCALES:
-        logs, status = log_path(model, point, scale * start, draws)
-        if status != OK and scale == 1:
-            raise NotDerivedError(f"The run of {name} {FAULTS[status]}.")
-        if status == OK and all(persists(model, species, logs) for species in community):
-            states = dict(zip(model.states, np.exp(logs[burn_in:-1]).T, strict=True))
-            return ResidentSample(community, states, {k: v[burn_in:] for k, v in draws.items()})
-    raise ResidentsLostError(f"The community {name} does not persist at these values.")
+    return Weather(as_model(model), values, steps=steps, seed=seed).sample(residents)
 
 
 def persists(model: Model, species: str, logs: Floats) -> bool:
@@ -94,14 +111,18 @@ def _mean_and_error(series: Floats, controls: list[Floats]) -> tuple[float, floa
 
 
 def _controls(model: Model, point: Mapping[str, Any], sample: ResidentSample) -> list[Floats]:
-    """Return each standardised draw z and, unless its tail is heavy, z^2 - 1."""
-    controls = []
+    """Return each standardised draw and, unless their tails are heavy, their centred products."""
+    controls, light = [], {}
     for name, variable in model.random.items():
         mean, variance = (float(each.subs(point)) for each in (variable.mean, variable.variance))
         if variance > 0:
-            z = (sample.draws[name] - mean) / np.sqrt(variance)
-            light = variable.distribution == "normal" or variance < mean**2 / 4
-            controls += [z, z**2 - 1] if light else [z]
+            controls.append((sample.draws[name] - mean) / np.sqrt(variance))
+            if variable.distribution == "normal" or variance < mean**2 / 4:
+                light[name] = controls[-1]
+    controls += [z**2 - 1 for z in light.values()]
+    for a, b in combinations(light, 2):
+        rho = model.random[a].correlation.get(b)
+        controls.append(light[a] * light[b] - (0.0 if rho is None else float(rho.subs(point))))
     return controls
 
 
@@ -129,11 +150,12 @@ def simulated_invasion_rates(
     undefined, as where the map is 0/0 with nobody present, is left out.
     """
     model, found = as_model(model), []
+    weather = Weather(model, values, steps=steps, seed=seed)
     always = {name for name in model.species if not stays_absent(model, name)}
     for community in communities(model):
         if always <= set(community) < set(model.species):
             try:
-                sample = resident_sample(model, community, values, steps=steps, seed=seed)
+                sample = weather.sample(community)
             except ResidentsLostError:
                 continue
             found += [

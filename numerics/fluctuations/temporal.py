@@ -1,5 +1,6 @@
 """The classifier of a map whose random variables vary over time."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
@@ -14,9 +15,18 @@ from numerics.classify.results import Answer, Attractor, InvasionRate, Outcomes,
 from numerics.classify.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.classify.workspace import Floats
 from numerics.codegen.criteria import MEANS, criteria
-from numerics.fluctuations.criteria import METHOD, STEADY, WILD, Residents, verdict
+from numerics.fluctuations.criteria import (
+    METHOD,
+    STEADY,
+    WILD,
+    Residents,
+    needs_a_large_start,
+    verdict,
+)
+from numerics.fluctuations.invasion import ExpansionWarning
 from numerics.fluctuations.residents import Survey, evaluate, survey
 from numerics.fluctuations.simulated import resident_sample
+from numerics.fluctuations.survival import simulated_answer
 from numerics.sweep import chunk_bounds, run_chunks
 from theory.errors import InputError, NotDerivedError, SympatryError
 from theory.faces import Community
@@ -30,11 +40,15 @@ Chunk = tuple[list[Verdict], np.ndarray, dict[Community, Survey]]
 
 
 class TemporalClassifier(Classifier):
-    """Outcomes from invasion rates expanded to `order`. Their method is `expansion`."""
+    """Outcomes from invasion rates expanded to `order`. Their method is `expansion`.
 
-    def __init__(self, model: Model, order: int = DEFAULT_ORDER) -> None:
+    Unless it `simulates` nothing, `answers` and `at` turn to long runs where that is undecided,
+    and `at` warns where such runs contradict it. Arrays of points get the expansion alone.
+    """
+
+    def __init__(self, model: Model, order: int = DEFAULT_ORDER, simulates: bool = True) -> None:
         super().__init__(model)
-        self.order = check_order(order)
+        self.order, self.simulates = check_order(order), simulates
 
     @property
     def source(self) -> str:
@@ -56,17 +70,18 @@ class TemporalClassifier(Classifier):
         return [self._verdict(keys[first].tolist()) for first in firsts], codes, faces
 
     def _verdict(self, key: list[int]) -> Verdict:
-        compiled, names, read = criteria(self.model, self.order), self.model.species, iter(key)
-        if not next(read):
+        if not key[0]:
             return _OUTSIDE
-        if compiled.refusal:
-            return Verdict("undecided", METHOD, reason=compiled.refusal)
-        return verdict(
-            {
-                each: Residents(next(read), *({name: next(read) for name in names} for _ in "ab"))
-                for each in compiled.branches
-            }
-        )
+        if refusal := criteria(self.model, self.order).refusal:
+            return Verdict("undecided", METHOD, reason=refusal)
+        return verdict(self._residents(iter(key[1:])))
+
+    def _residents(self, read: Iterator[int]) -> dict[Community, Residents]:
+        names = self.model.species
+        return {
+            each: Residents(next(read), *({name: next(read) for name in names} for _ in "ab"))
+            for each in criteria(self.model, self.order).branches
+        }
 
     def _parts(
         self, points: Points, *, refuse: bool = True, threads: int | None = None
@@ -116,12 +131,38 @@ class TemporalClassifier(Classifier):
         points, found = Points(self.model, given_values(values, named)), []
         for (start, _), (verdicts, codes, faces) in self._parts(points):
             for row, each in enumerate(verdicts[code] for code in codes):
+                point = points.values_at(start + row)
                 attractors = tuple(
-                    self._attractor(one, faces[one].means[row], points.values_at(start + row))
+                    self._attractor(one, faces[one].means[row], point)
                     for one in self._communities(each)
                 )
-                found.append(Answer(each.outcome, each.method, attractors, each.reason))
+                answer = Answer(each.outcome, each.method, attractors, each.reason)
+                if each.reason and self._runs_can_settle(faces, row):
+                    answer = self._simulated(point) or answer
+                found.append(answer)
         return found
+
+    def at(self, /, values: Values | None = None, **named: float) -> Answer:
+        """Return the outcome and the attractors of one point, and warn if long runs differ."""
+        point = self._one_point(values, named).fixed
+        (answer,) = self.answers(point)
+        run = self._simulated(point) if answer.method == METHOD and not answer.reason else None
+        if run is not None and run.outcome != answer.outcome:
+            warnings.warn(
+                f"At order {self.order} the outcome is {answer.outcome}, but with simulated "
+                f"invasion rates it is {run.outcome}. The noise is too large for the expansion.",
+                ExpansionWarning,
+                stacklevel=2,
+            )
+        return answer
+
+    def _runs_can_settle(self, faces: dict[Community, Survey], row: int) -> bool:
+        """Runs from a few starts cannot rule out a state that the model has without noise."""
+        residents = self._residents(x for face in faces.values() for x in face.signs[row].tolist())
+        return bool(residents) and not any(needs_a_large_start(residents, c) for c in residents)
+
+    def _simulated(self, values: Values) -> Answer | None:
+        return simulated_answer(self.model, values) if self.simulates and self.order > 1 else None
 
     def _attractor(self, community: Community, means: Floats, values: Values) -> Attractor:
         """A mean with no formula is simulated. Failing that, the state is left empty."""
@@ -168,11 +209,12 @@ class TemporalClassifier(Classifier):
     equilibria = regimes = field = jacobian = _needs_equilibria
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return TemporalClassifier, (self.model, self.order)
+        return TemporalClassifier, (self.model, self.order, self.simulates)
 
 
 def _no_rate(residents: Community, order: int) -> str:
+    place = f"among {community_name(residents)}" if residents else "in an empty habitat"
     return (
-        f"The expansion to order {order} gives no invasion rates among "
-        f"{community_name(residents)} here. Ask for exact rates, which simulate."
+        f"The expansion to order {order} gives no invasion rates {place} here. Ask for exact "
+        "rates, which simulate."
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 from numerics.classify import Classifier
+from numerics.fluctuations.temporal import TemporalClassifier
 from theory import Derivation, Model
 from theory.fluctuations.moments import DEFAULT_ORDER
 from theory.fluctuations.spatial import mean_model
@@ -22,7 +23,9 @@ class Subject:
 
     @classmethod
     def of(cls, model: Model, facts: Derivation, classify: Classifier, order: int) -> Self:
-        """Where space is random, take the map of the means as the truth."""
+        """Over space the map of the means is the truth. Over time the expansion is on trial."""
+        if type(classify) is TemporalClassifier:
+            classify = TemporalClassifier(model, classify.order, simulates=False)
         plain = mean_model(model, order) if model.over == "space" else model
         return cls(plain, facts, classify, model if model.random else None, order)
 

@@ -10,7 +10,7 @@ from numbers import Integral
 import sympy
 from sympy import Expr, Symbol
 
-from theory.errors import InputError, LimitError
+from theory.errors import InputError, LimitError, SympatryError
 from theory.model import Model
 from theory.model.noise import covariance
 
@@ -54,7 +54,7 @@ def taylor_terms(model: Model, expression: Expr, order: int = DEFAULT_ORDER) -> 
 
     terms: dict[Names, Expr] = {(): expression.xreplace(means)}
     if order > 1:
-        _require_smooth(expression, names)
+        require_smooth(expression, names)
     for size in range(2, order + 1):
         for by in combinations_with_replacement(names, size):
             if derivative(by) != 0 and (moment := central_moment(model, by)) != 0:
@@ -68,10 +68,13 @@ def taylor_terms(model: Model, expression: Expr, order: int = DEFAULT_ORDER) -> 
     return terms
 
 
-def _require_smooth(expression: Expr, names: Sequence[str]) -> None:
+def require_smooth(
+    expression: Expr, names: Sequence[str], error: type[SympatryError] = InputError
+) -> None:
+    """Refuse an expression that has a corner in any of these variables."""
     for corner in expression.atoms(sympy.Min, sympy.Max, sympy.Abs, sympy.Piecewise):
         if inside := [name for name in names if corner.has(Symbol(name))]:
-            raise InputError(
+            raise error(
                 f"The random variable {inside[0]} is inside min, max or abs, whose corner a "
                 "Taylor series cannot see. Use a smooth function, or name a distribution and "
                 "ask for exact invasion rates."

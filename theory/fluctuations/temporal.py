@@ -16,7 +16,7 @@ from theory.equilibria import Equilibrium
 from theory.errors import InputError, NotDerivedError
 from theory.faces import Community, Face
 from theory.fluctuations.linear_noise import LinearNoise, at_rest, fluctuates, linear_noise
-from theory.fluctuations.moments import DEFAULT_ORDER, check_order, taylor_terms
+from theory.fluctuations.moments import DEFAULT_ORDER, check_order, require_smooth, taylor_terms
 from theory.inequalities import inequality
 from theory.invasion import Invasion
 from theory.linearisation import block
@@ -109,7 +109,9 @@ class TemporalDerivation(Derivation):
         if noise.states:
             changes = [noise.mean_change(growth)]
         else:
-            terms = taylor_terms(model, point.evaluate(growth), self.order)
+            there = point.evaluate(growth)
+            require_smooth(there, list(model.random), NotDerivedError)
+            terms = taylor_terms(model, there, self.order)
             changes = [term for moment, term in terms.items() if moment]
         change = sympy.Add(*changes)
         change = shortest(change) if len(noise.states) < 2 else change

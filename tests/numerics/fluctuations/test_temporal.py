@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from numerics import simulate, verify
+from numerics.fluctuations.invasion import ExpansionWarning
 from numerics.fluctuations.sampling import draw
 from numerics.fluctuations.simulated import resident_sample, simulated_invasion_rates
 from numerics.fluctuations.temporal import TemporalClassifier
@@ -88,7 +89,7 @@ def test_outcomes_of_competition():
 
 
 def test_what_invasion_cannot_settle_is_undecided():
-    assert "cycles" in TemporalClassifier(RICKER).at(r=2.5).reason
+    assert "cycles" in TemporalClassifier(RICKER, simulates=False).at(r=2.5).reason
     allee = noisy({"x": "x/2 + 3*E*x^2/(1 + x^2)", "y": "2*F*y/(1 + x + y)"})
     assert "Allee" in TemporalClassifier(allee).at().reason
 
@@ -124,3 +125,46 @@ def test_a_wrong_noise_term_is_refuted():
     subject = Subject(BEVERTON_HOLT, TemporalDerivation(BEVERTON_HOLT), Wrong(BEVERTON_HOLT))
     found = check_small_noise(subject, {"v": 0.02}, seed=0, false_alarm=1e-3)
     assert {each.status for each in found} == {"failed"}
+
+
+def test_runs_settle_residents_that_cycle():
+    # On any orbit of x alone its mean is r + E[log E], so y grows at 1 - a*r less a little.
+    ricker = noisy({"x": "E*x*exp(r - x - y/4)", "y": "F*y*exp(1 - y - a*x)"}, a=0.3, r=2.5)
+    found = TemporalClassifier(ricker).answers(a=[0.3, 0.5])
+    assert [(a.outcome, a.method) for a in found] == [("x+y", "simulated"), ("x", "simulated")]
+    assert found[1].attractors[0].state["x"] == pytest.approx(2.5 - np.log(1.02) / 2, abs=0.003)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("gaps", ["0.2", "0.2*(x + y + z)"])
+def test_runs_settle_a_lottery_of_three(gaps):
+    means = {"X": 1, "Y": 1.02, "Z": "b"}
+    lottery = Model(
+        map={s: f"0.8*{s} + {gaps}*{s.upper()}*{s}/(X*x + Y*y + Z*z)" for s in "xyz"},
+        parameters={"b": 1},
+        random={
+            name: {"over": "time", "distribution": "lognormal", "mean": mean, "variance": 0.2}
+            for name, mean in means.items()
+        },
+    )
+    found = TemporalClassifier(lottery).answers(b=[0.98, 0.7])
+    assert [each.outcome for each in found] == ["x+y+z", "x+y"]
+
+
+@pytest.mark.slow
+def test_runs_settle_a_draw_that_is_clipped():
+    clipped = noisy({"x": "3*min(E, 1)*x/(1 + x + y/2)", "y": "3*F*y/(1 + y + x/2)"})
+    assert TemporalClassifier(clipped).at().outcome == "x+y"
+
+
+def test_an_expansion_that_runs_contradict_warns():
+    classify = TemporalClassifier(Model.load("lottery"))
+    # By quadrature N1 invades at -0.051 here, and to second order at +0.013.
+    with pytest.warns(ExpansionWarning, match="simulated invasion rates it is N2"):
+        assert classify.at(delta=0.5, mu=-1, v=2).outcome == "N1+N2"
+
+
+def test_a_parasitoid_recovers_from_a_trough_in_which_its_attack_would_round_to_zero():
+    model = noisy({"H": "E*H*exp(0.3*(1 - H/20) - P/10)", "P": "H*(1 - exp(-P/10))"})
+    runs = simulate(model, engine="ode", time=500, start={"H": 20, "P": 1e-20}, seed=0)
+    assert (runs["density"].sel(state="P").max("time") > 1).all()
