@@ -88,6 +88,11 @@ def _equilibrium(
     model: Model, invader: str, residents: tuple[str, ...], values: Values, order: Order
 ) -> dict[str, float]:
     found = one_rate(model, invader, residents, values, order, 0)
+    if found is None and model.over == "time" and order != "exact":
+        raise NotDerivedError(
+            f"{'+'.join(residents)} has no stable equilibrium without noise to expand about. Ask "
+            "for order exact, which simulates the residents."
+        )
     if found is None:
         raise NotDerivedError(f"{'+'.join(residents)} cannot persist at these values.")
     if found.kind != "equilibrium" and model.over == "space":
@@ -190,10 +195,11 @@ def mechanisms(
             competition=competition,
         )
         state = _equilibrium(model, invader, community, values, method)
+        calm = _equilibrium(model, invader, community, values, 1) if model.over == "time" else state
         rows = [
             [*x.values(), found.covariance.get(k, sympy.nan)] for k, x in found.by_species.items()
         ]
-        tables = [np.array([[evaluate(x, laws.numbers | state) for x in row] for row in rows])]
+        tables = [np.array([[evaluate(x, laws.numbers | calm) for x in row] for row in rows])]
     elif order == "simulated" and model.over == "time":
         run = resident_sample(model, community, values, steps=samples, seed=seed)
         state = run.mean

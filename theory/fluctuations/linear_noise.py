@@ -105,6 +105,11 @@ class LinearNoise:
                 terms.append(self.joint[i, j] * self.derivative(expression, y, z) / (1 + (i == j)))
         return sympy.Add(*terms)
 
+    def covariance(self, one: Expr, other: Expr) -> Expr:
+        """Return the covariance of two expressions in this step's states and draws."""
+        a, b = (Matrix([self.derivative(x, z) for z in self.variables]) for x in (one, other))
+        return (a.T * self.joint * b)[0]
+
     def two_stage_rate(self, block: Matrix) -> Expr:
         """Return Tuljapurkar's (1990) small-noise growth rate, with serial correlation.
 

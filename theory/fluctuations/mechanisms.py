@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import sympy
-from sympy import Dummy, Expr
+from sympy import Dummy, Expr, Symbol
 
 from theory.calculus import absence, present_states, substitute, symbols_of
 from theory.derivation import ModelLike, as_model
+from theory.equilibria import Equilibrium
 from theory.errors import InputError, NotDerivedError
+from theory.fluctuations.linear_noise import LinearNoise, linear_noise
 from theory.fluctuations.moments import check_order, expectation, taylor_terms
 from theory.fluctuations.responses import Named, Responses, responses
 from theory.model import Model, formula, latex
@@ -22,9 +25,9 @@ _READABLE = 150
 class MechanismFormulas:
     """Each term, as invader minus resident, in the parameters and the residents' states.
 
-    At the residents' equilibrium they sum to the invader's mean log multiplier over time, and to
-    its mean multiplier minus 1 over space. `covariance` holds each species' cov(E, C), if it has
-    one E and one C.
+    Over time they sum to the invader's mean log multiplier, at the residents' equilibrium without
+    noise. Over space they sum to its mean multiplier minus 1, at that of the means. `covariance`
+    holds each species' cov(E, C), if it has one E and one C.
     """
 
     terms: Mapping[str, Expr]
@@ -118,14 +121,38 @@ def _tidy(terms: Mapping[str, Expr]) -> dict[str, Expr]:
     }
 
 
-def _require_constant(model: Model, residents: tuple[str, ...]) -> None:
+def _resident_noise(model: Model, residents: tuple[str, ...], order: int) -> LinearNoise | None:
+    """Return how the residents fluctuate over time, in their own states, or None if they do not."""
     zeros, random = absence(model, residents), symbols_of(model.random)
-    for state in present_states(model, residents):
-        if substitute(model.equations[state], zeros).has(*random):
-            raise NotDerivedError(
-                f"{state} fluctuates over time, which these formulas would leave out. Ask for "
-                "mechanisms with order exact, which simulates the residents."
-            )
+    present = present_states(model, residents)
+    moved = [state for state in present if substitute(model.equations[state], zeros).has(*random)]
+    if model.over != "time" or order == 1 or not moved:
+        return None
+    if order > 2:
+        raise NotDerivedError(
+            f"{moved[0]} fluctuates over time, and its moments are known to order 2 only. Give "
+            "order 2, or order exact, which simulates the residents."
+        )
+    state = {symbol.name: zeros.get(symbol, symbol) for symbol in symbols_of(model.states)}
+    return linear_noise(model, Equilibrium(residents, state))
+
+
+def _terms_in_noise(noise: LinearNoise, split: Responses) -> dict[str, Expr]:
+    """Expand about the equilibrium without noise. Both variances together are of higher order."""
+    e, c = split.environment, split.competition
+    meanings = {**e, **c}
+
+    def slope(*by: Symbol) -> Expr:
+        growth = split.growth.diff(*by) if by else split.growth
+        return noise.derivative(growth.xreplace(meanings))
+
+    def curved(ones: Mapping[Symbol, Expr], others: Mapping[Symbol, Expr]) -> Expr:
+        pairs = product(ones, others)
+        return sympy.Add(*(slope(a, b) * noise.covariance(ones[a], others[b]) for a, b in pairs))
+
+    mean = slope() + sympy.Add(*(slope(k) * noise.mean_change(x) for k, x in meanings.items()))
+    parts = (mean, curved(e, e) / 2, curved(c, c) / 2, sympy.S.Zero, curved(e, c))
+    return dict(zip(TERMS, parts, strict=True))
 
 
 def mechanism_formulas(
@@ -145,12 +172,14 @@ def mechanism_formulas(
     model, order = as_model(model), check_order(order)
     community = check_invasion(model, invader, residents)
     splits = all_responses(model, invader, community, environment, competition)
-    if model.over == "time":
-        _require_constant(model, community)
-    by_species = {name: _terms(model, split, order) for name, split in splits.items()}
-    covariance = {
-        name: _covariance(model, split, order)
-        for name, split in splits.items()
-        if len(split.environment) == len(split.competition) == 1
-    }
+    simple = {k: x for k, x in splits.items() if len(x.environment) == len(x.competition) == 1}
+    if (noise := _resident_noise(model, community, order)) is None:
+        by_species = {name: _terms(model, split, order) for name, split in splits.items()}
+        covariance = {name: _covariance(model, split, order) for name, split in simple.items()}
+    else:
+        by_species = {name: _terms_in_noise(noise, split) for name, split in splits.items()}
+        covariance = {
+            name: noise.covariance(*split.environment.values(), *split.competition.values())
+            for name, split in simple.items()
+        }
     return MechanismFormulas(_tidy(compare(by_species)), by_species, _tidy(covariance))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import networkx as nx
 import sympy
 from sympy import Dummy, Expr, Symbol
 
@@ -25,6 +26,25 @@ class Responses:
     environment: Mapping[Symbol, Expr]
     competition: Mapping[Symbol, Expr]
     whole: Expr
+
+
+def _roles(model: Model) -> tuple[list[Symbol], list[Symbol]]:
+    """Return what the weather alone sets, and the other states.
+
+    Over time the first includes a state such as an autocorrelated temperature, which random
+    variables move and no species does.
+    """
+    random, states = list(symbols_of(model.random)), list(symbols_of(model.states))
+    causes = nx.DiGraph(
+        (cause, Symbol(state))
+        for state, side in model.equations.items()
+        for cause in (Symbol(state), *side.free_symbols)
+    )
+    living = set(states) - set(symbols_of(model.environment))
+    sources = {state: nx.ancestors(causes, state) for state in symbols_of(model.environment)}
+    driven = [x for x, by in sources.items() if by & set(random) and not by & living]
+    driven = driven if model.over == "time" else []
+    return random + driven, [state for state in states if state not in driven]
 
 
 def _is_weighted_sum(node: Expr, states: Sequence[Symbol]) -> bool:
@@ -83,9 +103,9 @@ def _named(model: Model, named: Named, species: str) -> Expr | None:
 def _rename_environment(
     model: Model, growth: Expr, own: list[Symbol], given: Expr
 ) -> tuple[Expr, dict[Symbol, Expr]]:
-    placeholder = Dummy("E")
-    held = [each for each in symbols_of(model.random) if given.has(each)]
-    usable = len(held) == 1 and held[0] in own and not given.has(*symbols_of(model.states))
+    placeholder, (random, states) = Dummy("E"), _roles(model)
+    held = [each for each in random if given.has(each)]
+    usable = len(held) == 1 and held[0] in own and not given.has(*states)
     if usable and (inverse := _invert(given, held[0], placeholder)) is not None:
         return growth.xreplace({held[0]: inverse}), {placeholder: given}
     raise InputError(
@@ -98,7 +118,7 @@ def _rename_competition(
     model: Model, growth: Expr, meanings: dict[Symbol, Expr], given: Expr
 ) -> tuple[Expr, dict[Symbol, Expr]]:
     sums: dict[Expr, Symbol] = {}
-    states, random = symbols_of(model.states), symbols_of(model.random)
+    random, states = _roles(model)
     outer, placeholder = _hide_sums(given, states, sums), Dummy("C")
     if len(sums) == 1 and not outer.has(*random):
         ((inner, unknown),) = sums.items()
@@ -124,7 +144,7 @@ def responses(
     """Split a species' growth among these residents into E and C (Chesson 1994).
 
     By default C is each largest weighted sum of states in the per-capita multiplier, such as
-    b*(SA + SB), and E is each random variable that occurs outside those sums.
+    b*(SA + SB), and E is each random variable, or state set by them alone, outside those sums.
     """
     state, *stages = model.species[species]
     whole = None if stages else per_capita(model.equations[state], Symbol(state))
@@ -134,9 +154,10 @@ def responses(
             "state, which is a factor of every term of its update."
         )
     sums: dict[Expr, Symbol] = {}
-    growth = _hide_sums(whole, symbols_of(model.states), sums)
+    random, states = _roles(model)
+    growth = _hide_sums(whole, states, sums)
     crowding = {placeholder: total for total, placeholder in sums.items()}
-    own = [each for each in symbols_of(model.random) if growth.has(each)]
+    own = [each for each in random if growth.has(each)]
     weather: dict[Symbol, Expr] = {}
     if (given := _named(model, environment, species)) is not None:
         growth, weather = _rename_environment(model, growth, own, given)

@@ -56,7 +56,7 @@ def test_additive_growth_has_no_storage_effect():
 
 def test_formulas_do_not_drop_the_fluctuations_of_residents():
     with pytest.raises(NotDerivedError, match="x fluctuates"):
-        mechanism_formulas(RICKER, "y", "x")
+        mechanism_formulas(RICKER, "y", "x", order=3)
 
 
 @pytest.mark.parametrize(
@@ -80,3 +80,35 @@ def test_command(tmp_path):
     document = json.loads(CliRunner().invoke(main, words).stdout)
     assert sum(document["terms"].values()) == pytest.approx(0.0360044, abs=5e-8)
     assert (tmp_path / "terms.png").stat().st_size
+
+
+@pytest.mark.slow
+def test_order_2_follows_a_seed_bank_that_fluctuates():
+    share = {"over": "time", "distribution": "normal", "mean": 0.3, "variance": 0.001}
+    plants = Model(
+        map={
+            "x": "0.8*(1 - G)*x + 20*G*x/(1 + G*x + H*y)",
+            "y": "0.7*(1 - H)*y + 18*H*y/(1 + G*x + H*y)",
+        },
+        random={"G": share, "H": share | {"correlation": {"G": 0.3}}},
+    )
+    second, run = (mechanisms(plants, "y", "x", order=order) for order in (2, "simulated"))
+    (rate,) = (each.rate for each in invasion_rates(plants) if each.residents == ("x",))
+    assert second.rate == pytest.approx(rate, abs=1e-12)
+    assert second.terms["storage effect"] > 1e-3
+    for name, term in second.terms.items():
+        assert run.terms[name] == pytest.approx(term, abs=4 * run.errors[name] + 0.03 * abs(term))
+
+
+def test_weather_with_memory_is_environment_and_not_competition():
+    model = Model(
+        map={
+            "T": "5 + (T - 5)/2 + (X - 1)/4",
+            "x": "0.7*x + 2*T*x/(1 + T*x + (10 - T)*y)",
+            "y": "0.7*y + 2*(10 - T)*y/(1 + T*x + (10 - T)*y)",
+        },
+        species={"x": ["x"], "y": ["y"]},
+        random={"X": WEATHER},
+    )
+    formulas = mechanism_formulas(model, "y", "x")
+    assert formulas.terms["storage effect"].subs({"T": 5, "x": 97 / 15}) > 0
