@@ -1,6 +1,7 @@
 """The engine "coast": a map at every site, with larvae carried between them."""
 
 import tomllib
+import warnings
 from functools import lru_cache
 from typing import Any
 
@@ -16,6 +17,7 @@ from numerics.fluctuations.sampling import draw
 from numerics.simulation.batch import Batch, Paths
 from numerics.sweep import paced
 from theory.model import Model
+from theory.model.names import Disperse
 
 OPTIONS = ("dispersal", "connectivity")
 _FAULTS = {
@@ -32,7 +34,14 @@ _SITE_YEARS_A_CALL = 2**18
 
 def coast_size(model: Model, size: int | None, **options: Any) -> int:
     """Check the options, and return the number of sites."""
-    return Dispersal(model, **options).size(size)
+    sites = Dispersal(model, **options).size(size)
+    if not any(side.has(Disperse) for side in model.site_equations.values()):
+        warnings.warn(
+            "The model never calls disperse, so each site lives alone, whereas the theory pools "
+            "all sites each step. To compare the two, put what moves in disperse(D, released).",
+            stacklevel=2,
+        )
+    return sites
 
 
 def run_coast(batch: Batch) -> Paths:

@@ -161,3 +161,10 @@ def test_plots_show_the_data():
 def test_bad_input(model, options, words):
     with pytest.raises(InputError, match=words):
         simulate(model, **{"engine": "coast", "time": 50, "seed": 1} | options)
+
+
+def test_sites_that_nothing_connects_are_warned_of():
+    soil = {"over": "space", "distribution": "lognormal", "mean": 1, "variance": 0.1}
+    model = Model(map={"x": "3*G*x/(1 + x)"}, random={"G": soil})
+    with pytest.warns(UserWarning, match="each site lives alone"):
+        simulate(model, engine="coast", time=5, replicates=1, seed=0)
