@@ -1,5 +1,6 @@
 """Which species persist under the closed pair equations, and which could invade."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -89,7 +90,7 @@ def without_extinct(found: Steady) -> Steady:
     states = _reachable(model, found.rules, [s for s in system.states if s not in lost])
     floors = {name: model.species[name] for name in system.members if name not in rare}
     if len(states) == len(system.states) and len(floors) == len(system.members):
-        return replace(found, reason=_COARSE) if _reaches_cutoff(found) else found
+        return replace(found, reason=_COARSE) if _reaches_cutoff(system, found.y) else found
     smaller = System(found.rules, states, floors, system.geometry, system.start)
     y = smaller.carried(system, found.y, np.full(len(states), RARE))
     y, settled = settle(smaller, y, near=True)
@@ -110,15 +111,21 @@ def invasion_rate(residents: Steady, invader: str) -> float:
     system = System(residents.rules, states, floors, old.geometry, old.start, [invader])
     rare = np.full(len(states), RARE / len(new))
     y, settled = settle(system, system.carried(old, residents.y, rare))
+    if settled and _reaches_cutoff(system, y):
+        message = (
+            f"The clusters of {invader} reach the cut-off, as when it spreads as a front. "
+            "Read only the sign of its rate."
+        )
+        warnings.warn(message, stacklevel=3)
     own = [states.index(state) for state in model.species[invader]]
     return system.growth(y, own) if settled else np.nan
 
 
-def _reaches_cutoff(found: Steady) -> bool:
+def _reaches_cutoff(system: System, y: Floats) -> bool:
     """Say whether distant sites are correlated. A short cut-off is the user's own choice."""
-    geometry = found.system.geometry
+    geometry = system.geometry
     far = np.hypot(*geometry.offsets.T) >= 0.75 * max(geometry.cutoff, LEAST_CUTOFF)
-    p, g = found.system.unpack(found.y)
+    p, g = system.unpack(y)
     spread = np.sqrt(p * (1 - p)) + RARE
     correlation = (g[..., :-1][..., far] - 1) * np.outer(p / spread, p / spread)[..., None]
     return bool((np.abs(correlation) > _FAR_CORRELATION).any())

@@ -23,6 +23,7 @@ from theory.model import Model, community_name
 
 _RULE = "the species that persist from the start under the pair closure, which is an approximation"
 _STRETCH = 5
+_FEW_TRIANGLES = 20_000  # with fewer, threads mostly wait for each other's Python
 _OWN_NAMES = ("final", "share", "species")
 _OUTSIDE = Verdict("undecided", "closure", reason=REASONS[BREAKS_CONSTRAINT])
 
@@ -46,6 +47,8 @@ def closure_grid(
     if taken := [name for name in axes if name in _OWN_NAMES]:
         raise InputError(f"A diagram uses the name {taken[0]!r} itself. Rename that parameter.")
     inside, values = allowed_points(model, axes, fixed, 1)
+    if threads is None and len(values) and _triangles(model, values[-1]) < _FEW_TRIANGLES:
+        threads = 1
     solve = partial(_solve_line, model, values, start)
     lines = chunk_bounds(len(values), smallest=inside.shape[-1], largest=inside.shape[-1])
     found = [point for _, line in run_chunks(solve, lines, threads=threads) for point in line]
@@ -61,6 +64,11 @@ def closure_grid(
         "start": json.dumps({state: float(value) for state, value in (start or {}).items()}),
     }
     return Simulated(codes, table, _abundances(model, tuple(reversed(axes)), final, attrs))
+
+
+def _triangles(model: Model, row: Floats) -> int:
+    rules = rules_at(model, dict(zip(model.parameters, row.tolist(), strict=True)))
+    return geometry_for(rules, None).third.size
 
 
 def _solve_line(

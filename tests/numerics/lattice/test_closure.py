@@ -204,6 +204,14 @@ def test_a_pattern_that_coarsens_up_to_the_cut_off_is_undecided():
         assert pair_closure(model).community == "undecided"
 
 
+def test_an_invader_that_spreads_as_a_front_comes_with_a_warning():
+    bare = pair_closure(
+        of_events(("A + empty -> A + A", 1, 1.5), ("A -> empty", 0.1)), start={"A": 0}
+    )
+    with pytest.warns(UserWarning, match="only the sign"):
+        assert bare.invasion_rate("A") > 0
+
+
 def test_a_diagram_agrees_with_its_points_solved_alone():
     radii = {"sigma_11": 3, "sigma_22": 3, "sigma_21": 2}
     diagram = phase_diagram("neighbourhood", d2=(0.15, 0.5, 8), engine="closure", **radii)
