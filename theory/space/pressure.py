@@ -29,7 +29,7 @@ from theory.space.symbols import Drift, DriftResponse, Kappa, Moment, Response, 
 CHANNELS = ("within", "between", "environment", "rate", "density", "pattern")
 
 # As a radius shortens, `between` terms relieve the rarer species. That is spatial segregation if
-# `within` terms also press on the commoner one, and heteromyopia if they do not.
+# `within` terms also press on the commoner one, and heteromyopia if its own disc is the wider.
 MECHANISMS = {
     "spatial segregation": ("within", "between"),
     "heteromyopia": ("between",),
