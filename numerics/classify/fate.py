@@ -52,6 +52,7 @@ GOING, SETTLED, ESCAPED, UNSETTLED = range(4)
 _LAST = BLOCKS - 1
 _MAX_WINDOWS = 80
 _NEAR = 1e-3
+_IMBALANCE = 1e-6
 # A species that comes back from this depth is on a heteroclinic cycle, or too slow to tell.
 _ABYSS = -1e6
 
@@ -134,7 +135,7 @@ def _is_balanced(w: Workspace, s: Stepper, t: Watch) -> bool:
     for i in range(s.n):
         if not t.gone[i] and (s.mode[i] == LOG or s.v[Y, i] > 1e-6):
             change = w.rates[i] - s.x[i] if s.is_map else w.rates[i]
-            balanced &= abs(change) <= _NEAR * w.rates[s.n + i]
+            balanced &= abs(change) <= _IMBALANCE * w.rates[s.n + i]
     return balanced
 
 

@@ -178,3 +178,8 @@ def test_an_invader_of_a_singular_origin_has_its_own_rate():
 
 def test_a_conserved_total_is_named():
     assert "I + S never changes" in flow({}, S="I - 2*S*I", I="2*S*I - I").at().reason
+
+
+def test_a_slow_departure_beside_a_fast_state_is_no_rest():
+    found = flow({"k": 1.077}, x="0.0513*x^k - 0.3*x - 0.4*x*y", y="0.8*y^k - 0.3*y - 0.4*x*y")
+    assert found.at().outcome == "none"
