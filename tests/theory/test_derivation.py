@@ -233,16 +233,17 @@ def test_a_long_determinant_is_not_multiplied_out():
 
 
 def test_a_chain_whose_pivot_vanishes_is_dropped():
-    model = Model(
+    coinfection = Model(
         flow={
-            "x": "u*S - g*x - k*v*x + h*z",
-            "y": "v*S - h*y - k*u*y + g*z",
-            "z": "k*v*x + k*u*y - (g + h)*z",
+            "I1": "l1*S - g1*I1 - k*l2*I1 + g2*C",
+            "I2": "l2*S - g2*I2 - k*l1*I2 + g1*C",
+            "C": "k*l2*I1 + k*l1*I2 - (g1 + g2)*C",
         },
-        define={"S": "1 - x - y - z", "u": "a*(x + z)", "v": "b*(y + z)"},
-        parameters={"a": 2, "b": 3, "g": 1, "h": 1, "k": 1},
+        define={"S": "1 - I1 - I2 - C", "l1": "b1*(I1 + C)", "l2": "b2*(I2 + C)"},
+        parameters={"b1": 2, "b2": 3, "g1": 1, "g2": 1, "k": 2},
+        constraints=["S >= 0"],
     )
-    assert len(derive(model).equilibria("x", "y", "z")) == 1
+    assert len(derive(coinfection).equilibria("I1", "I2", "C")) == 1
 
 
 def test_types_that_give_rise_to_each_other_invade_together():

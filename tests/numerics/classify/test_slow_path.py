@@ -133,10 +133,11 @@ def test_a_run_stuck_on_a_jump_is_no_equilibrium():
 
 
 def test_starts_beside_a_pole_do_not_spoil_the_answer():
-    plankton = flow(
-        {}, P="P*(5 - P - Z)/(5.5 - P - Z) - 0.1*P - P*Z/(1 + P)", Z="Z*P/(1 + P) - Z/5"
+    plankton = Model(
+        flow={"P": "1.351*N/(0.5989 + N)*P - 0.1285*P - Z*F", "Z": "0.8401*Z*F - 0.1937*Z"},
+        define={"N": "5.488 - P - Z", "F": "2.598*(1 - exp(-2.304*P))"},
     )
-    assert plankton.at().outcome == "P+Z"
+    assert classifier(plankton).at().outcome == "P+Z"
 
 
 def test_a_tiny_density_at_rest_is_not_extinct():
