@@ -18,14 +18,12 @@ MODULES = {
 THEORY = [name for name in MODULES if name.split(".")[0] == "theory"]
 
 
-def run_on_import(node):
-    """Walk the tree, but not into functions or `if TYPE_CHECKING`."""
+def runnable(node):
+    """Walk the tree, functions included, but not into `if TYPE_CHECKING`."""
     yield node
-    if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
-        return
     for_types = isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")
     for child in node.orelse if for_types else ast.iter_child_nodes(node):
-        yield from run_on_import(child)
+        yield from runnable(child)
 
 
 def imports(module, walk):
@@ -57,7 +55,7 @@ def test_theory_loads_no_floating_point_package():
     assert FORBIDDEN & set(loaded) == set()
 
 
-def test_no_module_level_import_cycle():
-    graph = nx.DiGraph((m, name) for m in MODULES for name in imports(m, run_on_import))
+def test_no_import_cycle():
+    graph = nx.DiGraph((m, name) for m in MODULES for name in imports(m, runnable))
     assert graph.has_edge("theory.derivation", "theory.conditions")
     assert next(nx.simple_cycles(graph), None) is None

@@ -1,8 +1,8 @@
-"""`derive(model)`: every exact result about a model, derived when asked for and then kept."""
+"""Every exact result about a model, derived when asked for and then kept."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 from os import PathLike
 from typing import Any, TypeVar
 
@@ -18,7 +18,6 @@ from theory.equilibria import Equilibrium, face_equilibria
 from theory.errors import InputError, NotDerivedError, suggest
 from theory.faces import Community, Face, solve_face
 from theory.fluctuations.expansion import Expansion, expand
-from theory.fluctuations.moments import DEFAULT_ORDER, check_order
 from theory.fluctuations.spatial import mean_model
 from theory.inequalities import all_positive
 from theory.invasion import Invasion, invasion
@@ -248,24 +247,3 @@ class SpatialDerivation(Derivation):
         except NotDerivedError as error:
             summary.gaps.append(str(error))
         return summary
-
-
-@lru_cache(maxsize=32)
-def _shared(model: Model, order: int, budget: float) -> Any:
-    if model.over == "time":
-        from theory.fluctuations.temporal import TemporalDerivation  # it builds on this module
-
-        return TemporalDerivation(model, order, budget)
-    return SpatialDerivation(model, order, budget) if model.random else Derivation(model, budget)
-
-
-def derive(
-    model: ModelLike, *, order: int = DEFAULT_ORDER, budget: float = DEFAULT_BUDGET
-) -> Derivation:
-    """Return the exact results about a model. Each step may take `budget` seconds.
-
-    Random variables are expanded to `order` in their moments.
-    """
-    if not budget > 0:
-        raise InputError(f"The budget is {budget}. Give a positive number of seconds.")
-    return _shared(as_model(model), check_order(order), budget)

@@ -24,6 +24,10 @@ class NotDerivedError(SympatryError):
     """A formula does not exist, or was not found within its time budget."""
 
 
+class ExpansionWarning(UserWarning):
+    """An expansion is far from the exact rate, or could not be compared with it."""
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """Return a sentence that offers the nearest known name, or else lists the known ones."""
     names = list(known)

@@ -1,6 +1,7 @@
 """Outcomes at points and on grids."""
 
-from numerics.classify.compiled import Classifier, classifier
+from numerics.classify.compiled import Classifier
+from numerics.classify.dispatch import classifier
 from numerics.classify.results import (
     Answer,
     Attractor,

@@ -1,13 +1,12 @@
-"""`classifier(model)`: the compiled map from parameter values to outcomes."""
+"""The compiled map from parameter values to outcomes."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import partial
 from types import ModuleType
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from numerics.classify import kernels
 from numerics.classify.chunk import Bench, ChunkResult, classify_chunk
@@ -15,15 +14,11 @@ from numerics.classify.collect import Collector
 from numerics.classify.points import Points
 from numerics.classify.regimes import fixed_points, invasion_rates, regimes
 from numerics.classify.results import Answer, FixedPoint, InvasionRate, Outcomes, Regime
-from numerics.classify.spurious import SPURIOUS, depends_on_threshold, doubted
 from numerics.classify.workspace import DEGENERATE, Floats
 from numerics.codegen import dynamics, equilibria, screen
 from numerics.codegen.modules import compiled, generated_source
 from numerics.sweep import chunk_bounds, run_chunks
-from theory.derivation import ModelLike, as_model
 from theory.errors import InputError
-from theory.fluctuations.moments import DEFAULT_ORDER, check_order
-from theory.fluctuations.spatial import mean_model
 from theory.model import Model, given_values
 
 Values = Mapping[str, Any]
@@ -133,7 +128,7 @@ class Classifier:
             if not bench.w["flags"] & DEGENERATE:
                 return None
         try:
-            return classifier(self.model.substitute(points.fixed), thorough=self.thorough)
+            return Classifier(self.model.substitute(points.fixed), self.thorough)
         except InputError:  # the values make the model undefined, which each point will say
             return None
 
@@ -197,71 +192,3 @@ class Classifier:
 
     def __repr__(self) -> str:
         return f"<Classifier of {self.model!r}>"
-
-
-class SpatialClassifier(Classifier):
-    """Classifies `model`, the map of the means of `original`, expanded to `order`."""
-
-    def __init__(self, original: Model, order: int, thorough: bool = False) -> None:
-        super().__init__(mean_model(original, order), thorough)
-        self.original, self.order = original, order
-
-    def __call__(self, /, values: Values | None = None, **options: Any) -> Outcomes:
-        found = super().__call__(values, **options)
-        own = ("abundances", "outside", "threads")
-        values = given_values(values, {k: v for k, v in options.items() if k not in own})
-        suspect = np.array([depends_on_threshold(v.outcome) for v in found.verdicts], bool)
-        spurious = self._spurious(np.array(suspect[found.codes]), values)
-        if not spurious.any():
-            return found
-        verdicts = (*found.verdicts, *map(doubted, found.verdicts))
-        codes = found.codes + spurious * len(found.verdicts)
-        if found.abundance is not None:
-            found.abundance[spurious] = np.nan
-        used, codes = np.unique(codes, return_inverse=True)
-        codes = codes.reshape(found.shape).astype(np.min_scalar_type(len(used)))
-        return Outcomes(codes, tuple(verdicts[code] for code in used), found.abundance)
-
-    def answers(self, /, values: Values | None = None, **named: ArrayLike) -> list[Answer]:
-        given = given_values(values, named)
-        found = super().answers(given)
-        shape = np.broadcast_shapes(*map(np.shape, given.values()))
-        suspect = np.array([depends_on_threshold(each.outcome) for each in found], bool)
-        spurious = self._spurious(suspect.reshape(shape), given).ravel()
-        return [
-            replace(each, outcome="undecided", attractors=(), reason=SPURIOUS) if doubt else each
-            for each, doubt in zip(found, spurious, strict=True)
-        ]
-
-    def _spurious(self, suspect: NDArray[np.bool_], values: Values) -> NDArray[np.bool_]:
-        """Clear the suspect points at which the model has such states without noise too."""
-        if suspect.any():
-            some = {k: np.broadcast_to(v, suspect.shape)[suspect] for k, v in values.items()}
-            plain = Classifier(self.original.without_noise())(some, outside="undecided")
-            real = np.array([depends_on_threshold(each.outcome) for each in plain.verdicts])
-            suspect[suspect.copy()] = ~real[plain.codes]
-        return suspect
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return SpatialClassifier, (self.original, self.order, self.thorough)
-
-    def __repr__(self) -> str:
-        return f"<Classifier of {self.original!r}, to order {self.order}>"
-
-
-def classifier(
-    model: ModelLike, *, order: int = DEFAULT_ORDER, thorough: bool = False
-) -> Classifier:
-    """Return the compiled classifier of a model, a catalog name or a path.
-
-    A thorough one runs many trajectories at every point, to find cycles beside stable equilibria.
-    Random variables are expanded to `order` in their moments.
-    """
-    model, order = as_model(model), check_order(order)
-    if model.over == "time":
-        from numerics.fluctuations.temporal import TemporalClassifier  # it builds on this module
-
-        return cast(Classifier, TemporalClassifier(model, order))
-    if model.random:
-        return SpatialClassifier(model, order, thorough)
-    return Classifier(model, thorough)

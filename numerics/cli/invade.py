@@ -44,8 +44,9 @@ def invade(source: str, settings: dict[str, str], as_json: bool, order: Any, see
     The rate is the leading eigenvalue of the invader's block, and for a map its logarithm.
     Where the residents fluctuate, it is the average along their attractor.
     """
-    from numerics.fluctuations.invasion import ExpandedRate, ExpansionWarning, invasion_rates
+    from numerics.fluctuations.invasion import ExpandedRate, invasion_rates
     from numerics.views.outcomes import invasion_words
+    from theory.errors import ExpansionWarning
 
     model, values = load(source, settings)
     with warnings.catch_warnings(record=True) as caught:

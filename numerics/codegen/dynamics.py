@@ -32,7 +32,7 @@ def generate(facts: Derivation) -> str:
         "KINKS": matrix.has(sympy.Heaviside, sympy.sign),
     }
     accurate = [
-        side if inflow != 0 else _accurate_when_rare(side, group, scope)
+        side if inflow != 0 else accurate_when_rare(side, group, scope)
         for side, group, inflow in zip(sides, groups, inflows, strict=True)
     ]
     return "".join(
@@ -77,7 +77,7 @@ def _has_factor(expression: Expr, group: Sequence[Symbol]) -> bool:
     return _has_factor(expression.base, group) if expression.is_Pow else expression in group
 
 
-def _accurate_when_rare(side: Expr, group: Sequence[Symbol], scope: Function) -> Expr:
+def accurate_when_rare(side: Expr, group: Sequence[Symbol], scope: Function) -> Expr:
     """Guard a term such as 1 - exp(-a*P), which rounds to 0 when P is tiny.
 
     The midpoint rule gives f(x) = f'(x/2)*x + O(x^3). It is used wherever it agrees with f to

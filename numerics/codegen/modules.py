@@ -5,7 +5,8 @@ from types import ModuleType
 from typing import Any
 
 from numerics.codegen.jit import cached_source, load
-from theory.derivation import DEFAULT_BUDGET, Derivation, derive
+from theory import derive
+from theory.derivation import DEFAULT_BUDGET, Derivation
 from theory.model import Model, formula
 
 

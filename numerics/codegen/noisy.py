@@ -6,7 +6,7 @@ from types import ModuleType
 
 from sympy import Expr
 
-from numerics.codegen.dynamics import _accurate_when_rare
+from numerics.codegen.dynamics import accurate_when_rare
 from numerics.codegen.jit import load
 from numerics.codegen.printer import HEADER, SIDE, Function
 from theory.calculus import jacobian, stays_absent, symbols_of
@@ -30,7 +30,7 @@ def noisy_map(model: Model) -> ModuleType:
     sides, scope = dict(model.equations), Function(model, "", "")
     for name, stages in model.species.items():
         if stays_absent(model, name):
-            sides |= {s: _accurate_when_rare(sides[s], symbols_of(stages), scope) for s in stages}
+            sides |= {s: accurate_when_rare(sides[s], symbols_of(stages), scope) for s in stages}
     parts = [HEADER, _evaluator(model, "step", "The next state.", sides.values())]
     for index, stages in enumerate(model.species.values()):
         block = jacobian((model.equations[stage] for stage in stages), symbols_of(stages))

@@ -19,7 +19,7 @@ from numerics.fluctuations.mean_map import MeanMap
 from numerics.fluctuations.means import Laws
 from numerics.sweep import checked_seed
 from theory.derivation import ModelLike, as_model
-from theory.errors import NotDerivedError, SympatryError
+from theory.errors import ExpansionWarning, NotDerivedError, SympatryError
 from theory.fluctuations.mechanisms import check_invasion
 from theory.fluctuations.moments import check_order
 from theory.model import Model, given_values
@@ -30,10 +30,6 @@ Values = Mapping[str, Any]
 
 _LARGE_GAP = 0.1
 _SCAN = 9
-
-
-class ExpansionWarning(UserWarning):
-    """An expansion is far from the exact rate, or could not be compared with it."""
 
 
 @dataclass(frozen=True)

@@ -23,12 +23,11 @@ from numerics.fluctuations.criteria import (
     needs_a_large_start,
     verdict,
 )
-from numerics.fluctuations.invasion import ExpansionWarning
 from numerics.fluctuations.residents import Survey, evaluate, survey
 from numerics.fluctuations.simulated import resident_sample
 from numerics.fluctuations.survival import simulated_answer
 from numerics.sweep import chunk_bounds, run_chunks
-from theory.errors import InputError, NotDerivedError, SympatryError
+from theory.errors import ExpansionWarning, InputError, NotDerivedError, SympatryError
 from theory.faces import Community
 from theory.fluctuations.moments import DEFAULT_ORDER, check_order
 from theory.model import Model, community_name, given_values

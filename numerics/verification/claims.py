@@ -21,7 +21,8 @@ from numerics.verification.statements import (
     exact_truth,
     statement,
 )
-from theory.derivation import ModelLike, derive
+from theory import derive
+from theory.derivation import ModelLike
 from theory.errors import InputError, NotDerivedError
 from theory.model import community_name, given_values
 

@@ -69,7 +69,7 @@ def plot_regions(
         what = "boundaries " if "rule" in diagram.attrs else ""
         ax.set_title(f"{what}expanded to order {diagram.order}", loc="right", fontsize=9)
     if diagram.attrs.get("engine") == "closure":
-        lines = "; lines: mean field" if ax.lines else ""
+        lines = "\nlines: mean field" if ax.lines else ""
         ax.set_title(f"pair closure (approximate){lines}", loc="right", fontsize=9)
     if legend:
         add_legend(ax, entries)

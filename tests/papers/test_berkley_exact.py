@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from numerics import invasion_rates, invasion_threshold, mechanisms, simulate
-from numerics.fluctuations.invasion import ExpansionWarning
-from theory import InputError
+from theory import ExpansionWarning, InputError
 
 COAST = "turbulent-coast"
 EQ_18 = {

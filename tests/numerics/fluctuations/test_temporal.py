@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 
 from numerics import simulate, verify
-from numerics.fluctuations.invasion import ExpansionWarning
 from numerics.fluctuations.sampling import draw
 from numerics.fluctuations.simulated import resident_sample, simulated_invasion_rates
 from numerics.fluctuations.temporal import TemporalClassifier
 from numerics.verification.environment import check_small_noise
 from numerics.verification.findings import Subject
-from theory import InputError, Model
+from theory import ExpansionWarning, InputError, Model
 from theory.errors import NotDerivedError
 from theory.fluctuations.temporal import TemporalDerivation
 

@@ -61,7 +61,8 @@ def test_near_boundary_is_near_one():
     points = drawn(strategies.near_boundary(logistic()))
     gaps = [values["lambda"] - values["b"] for values in points]
     assert -0.02 <= min(gaps) < 0 < max(gaps) <= 0.02
-    assert 0 < min(map(abs, gaps)) < 1e-4
+    assert min(abs(gap) for gap in gaps if gap) < 1e-4
+    assert {classifier(logistic()).at(values).outcome for values in points} == {"N", "none"}
 
 
 @pytest.mark.slow
