@@ -7,12 +7,14 @@ import contourpy
 import numpy as np
 import sympy
 
-from numerics.classify import classifier
+from numerics.classify import Outcomes, classifier
 from numerics.classify.axes import Axes
 from theory import derive
 from theory.model import Model
 
 _TRACE_POINTS = 301
+_STRIDE = 16
+_CIRCLED = ("hopf", "flip")
 # Distances are in units of the plot's side.
 _SIDE_STEP = 1e-4
 _SLOW_SIDE_STEP = 2e-3
@@ -21,6 +23,7 @@ _LEAST_VERTICES = 4
 _LEAST_LENGTH = 1e-3
 
 Height = Callable[[np.ndarray], np.ndarray]
+Sides = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, Outcomes]]
 
 
 def is_geometric(axis: np.ndarray) -> bool:
@@ -36,22 +39,30 @@ def boundary_lines(
     """Return each boundary's kind and its (x, y) vertices, and whether any was not derived.
 
     A derived curve also runs through places where nothing happens, so the classifier is asked
-    on both sides of every vertex, far closer to the curve than one cell of the diagram.
+    on both sides of it, very close by.
     """
     x, y = axes
     lines: list[tuple[str, np.ndarray]] = []
     gaps: list[str] = []
-    for boundary in derive(model).boundaries(x, y, fixed, gaps=gaps):
-        height = _height(boundary.expression, axes)
+    sides = partial(_sides, model, axes, fixed)
+    derived = derive(model).boundaries(x, y, fixed, gaps=gaps)
+    heights = [(each.kind, _height(each.expression, axes)) for each in derived]
+    steady = [height for kind, height in heights if kind not in _CIRCLED]
+    for kind, height in heights:
+        circled = kind in _CIRCLED
+        test = partial(_verdict_changes, sides, circled)
         for traced in _zero_curves(height):
             curve, normal = _onto_curve(height, traced)
-            test = partial(_verdict_changes, model, axes, fixed)
-            if boundary.kind in ("hopf", "flip"):
-                changes = _sparsely(partial(test, circled=True), curve, _SLOW_SIDE_STEP * normal)
+            if circled or _needs_runs(sides, curve, _SLOW_SIDE_STEP * normal):
+                changes = _sparsely(test, curve, _SLOW_SIDE_STEP * normal)
             else:
                 changes = test(curve, _SIDE_STEP * normal)
+            # With log(R) and R - 1 in it, a curve can run along another that is no factor of it.
+            for other in steady if circled else []:
+                left, right = (other(curve + step * normal) for step in (_SIDE_STEP, -_SIDE_STEP))
+                changes &= ~(np.sign(left) * np.sign(right) < 0)
             for stretch in _runs(curve, changes):
-                lines.append((boundary.kind, np.column_stack(_values(axes, stretch))))
+                lines.append((kind, np.column_stack(_values(axes, stretch))))
     return lines, bool(gaps)
 
 
@@ -99,33 +110,43 @@ def _onto_curve(height: Height, traced: np.ndarray) -> tuple[np.ndarray, np.ndar
     return curve, normal
 
 
-def _verdict_changes(
-    model: Model,
-    axes: Axes,
-    fixed: Mapping[str, float],
-    curve: np.ndarray,
-    step: np.ndarray,
-    circled: bool = False,
-) -> np.ndarray:
+def _sides(
+    model: Model, axes: Axes, fixed: Mapping[str, float], curve: np.ndarray, step: np.ndarray
+) -> tuple[np.ndarray, Outcomes]:
+    """Return which vertices have both sides in the plot, and the outcomes on those sides."""
     sides = np.stack([curve + step, curve - step])
-    inside = ((sides >= 0) & (sides <= 1)).all(axis=(0, 2))
+    inside = np.asarray(((sides >= 0) & (sides <= 1)).all(axis=(0, 2)))
+    points = dict(zip(axes, _values(axes, sides[:, inside]), strict=True))
+    return inside, classifier(model)({**fixed, **points}, outside="undecided")
+
+
+def _verdict_changes(
+    sides: Sides, circled: bool, curve: np.ndarray, step: np.ndarray
+) -> np.ndarray:
+    inside, found = sides(curve, step)
+    looks = np.array([f"{v.outcome} {v.fluctuating}" for v in found.verdicts])[found.codes]
+    differ = looks[0] != looks[1]
+    # An expansion can give out along a curve at which the outcome stays the same.
+    differ &= ~((found == "undecided") & (found.method == "expansion")).any(axis=0)
+    if circled:  # past a real Hopf point, equilibria alone never settle the outcome
+        differ &= (found.method != "exact").any(axis=0)
     changes = np.zeros(len(curve), bool)
-    if inside.any():
-        points = dict(zip(axes, _values(axes, sides[:, inside]), strict=True))
-        found = classifier(model)({**fixed, **points}, outside="undecided")
-        looks = np.array([f"{v.outcome} {v.fluctuating}" for v in found.verdicts])[found.codes]
-        changes[inside] = looks[0] != looks[1]
-        if circled:  # past a real Hopf point, equilibria alone never settle the outcome
-            changes[inside] &= (found.method != "exact").any(axis=0)
+    changes[inside] = differ
     return changes
+
+
+def _needs_runs(sides: Sides, curve: np.ndarray, step: np.ndarray) -> bool:
+    """Tell whether points beside the curve need runs, which are slower the closer they start."""
+    _, found = sides(curve[::_STRIDE], step[::_STRIDE])
+    return bool(np.isin(found.method, ("search", "simulated")).any())
 
 
 def _sparsely(
     test: Callable[[np.ndarray, np.ndarray], np.ndarray], curve: np.ndarray, step: np.ndarray
 ) -> np.ndarray:
-    """Test every 16th vertex, and the rest only where those differ: a newborn cycle is slow."""
+    """Test a few vertices, and those between two of them only if the two differ."""
     places = np.arange(len(curve))
-    some = np.union1d(places[::16], places[-1:])
+    some = np.union1d(places[::_STRIDE], places[-1:])
     guess = np.interp(places, some, test(curve[some], step[some]))
     open_places = places[(guess > 0) & (guess < 1)]
     guess[open_places] = test(curve[open_places], step[open_places])

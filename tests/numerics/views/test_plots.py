@@ -64,6 +64,43 @@ def test_hopf_boundary_has_its_own_style():
     assert styles == [{":"}, {"-"}]
 
 
+def test_a_curve_too_near_the_frame_to_have_two_sides_is_left_out():
+    model = Model(map={"N": "N*exp(r - a - N)"}, parameters={"r": 1, "a": 0})
+    kinds = [
+        {
+            kind
+            for kind, _ in boundary_lines(model, {"r": np.array(r), "a": np.array([0, 1e-6])}, {})[
+                0
+            ]
+        }
+        for r in ([1, 2.2], [1, 2.001])
+    ]
+    assert kinds == [{"flip"}, set()]
+
+
+@pytest.mark.slow
+def test_no_oscillation_is_drawn_where_a_host_first_grows():
+    escape = "exp(-P^(1 - m)/10)"
+    model = Model(
+        map={"H": f"R*H*{escape}", "P": f"H*(1 - {escape})"}, parameters={"R": 2, "m": 0.4}
+    )
+    lines, _ = boundary_lines(model, {"R": np.array([0.5, 3]), "m": np.array([0.6, 0.9])}, {})
+    assert lines and not {"hopf", "flip"} & {kind for kind, _ in lines}
+
+
+@pytest.mark.slow
+def test_no_line_marks_where_an_expansion_gives_out():
+    noise = {"over": "time", "distribution": "lognormal", "variance": 0.2}
+    larvae = "(B1*p1 + B2*p2 + B3*p3)"
+    lottery = Model(
+        map={f"p{i}": f"0.8*p{i} + 0.2*B{i}*p{i}/{larvae}" for i in "123"},
+        random={f"B{i}": noise | {"mean": f"b{i}"} for i in "123"},
+        parameters={"b1": 1, "b2": 1, "b3": 1},
+    )
+    lines, _ = boundary_lines(lottery, dict.fromkeys(("b1", "b2"), np.array([0.7, 1.4])), {})
+    assert lines == []  # wherever two species coexist, it cannot say whether the third invades
+
+
 def test_fluctuating_regions_are_hatched():
     diagram = phase_diagram(COMPETITION, a12=(0, 2, 10), a21=(0, 2, 10))
     outcomes = diagram["verdict_outcome"]
