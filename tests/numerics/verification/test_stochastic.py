@@ -50,7 +50,7 @@ class FirstAttractorOnly(Classifier):
 
 def check(model, values=None, classify=classifier, *, seed=0, false_alarm=1e-4, events=QUICK):
     model = Model.load(model) if isinstance(model, str) else model
-    subject = Subject(model, derive(model), classify(model))
+    subject = Subject.of(model, derive(model), classify(model), order=2)
     return check_stochastic(
         subject, values or {}, seed=seed, false_alarm=false_alarm, events=events
     )
@@ -171,7 +171,8 @@ def test_false_alarms_are_no_more_frequent_than_stated(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", CATALOG)
+# Variation over time has no equilibria to simulate around, and `verify` runs other checks on it.
+@pytest.mark.parametrize("name", [name for name in CATALOG if Model.load(name).over != "time"])
 def test_no_catalog_model_fails(name):
     model, generator, seen = Model.load(name), np.random.default_rng(0), set()
     for seed in range(4):
