@@ -1,5 +1,7 @@
 """`classifier(model)`: the kind of classifier that suits a model."""
 
+import warnings
+
 from numerics.classify.compiled import Classifier
 from numerics.classify.spatial import SpatialClassifier
 from theory.derivation import ModelLike, as_model
@@ -16,6 +18,8 @@ def classifier(
     """
     model, order = as_model(model), check_order(order)
     if model.over == "time":
+        if thorough:
+            warnings.warn("thorough does nothing where variables vary over time.", stacklevel=2)
         from numerics.fluctuations.temporal import TemporalClassifier  # slow to load
 
         return TemporalClassifier(model, order)

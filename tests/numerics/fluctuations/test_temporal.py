@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from numerics import simulate, verify
+from numerics import classifier, simulate, verify
 from numerics.fluctuations.sampling import draw
 from numerics.fluctuations.simulated import resident_sample, simulated_invasion_rates
 from numerics.fluctuations.temporal import TemporalClassifier
@@ -167,3 +167,8 @@ def test_a_parasitoid_recovers_from_a_trough_in_which_its_attack_would_round_to_
     model = noisy({"H": "E*H*exp(0.3*(1 - H/20) - P/10)", "P": "H*(1 - exp(-P/10))"})
     runs = simulate(model, engine="ode", time=500, start={"H": 20, "P": 1e-20}, seed=0)
     assert (runs["density"].sel(state="P").max("time") > 1).all()
+
+
+def test_a_thorough_search_is_not_ignored_in_silence():
+    with pytest.warns(UserWarning, match="thorough does nothing"):
+        classifier("lottery", thorough=True)
