@@ -12,7 +12,6 @@ import numpy as np
 import sympy
 import xarray as xr
 
-from numerics.classify.regimes import invasion_rates
 from numerics.classify.workspace import Floats
 from numerics.lattice.pressure import measured_pressure
 from numerics.simulation.ensemble import simulate
@@ -27,9 +26,9 @@ from numerics.verification.population import (
     Unmeasurable,
 )
 from numerics.verification.statistics import SIZE_RATIO, compare, student_interval
-from numerics.verification.stochastic import Evidence
+from numerics.verification.stochastic import check_stochastic
 from theory import Model
-from theory.errors import InputError, NotDerivedError
+from theory.errors import InputError
 from theory.model import community_name
 
 ATTEMPTS = 200_000_000
@@ -73,19 +72,13 @@ def check_well_mixed(
     attempts: float = ATTEMPTS,
 ) -> list[Finding]:
     """Make the measurements of `check_stochastic` on lattices whose events have no radius."""
-    point = {name: float(value) for name, value in subject.model.values(values).items()}
-    answer = subject.classify.at(point)
-    if answer.outcome == "undecided":
-        return [Finding("inconclusive", f"outcome: it is undecided ({answer.reason})")]
-    try:
-        regimes = subject.classify.regimes(point, partial=True)
-    except NotDerivedError as error:
-        return [Finding("inconclusive", f"outcome: {error}")]
-    lattice = _Lattice(_without_radii(subject.model), point, seed)
-    evidence = Evidence(subject, lattice, answer, regimes)
-    invasions = evidence.measure_rates(invasion_rates(regimes), attempts / 3, false_alarm / 2)
-    abundances, outcome = evidence.judge(2 * attempts / 3, false_alarm / 2)
-    return [outcome, *abundances, *invasions]
+
+    def lattice(model: Model, point: dict[str, float], seed: int) -> Population:
+        return _Lattice(_without_radii(model), point, seed)
+
+    return check_stochastic(
+        subject, values, seed=seed, false_alarm=false_alarm, events=attempts, population=lattice
+    )
 
 
 class _Lattice(Population):

@@ -1,6 +1,6 @@
 """Cross-check: the outcome, abundances and invasion rates against stochastic simulation."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,6 +15,7 @@ from numerics.verification.inoculum import measure_invasion
 from numerics.verification.population import Population, Unmeasurable
 from numerics.verification.statistics import Interval, compare
 from theory.errors import InputError, NotDerivedError
+from theory.model import Model
 
 EVENTS = 200_000_000
 MOST_INVASIONS = 16
@@ -29,6 +30,7 @@ def check_stochastic(
     seed: int,
     false_alarm: float,
     events: float = EVENTS,
+    population: Callable[[Model, dict[str, float], int], Population] = Population,
 ) -> list[Finding]:
     """Return a finding for the outcome, then for each attractor and each invasion rate.
 
@@ -49,7 +51,7 @@ def check_stochastic(
         rates = subject.classify.invasion_rates(point)
     except NotDerivedError:  # some face never settles; the others can still be measured
         rates = invasion_rates(regimes)
-    evidence = Evidence(subject, Population(subject.model, point, seed), answer, regimes)
+    evidence = Evidence(subject, population(subject.model, point, seed), answer, regimes)
     invasions = evidence.measure_rates(rates, events / 3, false_alarm / 2)
     abundances, outcome = evidence.judge(2 * events / 3, false_alarm / 2)
     return [outcome, *abundances, *invasions]
