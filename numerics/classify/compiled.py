@@ -28,6 +28,13 @@ _POINTS_TO_SCREEN = 2**18
 _POINTS_TO_SPECIALISE = 256
 
 
+def refuses_outside(outside: str) -> bool:
+    """Tell whether a point that breaks a constraint is to be an error."""
+    if outside not in ("raise", "undecided"):
+        raise InputError(f"outside is {outside!r}. Give 'raise' or 'undecided'.")
+    return outside == "raise"
+
+
 class Classifier:
     """A model's derivation, compiled. Call it with numbers or arrays, which broadcast.
 
@@ -70,10 +77,9 @@ class Classifier:
         **named: ArrayLike,
     ) -> Outcomes:
         """Classify every point. `outside` says what to do with one that breaks a constraint."""
-        if outside not in ("raise", "undecided"):
-            raise InputError(f"outside is {outside!r}. Give 'raise' or 'undecided'.")
+        refuse = refuses_outside(outside)
         points = Points(self.model, given_values(values, named))
-        collector = Collector(points, abundances=abundances, refuse_outside=outside == "raise")
+        collector = Collector(points, abundances=abundances, refuse_outside=refuse)
         for bounds, result in self._chunks(points, states=abundances, threads=threads):
             collector.add(bounds, result)
         return collector.outcomes()

@@ -18,8 +18,7 @@ PARAMETER, ADDRESS, STRIDES = range(3)
 
 
 def _as_floats(model: Model, name: str, value: Any) -> Floats:
-    if name not in model.parameters:
-        model.values({name: 0})  # raises, with the nearest name
+    model.require_parameters(name)
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked values. Fill or drop them.")
     try:

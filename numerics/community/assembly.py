@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from numerics.classify.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.community.draws import Pool, read_pool
 from numerics.community.sieve import Floats, face_module, may_persist
 from numerics.community.tally import ATTRACTS, DOES_NOT, Assembly
-from numerics.sweep import checked_seed, chunk_bounds, run_chunks, whole
+from numerics.sweep import check_confidence, checked_seed, chunk_bounds, run_chunks, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError
 from theory.fluctuations.spatial import deterministic
@@ -100,8 +99,7 @@ def assembly(
     pool = read_pool(model, given_values(values, named))
     draws = whole("draws", draws, 1)
     seed = checked_seed(seed)
-    if not (isinstance(confidence, Real) and 0 < confidence < 1):
-        raise InputError(f"confidence is {confidence!r}. Give a number such as 0.95.")
+    check_confidence(confidence)
     members = None
     if community is not None:
         members = model.community(*([community] if isinstance(community, str) else community))

@@ -74,9 +74,7 @@ def _read_law(name: str, law: Any) -> Any:
 
 def read_pool(model: Model, given: Mapping[str, Any]) -> Pool:
     """Sort numbers from distributions. With no distribution, the model's ranges are drawn."""
-    for name in given:
-        if name not in model.parameters:
-            model.values({name: 0})  # raises, with the nearest name
+    model.require_parameters(*given)
     numbers = {name: float(value) for name, value in given.items() if _is_number(value)}
     laws = {name: _read_law(name, law) for name, law in given.items() if name not in numbers}
     if not laws:

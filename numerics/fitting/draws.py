@@ -4,7 +4,6 @@ import warnings
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from numerics.community.tally import Assembly
 from numerics.data.cells import loose_matches
 from numerics.data.tables import Table, read_table
 from numerics.fitting.result import Fit
-from numerics.sweep import checked_seed, whole
+from numerics.sweep import check_confidence, checked_seed, whole
 from numerics.views.outcomes import outcome_words
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
@@ -94,8 +93,7 @@ def outcome_shares(
     large-sample approximation. Given a table (a file or a DataFrame with a column for each
     uncertain parameter), each row is a draw. Others take given values, or the model's own.
     """
-    if not (isinstance(confidence, Real) and 0 < confidence < 1):
-        raise InputError(f"confidence is {confidence!r}. Give a number such as 0.95.")
+    check_confidence(confidence)
     seed = checked_seed(seed)
     model = deterministic(source.model if isinstance(source, Fit) else as_model(source))
     if table is not None:

@@ -13,8 +13,7 @@ from scipy.special import stdtrit
 from numerics.fitting.precision import cautions, covariance_of
 from numerics.fitting.problem import Problem
 from numerics.fitting.search import Minimum, search
-from numerics.sweep import checked_seed, whole
-from theory.errors import InputError
+from numerics.sweep import check_confidence, checked_seed, whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,8 +71,7 @@ class Fit:
 
     def intervals(self, confidence: float = 0.95) -> pd.DataFrame:
         """Return estimate ± t·(standard error) for each free parameter, cut at its bounds."""
-        if not 0 < confidence < 1:
-            raise InputError("confidence lies between 0 and 1. Give one such as 0.95.")
+        check_confidence(confidence)
         t = stdtrit(self.degrees_of_freedom, (1 + confidence) / 2)
         rows = []
         for name, error in self.standard_error.items():

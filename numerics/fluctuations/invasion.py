@@ -186,8 +186,7 @@ def invasion_threshold(
     check_any_order(order)
     seed = checked_seed(seed)
     community = check_invasion(model, invader, residents)
-    if parameter not in model.parameters:
-        model.values({parameter: 0})  # raises, with the nearest name
+    model.require_parameters(parameter)
     known = model.parameters[parameter]
     low, high = map(float, between or known.range or interval_around(known))
 

@@ -9,7 +9,7 @@ from typing import Any, Literal, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from numerics.classify.compiled import Classifier, Values
+from numerics.classify.compiled import Classifier, Values, refuses_outside
 from numerics.classify.points import Points
 from numerics.classify.results import Answer, Attractor, InvasionRate, Outcomes, Verdict
 from numerics.classify.verdicts import BREAKS_CONSTRAINT, REASONS
@@ -105,12 +105,11 @@ class TemporalClassifier(Classifier):
         **named: ArrayLike,
     ) -> Outcomes:
         """Classify every point. Abundances are expanded means, and NaN where there is none."""
-        if outside not in ("raise", "undecided"):
-            raise InputError(f"outside is {outside!r}. Give 'raise' or 'undecided'.")
+        refuse = refuses_outside(outside)
         points, size = Points(self.model, given_values(values, named)), len(self.model.states)
         codes, known = np.empty(points.size, np.uint16), dict[Verdict, int]()
         means = np.full((points.size if abundances else 0, 1, size), np.nan)
-        parts = self._parts(points, refuse=outside == "raise", threads=threads)
+        parts = self._parts(points, refuse=refuse, threads=threads)
         for (start, stop), (verdicts, local, faces) in parts:
             codes[start:stop] = np.array([known.setdefault(v, len(known)) for v in verdicts])[local]
             for code, each in enumerate(verdicts if abundances else []):

@@ -57,6 +57,12 @@ def whole(name: str, value: Any, least: int) -> int:
     return int(value)  # type: ignore[call-overload]
 
 
+def check_confidence(confidence: Any) -> None:
+    """Refuse a confidence level that is not strictly between 0 and 1."""
+    if not (isinstance(confidence, numbers.Real) and 0 < float(confidence) < 1):
+        raise InputError(f"confidence is {confidence!r}. Give a number such as 0.95.")
+
+
 def checked_seed(seed: Any) -> int:
     """Return the seed. For None, draw one, or take the one that the checkpoint began with."""
     if seed is not None:

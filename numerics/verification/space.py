@@ -31,8 +31,7 @@ class Space:
     def __init__(self, model: ModelLike, fixed: Mapping[str, Any] | None = None) -> None:
         self.model = as_model(model)
         given = dict(fixed or {})
-        for name in given.keys() - self.model.parameters.keys():
-            self.model.values({name: 0})  # raises, with the nearest name
+        self.model.require_parameters(*given)
         ranges = {name: ends for name, ends in self.model.ranges.items() if name not in given}
         self.names = tuple(ranges)
         self.low, self.high = np.array(list(ranges.values()), dtype=float).reshape(-1, 2).T

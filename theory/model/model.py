@@ -169,6 +169,24 @@ class Model(Contents):
         ]
         return self._from_document(document, Origin())
 
+    def require_parameters(self, *names: object) -> None:
+        """Refuse a name that is no parameter, and say what it is or which one is nearest."""
+        roles = {
+            "state": self.states,
+            "definition": self.definitions,
+            "random variable": self.random,
+        }
+        for name in map(name_text, names):
+            for role, known in roles.items():
+                if name in known:
+                    raise InputError(
+                        f"{name!r} is a {role}, not a parameter. {suggest('', self.parameters)}"
+                    )
+            if name not in self.parameters:
+                raise InputError(
+                    f"unknown parameter {shorten(name)}. {suggest(name, self.parameters)}"
+                )
+
     def with_values(self, /, values: Table | None = None, **named: object) -> Self:
         """Return the same model with new default values."""
         new = self.values(self._by_parameter(values, named))
@@ -267,15 +285,5 @@ class Model(Contents):
 
     def _by_parameter(self, values: Table | None, named: Mapping[str, object]) -> dict[str, Any]:
         given = given_values(values, named)
-        for name in given:
-            roles = {"state": self.states, "definition": self.definitions}
-            for role, names in (*roles.items(), ("random variable", self.random)):
-                if name in names:
-                    raise InputError(
-                        f"{name!r} is a {role}, not a parameter. {suggest('', self.parameters)}"
-                    )
-            if name not in self.parameters:
-                raise InputError(
-                    f"unknown parameter {shorten(name)}. {suggest(name, self.parameters)}"
-                )
+        self.require_parameters(*given)
         return given
