@@ -12,7 +12,6 @@ import sympy
 
 from numerics.classify import classifier
 from theory.errors import InputError, LimitError, suggest
-from theory.fluctuations.moments import DEFAULT_ORDER
 from theory.model import Model, exact
 from theory.model.constraints import check_constraints
 from theory.model.parameters import interval_around
@@ -149,7 +148,7 @@ def default_range(model: Model, name: str) -> tuple[float, float]:
 
 
 def choose_axes(
-    model: Model, fixed: Mapping[str, float], *, count: int = 2, order: int = DEFAULT_ORDER
+    model: Model, fixed: Mapping[str, float], *, count: int = 2, order: int | None = None
 ) -> dict[str, tuple[float, float]]:
     """Choose the parameters whose plane through the given values shows the most outcomes.
 

@@ -42,6 +42,9 @@ class Classifier:
     `classify({"lambda": 2})`.
     """
 
+    order: int | None = None
+    """The order of the series on which the verdicts rest, if they rest on one."""
+
     def __init__(self, model: Model, thorough: bool = False) -> None:
         self.model, self.thorough = model, thorough
 

@@ -8,15 +8,13 @@ from theory.derivation import ModelLike, as_model
 from theory.fluctuations.moments import DEFAULT_ORDER, check_order
 
 
-def classifier(
-    model: ModelLike, *, order: int = DEFAULT_ORDER, thorough: bool = False
-) -> Classifier:
+def classifier(model: ModelLike, *, order: int | None = None, thorough: bool = False) -> Classifier:
     """Return the compiled classifier of a model, a catalog name or a path.
 
     A thorough one runs many trajectories at every point, to find cycles beside stable equilibria.
     Random variables are expanded to `order` in their moments.
     """
-    model, order = as_model(model), check_order(order)
+    model, order = as_model(model), check_order(DEFAULT_ORDER if order is None else order)
     if model.over == "time":
         if thorough:
             warnings.warn("thorough does nothing where variables vary over time.", stacklevel=2)

@@ -26,7 +26,7 @@ def classify(
     settings: dict[str, str],
     as_json: bool,
     table: str | None,
-    order: int,
+    order: int | None,
     thorough: bool,
 ) -> None:
     """Say which communities attract, at one point or at each row of a table."""

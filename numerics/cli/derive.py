@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from numerics.cli.options import budget_option, expansion_option, load, model_options
+from numerics.cli.options import budget_option, load, model_options, series_option
 from numerics.cli.output import notice, print_json, say
 from numerics.cli.space import print_space
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @model_options
 @click.option("--latex", "as_latex", is_flag=True, help="Print the formulas as LaTeX.")
 @click.option("--space", is_flag=True, help="Print the equations on a lattice, for an event model.")
-@expansion_option
+@series_option
 @budget_option
 def derive(
     source: str,

@@ -52,6 +52,13 @@ thorough_option = click.option(
 expansion_option = click.option(
     "--order",
     type=int,
+    metavar="K",
+    help="Decide by the series to this order in the random variables' moments. By default, by "
+    "exact or simulated rates if their distributions are named, and otherwise to order 2.",
+)
+series_option = click.option(
+    "--order",
+    type=int,
     default=2,
     show_default=True,
     metavar="K",
@@ -101,9 +108,11 @@ def model_options(command: Command) -> Command:
     return click.argument("source", metavar="MODEL")(set_option(json_option(command)))
 
 
-def note_order(model: Model, order: int) -> None:
-    """Say that results about a random model are those of a series."""
-    if model.random:
+def note_order(model: Model, order: int | None) -> None:
+    """Say so if results about a random model are those of a series."""
+    from theory.fluctuations.moments import series_order
+
+    if order := series_order(model, order):
         names = ", ".join(model.random)
         notice(f"Variation in {names} over {model.over} is expanded to order {order}.")
 

@@ -22,6 +22,18 @@ MAX_ORDER = 12
 MAX_TERMS = 2000
 
 
+def series_order(model: Model, order: int | None) -> int | None:
+    """Return the order of the series that decides a model's outcomes, or None if none does.
+
+    With no `order` given, a series is used only if some variable has no named distribution.
+    """
+    if order is not None:
+        order = check_order(order)
+    elif not all(each.distribution for each in model.random.values()):
+        order = DEFAULT_ORDER
+    return order if model.random else None
+
+
 def check_order(order: object) -> int:
     """Return the order of an expansion, or refuse it."""
     if isinstance(order, bool) or not isinstance(order, Integral) or int(order) < 1:
