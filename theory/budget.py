@@ -2,7 +2,9 @@
 
 import ctypes
 import threading
+import time
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 from theory.errors import NotDerivedError
@@ -11,10 +13,23 @@ T = TypeVar("T")
 
 # SymPy has bare `except` clauses that can swallow one interruption.
 _REPEAT_SECONDS = 0.2
+_SHORTEST_WAIT = 0.001
+
+RAN_OUT = threading.Event()
+"""Set once any budget of this process has run out: results may then lack what more time finds."""
+
+
+def _cpu_clock() -> Callable[[], float]:
+    """Return a clock of this thread's CPU time that others can read, or else of the process's."""
+    if hasattr(time, "pthread_getcpuclockid"):
+        return partial(time.clock_gettime, time.pthread_getcpuclockid(threading.get_ident()))
+    return time.process_time
 
 
 def within(seconds: float, work: Callable[[], T]) -> T:
-    """Return `work()`, or raise NotDerivedError once it has run for `seconds`.
+    """Return `work()`, or raise NotDerivedError once it has used `seconds` of CPU time.
+
+    Time spent waiting for a busy machine does not count.
 
     A watchdog raises an exception inside the working thread. Unlike a signal, this works on
     every platform and off the main thread. It cannot stop a call into C, so `theory.polynomials`
@@ -26,14 +41,17 @@ def within(seconds: float, work: Callable[[], T]) -> T:
 
     worker = ctypes.c_ulong(threading.get_ident())
     lock, finished = threading.Lock(), threading.Event()
+    clock = _cpu_clock()
+    deadline = clock() + seconds
 
     def watch() -> None:
-        wait = min(seconds, threading.TIMEOUT_MAX)
-        while not finished.wait(wait):
+        wait = seconds
+        while not finished.wait(min(max(wait, _SHORTEST_WAIT), threading.TIMEOUT_MAX)):
             with lock:
-                if not finished.is_set():
+                if not finished.is_set() and (wait := deadline - clock()) <= 0:
+                    RAN_OUT.set()
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(worker, ctypes.py_object(Expired))
-            wait = _REPEAT_SECONDS
+                    wait = _REPEAT_SECONDS
 
     def stand_down() -> None:
         with lock:

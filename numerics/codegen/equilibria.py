@@ -1,8 +1,7 @@
 """Generate the module that lists a model's equilibria."""
 
 import math
-import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from itertools import islice
 
@@ -11,6 +10,7 @@ from sympy import Expr
 
 from numerics.codegen.printer import HEADER, Exceeds, Function
 from numerics.codegen.roots import roots_offset, workspace_size
+from theory.budget import within
 from theory.derivation import Derivation
 from theory.errors import NotDerivedError
 from theory.faces import Face, Step, communities, community_mask
@@ -56,11 +56,15 @@ def _most_roots(chain: Sequence[Step]) -> int:
 
 
 def _solved_faces(facts: Derivation) -> list[Face]:
-    faces, allowance = [], _MAX_OPERATIONS
-    deadline = time.monotonic() + 2 * facts.budget
+    faces: list[Face] = []
+    with suppress(NotDerivedError):
+        within(2 * facts.budget, lambda: faces.extend(_small_faces(facts)))
+    return faces
+
+
+def _small_faces(facts: Derivation) -> Iterator[Face]:
+    allowance = _MAX_OPERATIONS
     for community in islice(communities(facts.model), _MAX_FACES):
-        if time.monotonic() > deadline:
-            break
         with suppress(NotDerivedError):
             face = facts.face(*community)
             parts = [part for chain in face.chains for step in chain for part in step.coefficients]
@@ -68,9 +72,8 @@ def _solved_faces(facts: Derivation) -> list[Face]:
             if operations <= allowance and all(
                 _most_roots(chain) <= 2**_MAX_ROOT_LOOPS for chain in face.chains
             ):
-                faces.append(face)
                 allowance -= operations
-    return faces
+                yield face
 
 
 def _opening(model: Model, purpose: str, used: Sequence[Expr]) -> Function:

@@ -14,14 +14,19 @@ _ROOT = Path(__file__).resolve().parents[2]
 _PACKAGES = ("theory", "numerics")
 
 
+def of_folders(*folders: str) -> str:
+    """Hash the Python files under some folders, wherever and on whatever system they lie."""
+    digest = hashlib.sha256()
+    paths = (path for folder in folders for path in (_ROOT / folder).rglob("[!.]*.py"))
+    for name in sorted(path.relative_to(_ROOT).as_posix() for path in paths):
+        digest.update(name.encode() + (_ROOT / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
 @cache
 def of_generators() -> str:
     """Hash everything that turns a model into generated source."""
-    digest = hashlib.sha256()
-    for folder in ("theory", "numerics/codegen"):
-        for path in sorted((_ROOT / folder).rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
+    return of_folders("theory", "numerics/codegen")
 
 
 @cache
@@ -40,7 +45,7 @@ def _names(code: CodeType) -> Iterator[str]:
 
 def of_function(function: Callable[..., Any]) -> str:
     """Hash the modules of a function and of all that it calls, and the constants that they read."""
-    parts = {_of_module("numerics.codegen.jit")}  # it sets the compiler's options
+    parts = {_of_module(f"numerics.codegen.{name}") for name in ("jit", "linking")}  # the compiler
     seen, waiting = set(), [function]
     while waiting:
         current = waiting.pop()

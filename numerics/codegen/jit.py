@@ -22,13 +22,21 @@ from numba.core.ccallback import CFunc
 from numba.core.compiler import CompileResult
 from numba.extending import intrinsic
 
-from numerics.codegen import fingerprint, store
+from numerics.codegen import fingerprint, plain, store
 from numerics.codegen.linking import LinkOnly
 
 # Kernels allocate nothing, so reference counting, with its atomic operations, is off. So is
 # fastmath, which would make isnan false.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _loading = threading.RLock()
+
+# The settings of numba that change machine code, apart from the CPU.
+_SETTINGS = (
+    *("BOUNDSCHECK", "FULL_TRACEBACKS", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX"),
+    *("DISABLE_INTEL_SVML", "USING_SVML", "LLVM_REFPRUNE_PASS", "LLVM_REFPRUNE_FLAGS"),
+    *("DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES", "ENABLE_PROFILING", "JIT_COVERAGE"),
+    *("DEBUG_JIT", "DEBUG_NRT"),
+)
 
 
 class _StoreCache(NullCache):
@@ -44,7 +52,8 @@ class _StoreCache(NullCache):
     def _key(self, arguments: Any, codegen: Any) -> str:
         name = f"{self._function.__module__}.{self._function.__qualname__}"
         kinds = str(getattr(arguments, "args", arguments))
-        return repr((name, fingerprint.of_function(self._function), kinds, codegen.magic_tuple()))
+        target = codegen.magic_tuple(), [getattr(numba.config, each) for each in _SETTINGS]
+        return repr((name, fingerprint.of_function(self._function), kinds, target))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         payload = store.read(self._key(signature, context.codegen()))
@@ -57,20 +66,25 @@ class _StoreCache(NullCache):
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It releases the GIL and must not allocate."""
+    if numba.config.DISABLE_JIT:
+        return plain.kernel(function)
     dispatcher = numba.njit(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
-    if hasattr(dispatcher, "_cache"):  # absent under NUMBA_DISABLE_JIT
-        dispatcher._cache = _StoreCache(function)
+    dispatcher._cache = _StoreCache(function)
     return dispatcher
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It is cached as part of them."""
+    if numba.config.DISABLE_JIT:
+        return plain.inner(function)
     options = {**_OPTIONS, "no_cfunc_wrapper": True, "pipeline_class": LinkOnly}
     return numba.extending.register_jitable(**options)(function)
 
 
 def callback(function: Callable[..., None]) -> CFunc:
     """Compile a generated function whose arguments all point to float64. See `call`."""
+    if numba.config.DISABLE_JIT:
+        return plain.callback(function)
     arguments = (types.CPointer(types.float64),) * function.__code__.co_argcount
     compiled = CFunc(function, (arguments, types.void), locals={}, options=dict(_OPTIONS))
     compiled._cache = _StoreCache(function)
@@ -94,17 +108,12 @@ def load(source: str) -> ModuleType:
         return sys.modules[name]
 
 
-def cached_source(key: str, generate: Callable[[], str]) -> str:
-    """Return generated source from the cache, or generate and store it."""
-    key = fingerprint.of_generators() + key
-    if (stored := store.read(key)) is not None:
-        return stored.decode()
-    source = generate()
-    store.write(key, source.encode())
-    return source
+def intrinsic_or(twin: Callable[..., Any]) -> Callable[[Any], Any]:
+    """Define an operation in LLVM, with the plain twin that runs under NUMBA_DISABLE_JIT."""
+    return lambda definition: twin if numba.config.DISABLE_JIT else intrinsic(definition)
 
 
-@intrinsic
+@intrinsic_or(plain.call)
 def call(_typing: Any, address: Any, arrays: Any) -> Any:
     """In a kernel, call the C function at `address` with a pointer to each array of a tuple."""
 
@@ -120,7 +129,7 @@ def call(_typing: Any, address: Any, arrays: Any) -> Any:
     return types.void(address, arrays), emit
 
 
-@intrinsic
+@intrinsic_or(plain.read_float)
 def read_float(_typing: Any, address: Any, index: Any) -> Any:
     """In a kernel, return an element of the float64 array at `address`."""
 

@@ -4,7 +4,8 @@ from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
-from numerics.codegen.jit import cached_source, load
+from numerics.codegen.jit import load
+from numerics.codegen.sources import cached_source
 from theory import derive
 from theory.derivation import DEFAULT_BUDGET, Derivation
 from theory.model import Model, formula

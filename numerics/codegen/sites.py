@@ -11,8 +11,9 @@ from types import ModuleType
 import sympy
 from sympy import Expr, Symbol
 
-from numerics.codegen.jit import cached_source, load
+from numerics.codegen.jit import load
 from numerics.codegen.printer import HEADER, Function
+from numerics.codegen.sources import cached_source
 from theory.calculus import is_defined
 from theory.model import Model, formula
 from theory.model.names import Disperse

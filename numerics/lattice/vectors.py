@@ -2,6 +2,7 @@
 
 `width` is a tuple with an item for each 64-bit word of a vector. Its length is part of its type,
 so each width is compiled once. Arrays are indexed by vector, and `aligned_words` makes them.
+Each operation follows its twin in plain Python.
 """
 
 import math
@@ -11,8 +12,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from numerics.codegen.jit import intrinsic_or
 
 Words = NDArray[np.uint64]
 
@@ -51,7 +53,11 @@ class _Vectors:
         self._builder.store(vector, self._pointer(at), align=8)
 
 
-@intrinsic
+def _plain_split(bits: np.uint64, count: np.uint64) -> tuple[np.uint64, ...]:
+    return tuple(map(np.uint64, divmod(int(bits) * int(count), 2**64)))
+
+
+@intrinsic_or(_plain_split)
 def split(_typing: Any, _bits: Any, _count: Any) -> Any:
     """Turn random bits into a number below `count`, and the bits that are left to use."""
 
@@ -64,7 +70,7 @@ def split(_typing: Any, _bits: Any, _count: Any) -> Any:
     return types.UniTuple(types.uint64, 2)(types.uint64, types.uint64), emit
 
 
-@intrinsic
+@intrinsic_or(lambda *_: None)
 def prefetch(_typing: Any, planes: Any, _at: Any, width: Any) -> Any:
     """Ask for a vector to be brought into the cache."""
 
@@ -80,7 +86,14 @@ def prefetch(_typing: Any, planes: Any, _at: Any, width: Any) -> Any:
     return types.void(planes, types.uint64, width), emit
 
 
-@intrinsic
+def _plain_react(planes: Words, masks: Words, attempt: Any, width: Any) -> None:
+    sites, (band, actor, target, new_actor, new_target) = planes.reshape(-1, len(width)), attempt
+    hit = sites[actor] & sites[target] & masks[band]
+    for at in (target, new_target, actor, new_actor):
+        sites[at] ^= hit
+
+
+@intrinsic_or(_plain_react)
 def react(_typing: Any, planes: Any, masks: Any, attempt: Any, width: Any) -> Any:
     """Apply (band, actor, target, new actor, new target) in the lanes where all three agree."""
 
@@ -101,7 +114,13 @@ def react(_typing: Any, planes: Any, masks: Any, attempt: Any, width: Any) -> An
     return types.void(planes, masks, attempt, width), emit
 
 
-@intrinsic
+def _plain_add_block(planes: Words, digits: Words, at: int, stride: int, width: Any) -> None:
+    for carry in planes.reshape(-1, len(width))[at::stride][:BLOCK]:
+        for digit in digits:
+            digit[:], carry = digit ^ carry, digit & carry
+
+
+@intrinsic_or(_plain_add_block)
 def add_block(_typing: Any, planes: Any, digits: Any, _at: Any, _stride: Any, width: Any) -> Any:
     """Add `BLOCK` vectors to each lane's binary counter, by a tree of carry-save adders."""
 

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from numerics.codegen import fingerprint, store
-from numerics.codegen.jit import cached_source
+from numerics.codegen.sources import cached_source
 
 SCRIPT = """
 import numpy as np
