@@ -4,14 +4,13 @@ An environment, such as a resource, is taken at the equilibrium that it reaches 
 densities are held still.
 """
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import sympy
-from scipy.integrate import ODEintWarning, odeint
 
+from numerics.dynamics.lsoda import IntegrationError, lsoda
 from theory.calculus import symbols_of
 from theory.errors import NotDerivedError
 from theory.model import Model
@@ -27,17 +26,14 @@ def _settle(field: Callable[..., Any], scale: Any, densities: tuple[float, ...])
     def change(state: Any, _: float) -> Any:
         return field(*densities, *np.maximum(state, 0))
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", ODEintWarning)
-        try:
-            ends = np.concatenate(
-                [
-                    odeint(change, start, _TIMES, rtol=1e-8, atol=1e-13 * scale, mxstep=5000)[1:]
-                    for start in (scale / 100, scale * 100)
-                ]
-            )
-        except ODEintWarning:
-            return np.nan * scale
+    try:
+        paths = [
+            lsoda(change, start, _TIMES, rtol=1e-8, atol=1e-13 * scale, steps=5000)[0]
+            for start in (scale / 100, scale * 100)
+        ]
+    except IntegrationError:
+        return np.nan * scale
+    ends = np.concatenate([path[1:] for path in paths])
     agree = np.ptp(ends, axis=0) <= _SETTLED * np.maximum(ends[-1], scale / 100)
     return np.maximum(ends[-1], 0) if agree.all() else np.nan * scale
 

@@ -6,13 +6,13 @@ import json
 import os
 import re
 import unicodedata
-import warnings
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from numerics.data.cells import is_number
+from numerics.thread_warnings import held_warnings
 from theory.errors import InputError, LimitError
 from theory.model.text import clean_text, shorten
 
@@ -165,7 +165,7 @@ def _worksheets(data: bytes, source: str, *, computed: bool) -> dict[str, list[t
 
     try:
         _check_size(sum(p.file_size for p in zipfile.ZipFile(io.BytesIO(data)).infolist()), source)
-        with warnings.catch_warnings(action="ignore"):  # they concern styles and extensions
+        with held_warnings():  # they concern styles and extensions
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
             sheets = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
             for sheet in sheets:

@@ -1,15 +1,14 @@
 """A trajectory with its derivatives in the parameters and the start."""
 
-import warnings
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy
-from scipy.integrate import ODEintWarning, odeint
 
 from numerics.classify.workspace import Floats
+from numerics.dynamics.lsoda import IntegrationError, lsoda
 from theory.calculus import jacobian, symbols_of
 from theory.errors import LimitError
 from theory.model import Model
@@ -99,10 +98,8 @@ def _iterate(step: Callable[[Floats], Floats], first: Floats, times: Floats) -> 
 
 
 def _integrate(change: Callable[..., Floats], first: Floats, times: Floats, size: Floats) -> Floats:
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", ODEintWarning)
-        try:
-            atol = 1e-3 * _TOLERANCE * size
-            return odeint(change, first, times - times[0], rtol=_TOLERANCE, atol=atol, mxstep=3000)
-        except ODEintWarning:
-            return np.full((len(times), len(first)), np.nan)
+    atol = 1e-3 * _TOLERANCE * size
+    try:
+        return lsoda(change, first, times - times[0], rtol=_TOLERANCE, atol=atol, steps=3000)[0]
+    except IntegrationError:
+        return np.full((len(times), len(first)), np.nan)

@@ -2,7 +2,6 @@
 
 import math
 import tomllib
-import warnings
 from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
@@ -16,6 +15,7 @@ from numerics.classify.workspace import Floats
 from numerics.lattice.pressure import measured_pressure
 from numerics.simulation.ensemble import simulate
 from numerics.simulation.stationarity import NotStationaryWarning
+from numerics.thread_warnings import held_warnings
 from numerics.verification.findings import Finding, Subject
 from numerics.verification.population import (
     FEWEST,
@@ -161,8 +161,7 @@ def spatial_outcome(subject: Subject, values: Mapping[str, float], seed: int) ->
 
 def _run(model: Model, values: Mapping[str, float], **options: Any) -> xr.Dataset:
     """Simulate without warning of drift, which an inoculum is meant to show."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotStationaryWarning)
+    with held_warnings(NotStationaryWarning):
         return simulate(model, values, engine="lattice", **options)
 
 

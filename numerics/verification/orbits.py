@@ -1,14 +1,13 @@
 """Where a model's own equations lead, by SciPy or plain iteration and none of our kernels."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import mpmath
 import numpy as np
 from numpy.typing import NDArray
-from scipy.integrate import ODEintWarning, odeint
 
+from numerics.dynamics.lsoda import lsoda
 from numerics.verification import precise
 from theory import Model
 
@@ -47,7 +46,7 @@ class Orbits:
         for stretch in range(_STRETCHES):
             try:
                 path, cost = self._advance(state, 4**stretch)
-            except (ArithmeticError, TypeError, ValueError, ODEintWarning):
+            except (ArithmeticError, TypeError, ValueError):
                 return
             if not np.isfinite(path).all():
                 return
@@ -63,12 +62,8 @@ class Orbits:
                 path.append(np.array(self._field(path[-1]), dtype=np.float64))
             return np.array(path), len(path)
         times = np.linspace(0, 20 * length, _SAMPLES)
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", ODEintWarning)
-            solution, log = odeint(
-                self._field, state, times, rtol=1e-8, atol=1e-5 * GONE, full_output=True
-            )
-        return np.maximum(solution, 0), int(log["nfe"][-1])
+        solution, cost = lsoda(self._field, state, times, rtol=1e-8, atol=1e-5 * GONE)
+        return np.maximum(solution, 0), cost
 
     def _linearised(self, state: Floats) -> tuple[Floats, Any]:
         """Return where a Newton step leads, and the Jacobian."""
