@@ -24,6 +24,10 @@ class NotDerivedError(SympatryError):
     """A formula does not exist, or was not found within its time budget."""
 
 
+class ClusterError(SympatryError):
+    """A cluster could not finish a job."""
+
+
 class ExpansionWarning(UserWarning):
     """An expansion is far from the exact rate, or could not be compared with it."""
 

@@ -58,7 +58,7 @@ class Checkpoint:
         elif self._jobs[job] != identity:
             raise InputError(
                 f"The checkpoint {self.folder} belongs to another model, seed, grid, option or "
-                "version. Repeat the earlier run to finish it, or delete that folder."
+                "version of the code. Repeat the earlier run to finish it, or delete that folder."
             )
         return job
 

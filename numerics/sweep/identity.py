@@ -9,13 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from numerics.codegen.fingerprint import of_folders
 from theory.model import Model
+
+# Taken on import, so that it describes the code that runs even if the files are edited later.
+CODE = of_folders("theory", "numerics")
 
 
 def identity(*parts: Any) -> str:
-    """Hash work and its chunks, with the versions that could change their results."""
+    """Hash work and its chunks, with the code and the versions that could change their results."""
     digest = hashlib.sha256()
-    versions = [version(name) for name in ("sympatry", "numpy", "numba")]
+    versions = [CODE, *map(version, ("numpy", "scipy", "numba"))]
     for piece in _pieces((versions, parts), {}):
         digest.update(len(piece).to_bytes(8, "little") + piece)
     return digest.hexdigest()

@@ -6,7 +6,9 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from collections import Counter
+from functools import partial
 
 import numpy as np
 import pytest
@@ -17,8 +19,10 @@ from scipy import stats
 import numerics
 from numerics import sweeping
 from numerics.cli import main
-from numerics.sweep import checked_seed, chunks, cluster, progress, run_chunks
+from numerics.codegen import fingerprint
+from numerics.sweep import checked_seed, chunks, cluster, identity, progress, run_chunks
 from theory import InputError
+from theory.errors import ClusterError, ExpansionWarning
 
 GRID = {"c1": (0.1, 2, 5), "f": (0, 1, 4)}
 LATTICE = {"size": 24, "replicates": 3, "seed": 1}
@@ -131,6 +135,25 @@ def test_another_job_is_refused(change, tmp_path, eager):
     assert sorted(tmp_path.iterdir()) == before
 
 
+def test_a_checkpoint_of_other_code_is_refused(tmp_path, eager, monkeypatch):
+    with pytest.raises(KeyboardInterrupt), sweeping(checkpoint=tmp_path):
+        list(run_chunks(abs, range(3)))
+        raise KeyboardInterrupt
+    monkeypatch.setattr(identity, "CODE", "edited")
+    with pytest.raises(InputError, match="version of the code"), sweeping(checkpoint=tmp_path):
+        list(run_chunks(abs, range(3)))
+
+
+def test_the_hash_of_the_code_sees_an_edit_but_not_a_move_or_line_ends(tmp_path, monkeypatch):
+    hashes = []
+    for place, text in enumerate([b"a = 1\n", b"a = 1\r\n", b"a = 2\n"]):
+        (folder := tmp_path / str(place) / "numerics" / "deep").mkdir(parents=True)
+        (folder / "module.py").write_bytes(text)
+        monkeypatch.setattr(fingerprint, "_ROOT", tmp_path / str(place))
+        hashes.append(fingerprint.of_folders("numerics"))
+    assert hashes[0] == hashes[1] != hashes[2]
+
+
 CALLS = Counter()
 
 
@@ -210,6 +233,29 @@ def test_a_command_runs_on_a_cluster(client):
         there = CliRunner().invoke(main, [*command, "--scheduler", client.scheduler.address])
     assert here.exit_code == 0 and there.stdout == here.stdout
     assert len(tasks.data) > 2
+
+
+@pytest.mark.parametrize("joins_late", [False, True])
+def test_a_worker_with_other_code_is_refused(joins_late, client, monkeypatch):
+    monkeypatch.setattr(cluster, "CODE", "edited")
+    if joins_late:
+        monkeypatch.setattr(cluster, "_check_workers", lambda _: None)
+    named = "A worker" if joins_late else "The worker at tcp://127.0.0.1"
+    with sweeping(client), pytest.raises(ClusterError, match=f"{named}.* runs other code"):
+        list(run_chunks(abs, range(3)))
+
+
+def test_the_warnings_of_chunks_come_home(client):
+    texts = ["first", "second", "second", "second"]
+    with sweeping(client), pytest.warns(ExpansionWarning) as caught:
+        list(run_chunks(partial(warnings.warn, category=ExpansionWarning), texts))
+    assert [str(each.message) for each in caught] == texts
+
+
+def test_a_chunk_that_kills_its_workers_is_our_own_error(client, monkeypatch):
+    monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 0)
+    with sweeping(client), pytest.raises(ClusterError, match="too little memory"):
+        list(run_chunks(os._exit, [1, 1]))
 
 
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
