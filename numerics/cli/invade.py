@@ -2,12 +2,19 @@
 
 import math
 import warnings
-from typing import Any
+from itertools import combinations, islice
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from numerics.cli.options import load, model_options
 from numerics.cli.output import notice, print_json, say, state_text
+
+if TYPE_CHECKING:
+    from numerics.fluctuations.rate_rows import RateRow
+    from theory.model import Model
+
+_MOST_NAMED = 12
 
 
 class Order(click.ParamType):
@@ -44,25 +51,50 @@ def invade(source: str, settings: dict[str, str], as_json: bool, order: Any, see
     The rate is the leading eigenvalue of the invader's block, and for a map its logarithm.
     Where the residents fluctuate, it is the average along their attractor.
     """
-    from numerics.fluctuations.invasion import ExpandedRate, invasion_rates
-    from numerics.views.outcomes import invasion_words
+    from numerics.fluctuations.invasion import rate_table
     from theory.errors import ExpansionWarning
 
     model, values = load(source, settings)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ExpansionWarning)
-        rates = invasion_rates(model, values, order=order, seed=seed)
+        rates = rate_table(model, values, order, seed)
     for warning in caught:
         notice(f"Warning: {warning.message}")
+    _note_absent_residents(model, rates)
     if as_json:
         print_json([rate.to_json() for rate in rates])
         return
     if not rates:
         say("No feasible community lacks a species, so there is nothing to invade.")
     for rate in rates:
-        words = invasion_words(rate.invader, rate.residents)
-        error = f"± {rate.error:.1g}, " if rate.error else ""
-        place = "at" if rate.kind == "equilibrium" else f"{error}around"
-        exact = f"; exact {rate.exact:+.6g}" if isinstance(rate, ExpandedRate) else ""
-        number = "undefined" if math.isnan(rate.rate) else f"{rate.rate:+.6g}"
-        say(f"{words}: {number}  ({place} {state_text(rate.state)}{exact})")
+        say(_row_text(rate))
+
+
+def _note_absent_residents(model: "Model", rows: list["RateRow"]) -> None:
+    names, listed = sorted(model.species), {row.residents for row in rows}
+    every = (some for size in range(1, len(names)) for some in combinations(names, size))
+    absent = list(islice(("+".join(each) for each in every if each not in listed), _MOST_NAMED + 1))
+    if absent:
+        named = ", ".join(absent[:_MOST_NAMED]) + " and others" * (len(absent) > _MOST_NAMED)
+        notice(f"No state to invade was found for these residents, so they have no row: {named}.")
+
+
+def _row_text(row: "RateRow") -> str:
+    from numerics.fluctuations.invasion import ExpandedRate
+    from numerics.views.outcomes import invasion_words
+
+    notes = []
+    if not any(map(math.isnan, row.state.values())):
+        error = f"± {row.error:.1g}, " if row.error else ""
+        place = "at" if row.kind == "equilibrium" else f"{error}around"
+        notes.append(f"{place} {state_text(row.state)}")
+    if row.method != "exact" and not row.reason:
+        notes.append(row.method)
+    if isinstance(row, ExpandedRate) and not math.isnan(row.exact):
+        if row.exact_method == "simulated":
+            notes.append(f"simulated {row.exact:+.6g} ± {row.exact_error:.1g}")
+        else:
+            notes.append(f"exact {row.exact:+.6g}")
+    number = f"no rate. {row.reason}" if row.reason else f"{row.rate:+.6g}"
+    details = f"  ({'; '.join(notes)})" if notes else ""
+    return f"{invasion_words(row.invader, row.residents)}: {number}{details}"

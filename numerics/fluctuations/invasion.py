@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
 from typing import Any, Literal
@@ -17,11 +17,20 @@ from numerics.classify.results import InvasionRate
 from numerics.fluctuations.exact import exact_invasion_rates, expanded_rates
 from numerics.fluctuations.mean_map import MeanMap
 from numerics.fluctuations.means import Laws
+from numerics.fluctuations.rate_rows import (
+    UNDEFINED,
+    RateRow,
+    by_residents,
+    exact_rows,
+    regime_rows,
+    series_rows,
+)
 from numerics.sweep import checked_seed
 from theory.derivation import ModelLike, as_model
 from theory.errors import ExpansionWarning, NotDerivedError, SympatryError
 from theory.fluctuations.mechanisms import check_invasion
 from theory.fluctuations.moments import check_order
+from theory.fluctuations.staying import site_mean_note, warn_of_site_means
 from theory.model import Model, given_values
 from theory.model.parameters import interval_around
 
@@ -33,12 +42,16 @@ _SCAN = 9
 
 
 @dataclass(frozen=True)
-class ExpandedRate(InvasionRate):
-    """A rate from an expansion, beside the exact one. That is NaN if no such residents exist."""
+class ExpandedRate(RateRow):
+    """A rate from an expansion, beside the exact one, which `exact_method` found.
+
+    That is NaN if no such residents exist, or if it could not be found.
+    """
 
     order: int = 2
     exact: float = math.nan
     exact_error: float = 0.0
+    exact_method: str | None = None
 
     @property
     def gap(self) -> float:
@@ -54,9 +67,10 @@ class ExpandedRate(InvasionRate):
 
     def to_json(self) -> dict[str, Any]:
         """Return one item of what `sympatry invade --json` prints."""
-        numbers = {"exact": self.exact, "gap": self.gap}
+        numbers = {"exact": self.exact, "exact_error": self.exact_error, "gap": self.gap}
         finite = {key: x if math.isfinite(x) else None for key, x in numbers.items()}
-        return super().to_json() | finite | {"order": self.order, "far": self.far}
+        own = {"order": self.order, "far": self.far, "exact_method": self.exact_method}
+        return super().to_json() | finite | own
 
 
 def check_any_order(order: object) -> None:
@@ -66,7 +80,7 @@ def check_any_order(order: object) -> None:
 
 
 def _rates(
-    model: Model, values: Values, order: Order, seed: int, residents: tuple[str, ...] | None = None
+    model: Model, values: Values, order: Order, seed: int, residents: tuple[str, ...]
 ) -> list[InvasionRate]:
     numbers = {name: float(value) for name, value in model.values(values).items()}
     if not model.random:
@@ -78,27 +92,67 @@ def _rates(
     return classifier(model, order=int(order)).invasion_rates(numbers)
 
 
-def _beside_exact(rate: InvasionRate, exact: list[InvasionRate], order: int) -> ExpandedRate:
-    def distance(other: InvasionRate) -> float:
-        pairs = ((value, other.state[name]) for name, value in rate.state.items())
+def _beside_exact(row: RateRow, exact: list[RateRow], order: int) -> ExpandedRate:
+    def distance(other: RateRow) -> float:
+        pairs = ((value, other.state[name]) for name, value in row.state.items())
         return sum(abs(x - y) / (abs(x) + abs(y)) for x, y in pairs if x != y)
 
-    alike = [e for e in exact if (e.invader, e.residents) == (rate.invader, rate.residents)]
-    nearest = min(alike, key=distance, default=None)
-    found = (nearest.rate, nearest.error) if nearest else (math.nan, 0.0)
-    return ExpandedRate(**vars(rate), order=order, exact=found[0], exact_error=found[1])
+    alike = [e for e in exact if (e.invader, e.residents) == (row.invader, row.residents)]
+    found = ExpandedRate(**vars(row), order=order)
+    if (nearest := min(alike, key=distance, default=None)) is None:
+        return found
+    return replace(
+        found, exact=nearest.rate, exact_error=nearest.error, exact_method=nearest.method
+    )
 
 
-def _complaints(rates: list[ExpandedRate], exact: list[InvasionRate], order: int) -> list[str]:
-    found = []
-    for each in (rate for rate in rates if rate.far):
-        truth = "has no counterpart" if math.isnan(each.exact) else f"is {each.exact:+.4g}"
-        found.append(
-            f"At order {order}, {each.invader} invades {'+'.join(each.residents) or 'nobody'} at "
-            f"{each.rate:+.4g}, but with the exact mean the rate {truth}."
-        )
-    missed = {e.residents for e in exact if e.residents} - {each.residents for each in rates}
-    return found + [f"Order {order} misses the residents {'+'.join(r)}." for r in sorted(missed)]
+def _complaint(row: ExpandedRate) -> str:
+    who = f"{row.invader} invades {'+'.join(row.residents) or 'nobody'}"
+    if row.reason:
+        return f"Order {row.order} misses the rate at which {who}, which is {row.exact:+.4g}."
+    how = "in simulation" if row.exact_method == "simulated" else "with the exact mean"
+    truth = "has no counterpart" if math.isnan(row.exact) else f"is {row.exact:+.4g}"
+    return f"At order {row.order}, {who} at {row.rate:+.4g}, but {how} the rate {truth}."
+
+
+def compared_rows(series: list[RateRow], exact: list[RateRow], order: int) -> list[ExpandedRate]:
+    """Put each row of a series beside its exact rate, with a row for any that the series misses."""
+    listed = {(row.invader, row.residents) for row in series}
+    reason = f"The series to order {order} has no such residents. Ask for exact rates."
+
+    def unknown(row: RateRow) -> dict[str, float]:
+        return {name: math.nan if value else 0.0 for name, value in row.state.items()}
+
+    missed = {
+        key: RateRow(*key, math.nan, unknown(row), row.kind, method="expansion", reason=reason)
+        for row in exact
+        if (key := (row.invader, row.residents)) not in listed
+    }
+    return [_beside_exact(row, exact, order) for row in by_residents([*series, *missed.values()])]
+
+
+def _checked_series(model: Model, values: Values, order: int, seed: int) -> Sequence[RateRow]:
+    series = series_rows(model, values, order)
+    if not all(each.distribution for each in model.random.values()):
+        return series
+    try:
+        exact = _with_some_rate(exact_rows(model, values, seed))
+    except SympatryError as error:
+        warnings.warn(f"The expansion is unchecked. {error}", ExpansionWarning, stacklevel=4)
+        return series
+    compared = compared_rows(series, exact, order)
+    for row in compared:
+        if row.far and (row.exact_method is None or not math.isnan(row.exact)):
+            warnings.warn(f"{_complaint(row)} Use order exact.", ExpansionWarning, stacklevel=4)
+    return compared
+
+
+def _with_some_rate(rows: list[RateRow]) -> list[RateRow]:
+    """Refuse rows of which none has a rate, with the reasons."""
+    if rows and all(row.reason for row in rows):
+        failed = [row for row in rows if row.reason != UNDEFINED] or rows
+        raise NotDerivedError(" ".join(dict.fromkeys(str(row.reason) for row in failed)))
+    return rows
 
 
 def invasion_rates(
@@ -109,30 +163,37 @@ def invasion_rates(
     order: Order = 2,
     seed: int | None = 0,
     **named: float,
-) -> list[InvasionRate]:
+) -> list[RateRow]:
     """Return each missing species' growth rate among each set of residents.
 
     With random variables, `order` is that of the Taylor expansion, or "exact" for the mean over
     their distributions. Where those are named, an expansion returns `ExpandedRate`s, and gives
     an `ExpansionWarning` for each that is far from exact.
+
+    Each row has its `method`. Where a rate cannot be found it is NaN, and the row has a `reason`.
+    Residents that cannot persist together have no row, nor has the empty habitat of a random model
+    that is undefined there, as a lottery is. If no exact rate at all can be found, NotDerivedError
+    gives the reasons.
     """
-    model, given = as_model(model), given_values(values, named)
+    model = as_model(model)
+    rows = rate_table(model, given_values(values, named), order, seed)
+    return [row for row in rows if row.residents or not model.random or row.reason != UNDEFINED]
+
+
+def rate_table(model: Model, given: Values, order: Order, seed: int | None) -> list[RateRow]:
+    """Return the rows of `invasion_rates`, and those of an empty habitat that is undefined."""
     check_any_order(order)
     seed = checked_seed(seed)
-    rates = _rates(model, given, order, seed)
-    if order == "exact" or not (
-        model.random and all(x.distribution for x in model.random.values())
-    ):
-        return rates
-    try:
-        exact = exact_invasion_rates(model, given, seed=seed)
-    except SympatryError as error:
-        warnings.warn(f"The expansion is unchecked. {error}", ExpansionWarning, stacklevel=2)
-        return rates
-    compared = [_beside_exact(rate, exact, int(order)) for rate in rates]
-    for complaint in _complaints(compared, exact, int(order)):
-        warnings.warn(f"{complaint} Use order exact.", ExpansionWarning, stacklevel=2)
-    return list(compared)
+    if not model.random:
+        return regime_rows(model, given)
+    rows: Sequence[RateRow]
+    if order == "exact":
+        rows = _with_some_rate(exact_rows(model, given, seed))
+    else:
+        rows = _checked_series(model, given, int(order), seed)
+    warn_of_site_means(model)
+    assumption = site_mean_note(model)
+    return [replace(row, assumption=assumption) for row in rows]
 
 
 def one_rate(
@@ -187,6 +248,7 @@ def invasion_threshold(
     seed = checked_seed(seed)
     community = check_invasion(model, invader, residents)
     model.require_parameters(parameter)
+    warn_of_site_means(model)
     known = model.parameters[parameter]
     low, high = map(float, between or known.range or interval_around(known))
 

@@ -29,6 +29,7 @@ from theory.fluctuations.mechanisms import (
     mechanism_formulas,
 )
 from theory.fluctuations.responses import Named, Responses
+from theory.fluctuations.staying import warn_of_site_means
 from theory.model import Model, formula, given_values
 
 if TYPE_CHECKING:
@@ -62,6 +63,18 @@ class Mechanisms:
         """The invasion rate."""
         return math.fsum(self.terms.values())
 
+    @property
+    def method(self) -> str:
+        """`expansion`, `quadrature` or `simulated`."""
+        if isinstance(self.order, int):
+            return "expansion"
+        return "quadrature" if self.order == "exact" else self.order
+
+    @property
+    def basis(self) -> str:
+        """The method in words, with the order of a series."""
+        return f"expanded to order {self.order}" if self.method == "expansion" else self.method
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the terms and their sum as bars."""
         from numerics.views.mechanisms import plot_mechanisms
@@ -70,10 +83,11 @@ class Mechanisms:
 
     def to_json(self) -> dict[str, Any]:
         """Return what `sympatry mechanisms --json` prints."""
-        return vars(self) | {"residents": list(self.residents), "rate": self.rate}
+        own = {"residents": list(self.residents), "rate": self.rate, "method": self.method}
+        return vars(self) | own
 
     def __repr__(self) -> str:
-        lines = [f"{self.invader} invades {'+'.join(self.residents)} (order {self.order})"]
+        lines = [f"{self.invader} invades {'+'.join(self.residents)} ({self.basis})"]
         for name, value in {**self.terms, "rate": self.rate}.items():
             error = f" ± {self.errors[name]:.1g}" if self.errors[name] else ""
             lines.append(f"  {name:<15}{round(value, 13) + 0.0:+.6g}{error}")
@@ -180,6 +194,7 @@ def mechanisms(
         raise InputError(f"samples is {samples!r}. Give {_SAMPLES[0]:,} to {_SAMPLES[1]:,}.")
     community = check_invasion(model, invader, residents)
     splits = all_responses(model, invader, community, environment, competition)
+    warn_of_site_means(model)
     laws, rng = Laws(model, values), np.random.default_rng([seed, 1])
     if method == "exact":
         require_distributions(model)
