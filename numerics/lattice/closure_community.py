@@ -3,11 +3,13 @@
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
 from numerics.classify.workspace import Floats
 from numerics.lattice.closure_equations import LEAST_CUTOFF, Geometry, Rule
+from numerics.lattice.closure_neutral import are_neutral
 from numerics.lattice.closure_solver import settle
 from numerics.lattice.closure_system import RARE, TRACE, System
 from theory.model import Model
@@ -15,6 +17,7 @@ from theory.model.names import EMPTY
 
 _UNSETTLED = "the pair equations reached no stable steady state, and may cycle or be neutral"
 _COARSE = "the correlations reach the cut-off, so the pattern may coarsen without end"
+_NEUTRAL = "{} and {} are neutral: they differ in name alone, so their shares drift"
 _FAR_CORRELATION = 0.1  # over the outer quarter of the cut-off, where 0.01 is usual
 _VANISHED = 1000 * TRACE
 
@@ -76,14 +79,17 @@ def without_extinct(found: Steady) -> Steady:
     instead, which may be all that keeps those others alive.
     """
     model, system = found.model, found.system
-    if found.reason:
-        return found
     density = found.densities((EMPTY, *model.states))
     rare = {
         name
         for name in found.species
         if sum(density[state] for state in model.species[name]) < RARE * (1 + 1e-6)
     }
+    for a, b in combinations(found.species, 2):
+        if not {a, b} <= rare and _are_neutral(found, system.states, a, b):
+            return replace(found, reason=_NEUTRAL.format(a, b))
+    if found.reason:
+        return found
     lost = {state for name in rare for state in model.species[name]}
     lost |= {state for state in model.environment if density[state] < _VANISHED}
     lost |= {state for state in system.states if density[state] < TRACE * (1 + 1e-6)}
@@ -106,6 +112,8 @@ def invasion_rate(residents: Steady, invader: str) -> float:
     """
     model, old = residents.model, residents.system
     states = _reachable(model, residents.rules, [*old.states, *model.species[invader]])
+    if any(_are_neutral(residents, states, invader, name) for name in residents.species):
+        return 0.0
     new = [state for state in states if state not in (EMPTY, *old.states, *model.environment)]
     floors = {name: model.species[name] for name in old.members} | {invader: new}
     system = System(residents.rules, states, floors, old.geometry, old.start, [invader])
@@ -119,6 +127,10 @@ def invasion_rate(residents: Steady, invader: str) -> float:
         warnings.warn(message, stacklevel=3)
     own = [states.index(state) for state in model.species[invader]]
     return system.growth(y, own) if settled else np.nan
+
+
+def _are_neutral(found: Steady, states: Sequence[str], a: str, b: str) -> bool:
+    return are_neutral(found.rules, states, found.model.species[a], found.model.species[b])
 
 
 def _reaches_cutoff(system: System, y: Floats) -> bool:
