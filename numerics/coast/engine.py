@@ -13,7 +13,7 @@ from numerics.coast.kernels import POOL, Run, Sea, advance
 from numerics.codegen.sites import site_module
 from numerics.dynamics.random import stream_key
 from numerics.dynamics.steps import FAILED, NEGATIVE, OK, UNBOUNDED
-from numerics.fluctuations.sampling import draw
+from numerics.fluctuations.sampling import draw, law_of
 from numerics.simulation.batch import Batch, Paths
 from numerics.sweep import paced
 from theory.model import Model
@@ -127,5 +127,13 @@ class Runner:
             return np.zeros((0, 0, 0))
         rng = np.random.default_rng(np.random.SeedSequence(self.batch.seed, spawn_key=place))
         point = dict(zip(model.parameters, values.tolist(), strict=True))
-        drawn = draw(_only(model, tuple(names)), point, years * self.sites, rng)
+        drawn, size = {}, years * self.sites
+        linked = {other for each in model.random.values() for other in each.correlation}
+        for name in names:
+            law, mean, variance = law_of(model, name, point)
+            # The copula's gamma quantiles take over ten times as long as direct draws.
+            if law == "gamma" and variance > 0 and name not in linked:
+                drawn[name] = rng.gamma(mean**2 / variance, variance / mean, size)
+        if rest := tuple(name for name in names if name not in drawn):
+            drawn |= draw(_only(model, rest), point, size, rng)
         return np.array([drawn[name] for name in names]).reshape(len(names), years, self.sites)
