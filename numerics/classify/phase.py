@@ -21,13 +21,15 @@ from numerics.classify.axes import (
     split_settings,
 )
 from numerics.data.saved import PHASE_DIAGRAM, provenance, save_result
+from numerics.data.selection import ResultDataset
 from numerics.lattice.closure_diagram import closure_grid
 from numerics.simulation.diagram import SIMULATED_POINTS, simulate_grid
 from numerics.simulation.engines import find_engine, take_options
 from numerics.sweep import sweeping
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
-from theory.fluctuations.moments import DEFAULT_ORDER, check_order
+from theory.fluctuations.moments import DEFAULT_ORDER, series_order
+from theory.fluctuations.staying import site_mean_note, warn_of_site_means
 from theory.model import Model, given_values
 
 if TYPE_CHECKING:
@@ -39,22 +41,48 @@ _VERDICT_FIELDS = ("outcome", "method", "fluctuating", "reason")
 _OWN_NAMES = ("verdict_code", "verdict", "abundance", "attractor", "state")
 
 
-class PhaseDiagram(xr.Dataset):
+class PhaseDiagram(ResultDataset):
     """Outcomes over one or two parameters, as an xarray Dataset.
 
     `verdict_code` holds one or two bytes a point. It indexes the small tables `verdict_outcome`,
-    `verdict_method`, `verdict_fluctuating` and `verdict_reason`.
+    `verdict_method`, `verdict_fluctuating` and `verdict_reason`. It is NaN at a point that a
+    selection such as `where` has masked.
     """
 
     __slots__ = ()
 
+    _codes = ("verdict_code",)
+
+    @property
+    def codes(self) -> np.ndarray:
+        """The position in `verdicts` of each point, and one past the last at a masked point."""
+        codes = self["verdict_code"].values
+        if codes.dtype.kind != "f":
+            return codes
+        return np.where(np.isnan(codes), self.sizes["verdict"], codes).astype(np.intp)
+
     @property
     def outcome(self) -> xr.DataArray:
-        """The outcome at each point, as labelled strings."""
-        codes = self["verdict_code"]
+        """The outcome at each point, as labelled strings. It is NaN at a masked point."""
+        return self._at_points("outcome")
+
+    @property
+    def method(self) -> xr.DataArray:
+        """How the outcome at each point was reached."""
+        return self._at_points("method")
+
+    def _at_points(self, field: str) -> xr.DataArray:
+        layout = self["verdict_code"]
         # Object strings cost one pointer a point, however long the species' names are.
-        words = self["verdict_outcome"].values.astype(object)[codes.values]
-        return xr.DataArray(words, coords=codes.coords, dims=codes.dims, name="outcome")
+        words = np.array([*map(str, self[f"verdict_{field}"].values), np.nan], dtype=object)
+        return xr.DataArray(words[self.codes], coords=layout.coords, dims=layout.dims, name=field)
+
+    @property
+    def methods(self) -> list[str]:
+        """The methods of the decided points, or of all points if none is decided."""
+        found = [each for each, count in zip(self.verdicts, self.counts(), strict=True) if count]
+        decided = [each for each in found if each.outcome != "undecided"]
+        return sorted({each.method for each in decided or found})
 
     @property
     def verdicts(self) -> tuple[Verdict, ...]:
@@ -76,9 +104,11 @@ class PhaseDiagram(xr.Dataset):
         return Model.from_toml(self.attrs["model"])
 
     @property
-    def order(self) -> int:
-        """The order to which any random variables were expanded."""
-        return int(self.attrs.get("order", DEFAULT_ORDER))
+    def order(self) -> int | None:
+        """The order to which any random variables were expanded, or None if they were not."""
+        if "order" in self.attrs:
+            return int(self.attrs["order"])
+        return None if self.model.random else DEFAULT_ORDER
 
     @property
     def axes(self) -> Axes:
@@ -94,11 +124,11 @@ class PhaseDiagram(xr.Dataset):
 
     def counts(self) -> np.ndarray:
         """Return the number of points that have each code."""
-        codes = self["verdict_code"].values.reshape(-1)
+        codes = self.codes.reshape(-1)
         size = self.sizes["verdict"]
         # bincount widens its input to eight bytes a point, so it gets a piece at a time.
         pieces = np.array_split(codes, 1 + codes.size // 1_000_000)
-        return np.sum([np.bincount(piece, minlength=size) for piece in pieces], axis=0)
+        return np.sum([np.bincount(piece, minlength=size)[:size] for piece in pieces], axis=0)
 
     def shares(self) -> dict[str, float]:
         """Return the share of the points that has each outcome, largest first."""
@@ -138,7 +168,7 @@ def phase_diagram(
     values: Mapping[str, Any] | None = None,
     *,
     abundances: bool = False,
-    order: int = DEFAULT_ORDER,
+    order: int | None = None,
     thorough: bool = False,
     points: int | None = None,
     engine: str = "classifier",
@@ -184,10 +214,15 @@ def phase_diagram(
     fixed = {name: value for name, value in all_values(model, fixed).items() if name not in built}
     check_axes(model, built, fixed)
     _check_layout(model, built, abundances)
+    basis: dict[str, Any] = {}
+    if engine != "coast" and (assumption := site_mean_note(model)):
+        warn_of_site_means(model)
+        basis["assumption"] = assumption
     if engine != "classifier":
+        if (series := series_order(model, order)) is not None:
+            basis["order"] = series  # that of the boundaries that a plot draws
         diagram = _simulated(model, built, fixed, engine=engine, threads=threads, **runs, **own)
-        # The order is that of the boundaries that a plot draws.
-        return diagram.assign_attrs({"order": check_order(order)} if model.random else {})
+        return diagram.assign_attrs(basis | diagram.attrs)
     classify = classifier(model, order=order, thorough=thorough)
     found = classify(
         {**fixed, **grid(built)}, abundances=abundances, outside="undecided", threads=threads
@@ -197,7 +232,8 @@ def phase_diagram(
         {"verdict_code": (dims, found.codes), **_verdict_table(found.verdicts)},
         coords=built,
         attrs=provenance(PHASE_DIAGRAM, model, fixed, engine=engine)
-        | ({"order": order} if model.random else {}),
+        | basis
+        | ({} if classify.order is None else {"order": classify.order}),
     )
     if found.abundance is not None:
         diagram["abundance"] = ((*dims, "attractor", "state"), found.abundance)

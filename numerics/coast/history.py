@@ -14,6 +14,7 @@ from numerics.coast.connectivity import Connectivity
 from numerics.coast.dispersal import Dispersal
 from numerics.coast.engine import FAULTS, Runner
 from numerics.coast.kernels import probe
+from numerics.data.selection import ResultDataset
 from numerics.dynamics.random import stream_key
 from numerics.simulation.batch import Batch, Paths
 from numerics.simulation.ensemble import schedule
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class CoastHistory(xr.Dataset):
+class CoastHistory(ResultDataset):
     """`density` and `recruits` over (time, state, site); `released` and `settlers` by `larvae`.
 
     The settlers and recruits of time t come from its adults, and count in the density of t + 1.

@@ -16,7 +16,7 @@ from numerics.classify.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.classify.workspace import Floats, Integers
 from numerics.data.saved import seed_attribute
 from numerics.simulation.batch import Batch, Paths
-from numerics.simulation.engines import Engine, find_engine, run_batches
+from numerics.simulation.engines import Engine, find_engine, run_basis, run_batches
 from numerics.simulation.ensemble import DEFAULT_REPLICATES, schedule
 from numerics.simulation.gillespie import MAX_COUNT
 from numerics.simulation.start import initial_state, is_kept
@@ -147,6 +147,7 @@ def simulate_grid(
         "burn_in": float(burn_in),
         "size": size,
         "replicates": count,
+        **run_basis(model, engine),
     }
     if options:
         attrs["options"] = json.dumps(options, default=repr)
@@ -234,4 +235,5 @@ def _on_grid(
         for name in NAMES:
             means[name] = ((*dims, *test[name].dims[1:]), spread(test[name].values, np.nan))
     narrow = places.reshape(inside.shape).astype(np.min_scalar_type(len(used)))
-    return Simulated(narrow, tuple(verdicts[code] for code in used), means)
+    table = tuple(replace(verdicts[code], method=attrs["method"]) for code in used)
+    return Simulated(narrow, table, means)

@@ -12,7 +12,7 @@ from numerics.classify.points import Points
 from numerics.classify.workspace import Floats
 from numerics.data.saved import SIMULATION, provenance
 from numerics.simulation.batch import Batch, Paths
-from numerics.simulation.engines import Engine, find_engine, run_batch, take_options
+from numerics.simulation.engines import Engine, find_engine, run_basis, run_batch, take_options
 from numerics.simulation.gillespie import MAX_COUNT
 from numerics.simulation.ode import check_size, checked_times, times_up_to
 from numerics.simulation.result import Simulation
@@ -21,6 +21,7 @@ from numerics.simulation.stationarity import Drift, warn_of_drift
 from numerics.sweep import checked_seed, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError
+from theory.fluctuations.staying import warn_of_site_means
 from theory.model import Model, given_values
 
 DEFAULT_REPLICATES = 16
@@ -83,7 +84,10 @@ def simulate(
         "end": end,
         "burn_in": float(burn_in),
         "size": size,
+        **run_basis(model, engine),
     }
+    if "assumption" in attrs:
+        warn_of_site_means(model)
     if options:
         attrs["options"] = json.dumps(options, default=repr)
     found = _labelled(batch, paths, size**chosen.dimensions, attrs)

@@ -11,13 +11,15 @@ import xarray as xr
 
 from numerics.data.saved import SUFFIXES as SUFFIXES
 from numerics.data.saved import save_result
+from numerics.data.selection import ResultDataset
+from numerics.simulation.engines import run_basis
 from theory.model import Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Simulation(xr.Dataset):
+class Simulation(ResultDataset):
     """Replicate runs, as an xarray Dataset.
 
     `density` is over (replicate, time, state). Each replicate also has its time `average` after
@@ -46,11 +48,10 @@ class Simulation(xr.Dataset):
     def standard_error(self) -> xr.DataArray:
         """The standard error of that mean: NaN for one noisy replicate, and 0 without noise."""
         average = self._by_replicate("average")
-        count = average.sizes["replicate"]
-        if self.seed is None or count == 1:
+        if self.seed is None or average.sizes["replicate"] == 1:
             error = xr.full_like(self.ensemble_mean, 0.0 if self.seed is None else math.nan)
         else:
-            error = average.std("replicate", ddof=1) / math.sqrt(count)
+            error = average.std("replicate", ddof=1) / average.count("replicate") ** 0.5
         return error.rename("standard_error")
 
     @property
@@ -65,6 +66,7 @@ class Simulation(xr.Dataset):
             "standard_error": _by_name(self.standard_error, "state"),
             "survival": _by_name(self.survival, "species"),
             "engine": self.attrs["engine"],
+            **run_basis(self.model, self.attrs["engine"]),
             "time": float(self.attrs["end"]),
             "burn_in": float(self.attrs["burn_in"]),
             "size": int(self.attrs["size"]),

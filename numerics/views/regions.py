@@ -95,7 +95,7 @@ def _regions(diagram: PhaseDiagram) -> list[Region]:
 
 def _cells(diagram: PhaseDiagram) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Thin the grid to what a picture can show. A single axis becomes a strip."""
-    codes = diagram["verdict_code"].values
+    codes = diagram.codes
     x, *others = diagram.axes.values()
     y, codes = (others[0], codes) if others else (np.array([0.0, 1.0]), np.stack([codes, codes]))
     columns, rows = (
@@ -110,7 +110,7 @@ def cell_edges(axis: np.ndarray) -> np.ndarray:
 
 
 def _fill(ax: Axes, x: np.ndarray, y: np.ndarray, codes: np.ndarray, regions: list[Region]) -> None:
-    colours = np.zeros((1 + max(max(region.codes) for region in regions), 4))
+    colours = np.zeros((1 + max([int(codes.max()), *(max(r.codes) for r in regions)]), 4))
     for region in regions:
         colours[region.codes] = to_rgba_array(region.colour)
     ax.pcolormesh(cell_edges(x), cell_edges(y), colours[codes], rasterized=True)

@@ -1,0 +1,55 @@
+"""A Dataset that is still a result after xarray's operations."""
+
+from typing import Any, ClassVar, Self
+
+import xarray as xr
+
+
+class ResultDataset(xr.Dataset):
+    """Keeps its class and attributes through the operations for which xarray drops them."""
+
+    __slots__ = ()
+
+    _codes: ClassVar[tuple[str, ...]] = ()
+    """Variables that index a table, and so may be masked but never given another number."""
+
+    def where(self, cond: Any, *other: Any, drop: bool = False, **named: Any) -> Self:
+        """Mask, as xarray does, the variables that run over all the condition's dimensions.
+
+        The others, such as a time average under a condition on time, keep their shape and values.
+        """
+        cond = cond(self) if callable(cond) else cond
+        if not isinstance(cond, xr.DataArray):
+            return self._restored(super().where(cond, *other, drop=drop, **named))
+        fill = [each(self) if callable(each) else each for each in (*other[:1], *named.values())]
+        data, cond = xr.align(self, cond.reset_coords(drop=True))
+        if drop or any(other[1:]):
+            kept = {dim: cond.any(set(cond.dims) - {dim}).values for dim in cond.dims}
+            data, cond = data.isel(kept), cond.isel(kept)
+        masked = {
+            name: array.where(cond) if name in self._codes else array.where(cond, *fill)
+            for name, array in data.data_vars.items()
+            if set(cond.dims) <= set(array.dims)
+        }
+        return data.assign(masked)
+
+    def fillna(self, value: Any) -> Self:
+        """Fill missing numbers, as xarray does."""
+        return self._with_codes(super().fillna(value))
+
+    def astype(self, dtype: Any, **options: Any) -> Self:
+        """Convert the numbers, as xarray does."""
+        return self._with_codes(xr.Dataset.astype(self._numbers(), dtype, **options))
+
+    def clip(self, *limits: Any, **options: Any) -> Self:
+        """Limit the numbers, as xarray does."""
+        return self._with_codes(xr.Dataset.clip(self._numbers(), *limits, **options))
+
+    def _numbers(self) -> Self:
+        return self.drop_vars([k for k, x in self.data_vars.items() if x.dtype.kind not in "iuf"])
+
+    def _with_codes(self, changed: xr.Dataset) -> Self:
+        return self.assign({k: x for k, x in changed.data_vars.items() if k not in self._codes})
+
+    def _restored(self, data: xr.Dataset) -> Self:
+        return type(self)(data.data_vars, coords=data.coords, attrs=self.attrs)
