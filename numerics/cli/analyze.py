@@ -30,7 +30,7 @@ def analyze(
     y: str | None,
     verify: float | None,
     seed: int,
-    order: int,
+    order: int | None,
     budget: dict[str, float],
 ) -> None:
     """Write one offline page: equations, equilibria, conditions and a phase diagram."""
@@ -59,7 +59,9 @@ def analyze(
     for gap in analysis.summary.gaps:
         notice(f"Not derived: {gap}")
     if as_json:
-        print_json({"output": output, **analysis.answer.to_json(), **analysis.summary.to_json()})
+        document = {"output": output, **analysis.answer.to_json(), **analysis.summary.to_json()}
+        print_json(document | ({"assumption": analysis.assumption} if analysis.assumption else {}))
     else:
-        say(f"At the given values: {answer_words(analysis.answer)}.")
+        method = f" (method {analysis.answer.method})" if model.random else ""
+        say(f"At the given values: {answer_words(analysis.answer)}{method}.")
         say(f"Wrote {target}")

@@ -54,7 +54,7 @@ def phase(
     y: str | None,
     engine: str,
     abundances: bool,
-    order: int,
+    order: int | None,
     thorough: bool,
     output: str | None,
     start: dict[str, float],
@@ -82,9 +82,11 @@ def phase(
             raise click.UsageError(f"--share takes a species: {', '.join(model.species)}.")
 
     from numerics.classify.phase import phase_diagram
+    from numerics.views.basis import diagram_basis
     from numerics.views.outcomes import outcome_words
 
-    note_order(model, order)
+    if engine == "classifier":
+        note_order(model, order)
     diagram = phase_diagram(
         model, {**axes, **values}, abundances=abundances, order=order, thorough=thorough, **options
     )
@@ -98,11 +100,16 @@ def phase(
     runs = {"rule": rule, "seed": None if seed is None else int(seed)} if rule else {}
     if as_json:
         shares = diagram.shares()
-        print_json({"output": output, "engine": engine, "axes": spans, "shares": shares, **runs})
+        basis = {key: diagram.attrs[key] for key in ("order", "assumption") if key in diagram.attrs}
+        basis["method"] = ", ".join(diagram.methods)
+        document = {"output": output, "engine": engine, "axes": spans, "shares": shares}
+        print_json(document | basis | runs)
         return
     say(" by ".join("{name} from {low:g} to {high:g}".format(**span) for span in spans))
     if rule:
         say(f"Outcome: {rule}." + ("" if seed is None else f" Seed: {seed}."))
+    if model.random:
+        say(f"Method: {'; '.join(diagram_basis(diagram))}.")
     for outcome, part in diagram.shares().items():
         say(f"{part:8.2%}  {outcome_words(outcome)}")
     notice(f"Wrote {target}" if target else "Add -o FILE.png to draw the diagram.")

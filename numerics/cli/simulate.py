@@ -101,6 +101,8 @@ def _describe(summary: dict[str, Any]) -> None:
     noisy = summary["seed"] is not None
     if noisy:
         say("Replicates: {replicates:,}. Size: {size:,}. Seed: {seed}.".format(**summary))
+    if "order" in summary:
+        say("These are runs of the map of the means, expanded to order {order}.".format(**summary))
     if stops := summary.get("stopped"):
         say(f"Mean density when the runs stopped, at times {min(stops):g} to {max(stops):g}:")
     else:

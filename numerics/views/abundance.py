@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 
 from numerics.classify.axes import choose_axes, split_settings
 from numerics.classify.phase import PhaseDiagram, phase_diagram
+from numerics.views.basis import diagram_basis, note_basis
 from numerics.views.boundaries import is_geometric
 from numerics.views.outcomes import outcome_colour, state_colour
 from numerics.views.style import (
@@ -39,27 +40,28 @@ def plot_abundance(
     *,
     states: Sequence[str] | None = None,
     points: int | None = None,
+    order: int | None = None,
     ax: Axes | None = None,
     **named: Any,
 ) -> Axes:
     """Plot each state on every attractor along one axis, given as to `phase_diagram`.
 
     Alternative attractors are separate lines. A fluctuating one shows its time average, dashed.
+    `order` is as for `classifier`.
     """
     model = as_model(model)
     shown = check_states(model, model.states if states is None else states)
     swept, fixed = split_settings(model, given_values(values, named))
-    swept = swept or choose_axes(model, fixed, count=1)
+    swept = swept or choose_axes(model, fixed, count=1, order=order)
     if len(swept) != 1:
         raise InputError("Abundance is plotted against one parameter. Give one as (low, high).")
-    diagram = phase_diagram(model, {**fixed, **swept}, abundances=True, points=points)
+    diagram = phase_diagram(model, {**fixed, **swept}, abundances=True, points=points, order=order)
     ((name, axis),) = diagram.axes.items()
     ax = styled_axes(ax)
     entries = _draw_branches(ax, model, diagram, shown) + _shade_undecided(ax, diagram, axis)
     label_axes(ax, name)
     ax.set_ylabel("abundance", fontsize=11)
-    if model.random:
-        ax.set_title(f"expanded to order {diagram.order}", loc="right", fontsize=9)
+    note_basis(ax, diagram_basis(diagram))
     ax.set(xscale="log" if is_geometric(axis) else "linear", xlim=(axis.min(), axis.max()))
     add_legend(ax, entries)
     return ax

@@ -10,6 +10,7 @@ import sympy
 from numerics.classify import Outcomes, classifier
 from numerics.classify.axes import Axes
 from theory import derive
+from theory.fluctuations.moments import DEFAULT_ORDER
 from theory.model import Model
 
 _TRACE_POINTS = 301
@@ -66,6 +67,17 @@ def boundary_lines(
     return lines, bool(gaps)
 
 
+def series_changes(model: Model, axes: Axes, fixed: Mapping[str, float]) -> np.ndarray:
+    """Return the values along a single axis at which the series' decided outcome changes."""
+    (name,) = axes
+    (places,) = _values(axes, np.linspace(0, 1, 10 * _TRACE_POINTS)[:, None])
+    found = classifier(model, order=DEFAULT_ORDER)({**fixed, name: places}, outside="undecided")
+    decided = found != "undecided"
+    places, outcome = places[decided], found.outcome[decided]
+    adjacent = np.diff(np.flatnonzero(decided)) <= 2  # a point on the boundary is undecided
+    return ((places[1:] + places[:-1]) / 2)[adjacent & (outcome[1:] != outcome[:-1])]
+
+
 def _values(axes: Axes, points: np.ndarray) -> list[np.ndarray]:
     """Map points of the unit square to parameter values."""
     columns = []
@@ -117,7 +129,8 @@ def _sides(
     sides = np.stack([curve + step, curve - step])
     inside = np.asarray(((sides >= 0) & (sides <= 1)).all(axis=(0, 2)))
     points = dict(zip(axes, _values(axes, sides[:, inside]), strict=True))
-    return inside, classifier(model)({**fixed, **points}, outside="undecided")
+    classify = classifier(model, order=DEFAULT_ORDER)  # the series of the derived curves
+    return inside, classify({**fixed, **points}, outside="undecided")
 
 
 def _verdict_changes(

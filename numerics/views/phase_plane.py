@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from numerics.classify import FixedPoint, classifier
 from numerics.classify.axes import all_values, evaluate, split_settings
 from numerics.views.abundance import check_states
+from numerics.views.basis import mean_map_basis
 from numerics.views.outcomes import listing, state_colour
 from numerics.views.style import INK, Entry, add_legend, state_words, styled_axes, typeset
 from theory.derivation import ModelLike, as_model
@@ -108,7 +109,8 @@ def plot_phase_plane(
     equilibrium. `hold` fixes any state that is not shown. Stability is that of the whole model.
     A model with one state gets its rate of change against that state.
     """
-    model = deterministic(as_model(model))
+    basis = mean_map_basis(model := as_model(model))
+    model = deterministic(model)
     swept, fixed = split_settings(model, given_values(values, named))
     if swept:
         raise InputError(f"A phase plane is at one point. Give {listing(swept)} a single value.")
@@ -131,7 +133,8 @@ def plot_phase_plane(
     entries = _draw_plane(ax, plane, tops) if len(shown) == 2 else _draw_line(ax, plane, tops[0])
     add_legend(ax, entries + _draw_equilibria(ax, plane, equilibria, tops))
     ax.set_xlabel(state_words(model, shown[0]), fontsize=12)
-    ax.set_title("; ".join(_notes(plane) + gap), loc="left", fontsize=9)
+    notes = "; ".join(_notes(plane) + gap)
+    ax.set_title("\n".join(filter(None, [*basis, notes])), loc="left", fontsize=9)
     return ax
 
 

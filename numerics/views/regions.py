@@ -12,9 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from scipy.ndimage import distance_transform_cdt
+from scipy.ndimage import distance_transform_cdt, distance_transform_edt
 
-from numerics.views.boundaries import boundary_lines, is_geometric
+from numerics.views.basis import diagram_basis, method_words, note_basis
+from numerics.views.boundaries import boundary_lines, is_geometric, series_changes
 from numerics.views.outcomes import outcome_colour, outcome_words
 from numerics.views.style import (
     BOUNDARY_STYLES,
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 _MOST_CELLS_A_SIDE = 1000
 _MOST_LEGEND_REGIONS = 20
 _MOST_UNNUMBERED = 8
+_SERIES_COLOUR = "#B2182B"
 _HATCHES = ("///", "\\\\\\", "xxx", "...")
 
 
@@ -63,14 +65,11 @@ def plot_regions(
     if numbered:
         _number(ax, x, y, codes, regions[:_MOST_LEGEND_REGIONS])
     entries = _region_entries(regions, numbered)
-    if boundaries and len(diagram.axes) == 2:
+    if boundaries and _is_beside_series(diagram):
+        entries += _outline(ax, x, y, codes, diagram)
+    if boundaries:
         entries += draw_boundaries(ax, diagram)
-    if "order" in diagram.attrs and ("rule" not in diagram.attrs or ax.lines):
-        what = "boundaries " if "rule" in diagram.attrs else ""
-        ax.set_title(f"{what}expanded to order {diagram.order}", loc="right", fontsize=9)
-    if diagram.attrs.get("engine") == "closure":
-        lines = "\nlines: mean field" if ax.lines else ""
-        ax.set_title(f"pair closure (approximate){lines}", loc="right", fontsize=9)
+    note_basis(ax, diagram_basis(diagram))
     if legend:
         add_legend(ax, entries)
     return ax
@@ -153,17 +152,57 @@ def _region_entries(regions: list[Region], numbered: bool) -> list[Entry]:
     return entries
 
 
-def draw_boundaries(ax: Axes, diagram: PhaseDiagram) -> list[Entry]:
-    entries: dict[str, Entry] = {}
-    model = diagram.model
-    if diagram.order != DEFAULT_ORDER:  # the polynomials of higher orders are too large
+def _is_beside_series(diagram: PhaseDiagram) -> bool:
+    """Tell whether the classifier decided without the series that the derived lines rest on."""
+    return diagram.order is None and diagram.attrs["engine"] == "classifier"
+
+
+def _outline(
+    ax: Axes, x: np.ndarray, y: np.ndarray, codes: np.ndarray, diagram: PhaseDiagram
+) -> list[Entry]:
+    """Draw the edge of each decided outcome, as finely as the grid has it."""
+    outcomes = np.array([*(each.outcome for each in diagram.verdicts), "undecided"])[codes]
+    decided = sorted(set(outcomes.flat) - {"undecided"})
+    if len(decided) < 2:
         return []
-    lines, incomplete = boundary_lines(model, diagram.axes, diagram.fixed)
+    # An undecided point takes its nearest outcome here, so that a band of them has one line.
+    rows, columns = distance_transform_edt(
+        outcomes == "undecided", return_distances=False, return_indices=True
+    )
+    wide = distance_transform_cdt(outcomes == "undecided") > 1
+    for name in decided:
+        inside = np.ma.masked_where(wide, outcomes[rows, columns] == name).astype(float)
+        ax.contour(x, y, inside, levels=[0.5], colors=INK, linewidths=1.3).set_gid("outcome")
+    words = f"boundary without the series, by {method_words(diagram.methods)}"
+    return [(Line2D([], [], color=INK, linewidth=1.3), words)]
+
+
+def draw_boundaries(ax: Axes, diagram: PhaseDiagram) -> list[Entry]:
+    """Draw the derived boundaries. Each entry says if it is of a series or of the mean field."""
+    model, beside = diagram.model, _is_beside_series(diagram)
+    if diagram.order not in (None, DEFAULT_ORDER):  # the polynomials of higher orders are too large
+        return []
+    lines: list[tuple[str, np.ndarray]] = []
+    incomplete = False
+    if len(diagram.axes) == 2:
+        lines, incomplete = boundary_lines(model, diagram.axes, diagram.fixed)
+    elif beside:
+        changes = series_changes(model, diagram.axes, diagram.fixed)
+        lines = [("invasion", np.array([[x, 0.0], [x, 1.0]])) for x in changes]
+    source = ""
+    if model.random:
+        source = f", from the series to order {DEFAULT_ORDER}"
+    elif diagram.attrs["engine"] in ("lattice", "closure"):
+        source = ", in the mean field"
+    entries: dict[str, Entry] = {}
     for kind, vertices in lines:
         dashes, words = BOUNDARY_STYLES[kind]
-        line = Line2D(*vertices.T, color=INK, linewidth=1.3, linestyle=dashes, gid=kind)
-        ax.add_line(line)
-        spatial = diagram.attrs["engine"] in ("lattice", "closure")
-        entries[kind] = (line, f"{words}, in the mean field" if spatial else words)
-    notes: list[Entry] = [(Patch(visible=False), "edges without a line have no formula")]
-    return [entries[kind] for kind in BOUNDARY_STYLES if kind in entries] + notes * incomplete
+        colour = _SERIES_COLOUR if beside else INK
+        line = Line2D(*vertices.T, color=colour, linewidth=1.3, linestyle=dashes, gid=kind)
+        entries[kind] = (ax.add_line(line), words + source)
+    found = [entries[kind] for kind in BOUNDARY_STYLES if kind in entries]
+    if beside and not lines:
+        found.append((Patch(visible=False), "the series gives no boundary here"))
+    elif incomplete and not beside:
+        found.append((Patch(visible=False), "edges without a line have no formula"))
+    return found

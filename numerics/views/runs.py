@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 
 from numerics.simulation.ode import integrate, times_up_to
 from numerics.sweep import whole
+from numerics.views.basis import mean_map_basis, note_basis
 from numerics.views.outcomes import state_colour
 from numerics.views.style import INK, Entry, add_legend, state_words, styled_axes
 from theory.model import Model
@@ -53,4 +54,4 @@ def plot_runs(runs: xr.Dataset, *, ax: Axes | None = None, paths: int = 10) -> A
     ax.set_xlabel("time", fontsize=11)
     ax.set_ylabel("density", fontsize=11)
     add_legend(ax, entries)
-    return ax
+    return note_basis(ax, mean_map_basis(model))

@@ -10,6 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
+from numerics.views.basis import diagram_basis, note_basis
 from numerics.views.regions import cell_edges, draw_boundaries, frame_axes
 from numerics.views.style import Entry, add_legend, plain, styled_axes
 from theory.errors import InputError, suggest
@@ -57,12 +58,11 @@ def plot_share(
     if boundaries and len(diagram.axes) == 2:
         before = len(ax.lines)
         entries = draw_boundaries(ax, diagram)
-        if entries and "order" in diagram.attrs:
-            ax.set_title(f"boundaries expanded to order {diagram.order}", loc="right", fontsize=9)
         for line in ax.lines[before:]:
             line.set_path_effects([withStroke(linewidth=3.2, foreground="white")])
     if np.isnan(share).any():
         entries.append((Patch(facecolor=_NO_VALUE), "a constraint is broken, or a run stopped"))
+    note_basis(ax, diagram_basis(diagram))
     if legend:
         add_legend(ax, entries)
     return ax

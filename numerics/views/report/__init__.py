@@ -12,11 +12,10 @@ from typing import Any
 import jinja2
 
 from numerics.data.files import check_output, replacing
-from numerics.views import outcomes
+from numerics.views import basis, outcomes
 from numerics.views.report import mathml
 from numerics.views.report.analysis import BRIEF, Analysis, analyze
 from theory.derivation import ModelLike
-from theory.fluctuations.moments import DEFAULT_ORDER
 from theory.model import community_name, formula, given_values, latex
 from theory.roots import roots_in
 
@@ -57,6 +56,7 @@ def render_report(analysis: Analysis) -> str:
         community_words=outcomes.community_words,
         outcome_words=outcomes.outcome_words,
         answer_words=outcomes.answer_words,
+        method_words=basis.method_words,
         sentence=lambda text: text.rstrip(".") + ".",
     )
     pages.globals.update(invasion_words=outcomes.invasion_words, colour=outcomes.outcome_colour)
@@ -75,7 +75,7 @@ def write_report(
     /,
     values: Mapping[str, Any] | None = None,
     *,
-    order: int = DEFAULT_ORDER,
+    order: int | None = None,
     budget: float | None = None,
     verify: float = BRIEF,
     seed: int | None = 0,
@@ -85,6 +85,7 @@ def write_report(
     """Analyze a model and write the page. A parameter takes a number, or an axis.
 
     `verify` is the effort of the verification: 0 skips it, and 1 or more runs every check.
+    `order` is as for `classifier`. The formulas of a random model are always a series.
     """
     target = check_output(path, (".html", ".htm"))
     analysis = analyze(

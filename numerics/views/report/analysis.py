@@ -5,7 +5,7 @@ import io
 import math
 import shlex
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +21,8 @@ from numerics.classify.axes import (
     split_settings,
 )
 from numerics.classify.phase import PhaseDiagram, phase_diagram
-from numerics.fluctuations.invasion import invasion_rates
+from numerics.fluctuations.invasion import ExpandedRate, compared_rows, invasion_rates
+from numerics.fluctuations.rate_rows import RateRow, series_rows
 from numerics.sweep import checked_seed
 from numerics.verification.conditions import formulas
 from numerics.verification.findings import Subject
@@ -33,6 +34,7 @@ from theory import derive
 from theory.derivation import DEFAULT_BUDGET, ModelLike, as_model
 from theory.errors import InputError, NotDerivedError
 from theory.fluctuations.moments import DEFAULT_ORDER
+from theory.fluctuations.staying import site_mean_note
 from theory.model import Model, given_values
 from theory.summary import Summary
 
@@ -49,14 +51,32 @@ class Analysis:
     model: Model
     summary: Summary
     answer: Answer
-    invasion_rates: list[InvasionRate] | None
+    invasion_rates: Sequence[InvasionRate] | None
     diagram: PhaseDiagram | None
     picture: str | None
     marked: bool
     verification: Verification | None
     order: int = DEFAULT_ORDER
-    exact_rates: list[InvasionRate] | str = ""
+    """The order of the series in a random model's formulas."""
+    exact_rates: list[RateRow] | str = ""
     """The rates with no expansion, or why there are none."""
+    series_rates: Sequence[RateRow] = ()
+    missing_rates: Sequence[RateRow] = ()
+    """The rows that have no rate, and so are not among `invasion_rates`."""
+    by_series: bool = False
+    """Whether the outcome, the diagram and `invasion_rates` rest on that series too."""
+
+    @property
+    def compared_rates(self) -> list[ExpandedRate]:
+        """Each rate of the series beside the exact one, where either is known."""
+        exact = [] if isinstance(self.exact_rates, str) else self.exact_rates
+        rows = compared_rows(list(self.series_rates), exact, self.order)
+        return [row for row in rows if not (row.reason and math.isnan(row.exact))]
+
+    @property
+    def assumption(self) -> str | None:
+        """What the theory assumes of states that stay at their site, if the model has any."""
+        return site_mean_note(self.model)
 
     @property
     def equations(self) -> Mapping[str, sympy.Expr]:
@@ -80,7 +100,7 @@ class Analysis:
         words = ["sympatry", "analyze", "model.toml"]
         for option, (name, axis) in zip(("--x", "--y"), axes.items(), strict=False):
             words += [option, f"{name}={axis[0]:.15g}:{axis[-1]:.15g}:{len(axis)}"]
-        if self.model.random:
+        if self.by_series:
             words += ["--order", str(self.order)]
         if self.verification is not None and self.verification.seed:
             words += ["--seed", str(self.verification.seed)]
@@ -92,7 +112,7 @@ def analyze(
     /,
     values: Mapping[str, Any] | None = None,
     *,
-    order: int = DEFAULT_ORDER,
+    order: int | None = None,
     budget: float | None = None,
     verify: float = BRIEF,
     seed: int | None = 0,
@@ -108,20 +128,24 @@ def analyze(
     if swept:
         check_axes(model, build_axes(swept), fixed)
     progress("Deriving the formulas...")
-    facts = derive(model, order=order, budget=DEFAULT_BUDGET if budget is None else budget)
+    series = DEFAULT_ORDER if order is None else order
+    facts = derive(model, order=series, budget=DEFAULT_BUDGET if budget is None else budget)
     summary = formulas(facts)
     progress("Compiling the classifier...")
     classify = classifier(model, order=order)
     answer = classify.at(fixed)
-    try:
-        rates = classify.invasion_rates(fixed)
-    except NotDerivedError:
-        rates = None
+    by_series = classify.order is not None
+    exact = _exact_rates(given, seed) if model.random else ""
+    expanded = series_rows(given, {}, series) if model.random else []
+    rows = invasion_rates(given) if not model.random else expanded if by_series else exact
+    rates = None if isinstance(rows, str) else [row for row in rows if not row.reason]
+    missing = [] if isinstance(rows, str) else [row for row in rows if row.reason]
     verification = None
     if verify:
         progress("Verifying...")
-        verification = _verified(Subject.of(model, facts, classify, order), given, verify, seed)
-    noise = order, _exact_rates(given, seed) if model.random else ""
+        subject = Subject.of(model, facts, classifier(model, order=series), series)
+        verification = _verified(subject, given, verify, seed)
+    noise = series, exact, expanded, missing, by_series
     swept = swept or choose_axes(model, fixed, order=order)
     if not swept:
         return Analysis(given, summary, answer, rates, None, None, False, verification, *noise)
@@ -133,7 +157,7 @@ def analyze(
     return Analysis(given, summary, answer, rates, diagram, picture, marked, verification, *noise)
 
 
-def _exact_rates(model: Model, seed: int) -> list[InvasionRate] | str:
+def _exact_rates(model: Model, seed: int) -> list[RateRow] | str:
     try:
         return invasion_rates(model, order="exact", seed=seed)
     except (InputError, NotDerivedError) as error:
@@ -150,7 +174,7 @@ def _verified(subject: Subject, given: Model, effort: float, seed: int) -> Verif
 
 
 def _affordable_diagram(
-    model: Model, swept: dict[str, Any], fixed: dict[str, float], order: int
+    model: Model, swept: dict[str, Any], fixed: dict[str, float], order: int | None
 ) -> PhaseDiagram:
     """Refine the grid while time allows, so that a slow model gets fewer points, not a long wait.
 
