@@ -13,7 +13,7 @@ from numerics.coast.kernels import POOL, Run, Sea, advance
 from numerics.codegen.sites import site_module
 from numerics.dynamics.random import stream_key
 from numerics.dynamics.steps import FAILED, NEGATIVE, OK, UNBOUNDED
-from numerics.fluctuations.sampling import draw, law_of
+from numerics.fluctuations.sampling import draw
 from numerics.simulation.batch import Batch, Paths
 from numerics.sweep import paced
 from theory.model import Model
@@ -130,10 +130,11 @@ class Runner:
         drawn, size = {}, years * self.sites
         linked = {other for each in model.random.values() for other in each.correlation}
         for name in names:
-            law, mean, variance = law_of(model, name, point)
-            # The copula's gamma quantiles take over ten times as long as direct draws.
-            if law == "gamma" and variance > 0 and name not in linked:
-                drawn[name] = rng.gamma(mean**2 / variance, variance / mean, size)
+            law = model.random[name]
+            if law.distribution == "gamma" and name not in linked:
+                mean, variance = (float(each.subs(point)) for each in (law.mean, law.variance))
+                if variance > 0:  # the copula's quantiles take over ten times as long as this
+                    drawn[name] = rng.gamma(mean**2 / variance, variance / mean, size)
         if rest := tuple(name for name in names if name not in drawn):
             drawn |= draw(_only(model, rest), point, size, rng)
         return np.array([drawn[name] for name in names]).reshape(len(names), years, self.sites)
