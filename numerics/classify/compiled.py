@@ -64,6 +64,10 @@ class Classifier:
         """The compiled right-hand sides and Jacobian."""
         return compiled(self.model, dynamics)
 
+    def prepare(self) -> None:
+        """Derive and compile now, so that threads do not each do so."""
+        _ = self.module, self.dynamics
+
     @property
     def _screen(self) -> ModuleType | None:
         module = compiled(self.model, screen)
@@ -113,7 +117,7 @@ class Classifier:
         if (special := self._specialised(points)) is not None:
             arrays = Points(special.model, points.varying)
             return special._chunks(arrays, states=states, threads=threads)
-        _ = self.module, self.dynamics  # derive once, here, and not in every thread
+        self.prepare()
         screens = points.size >= _POINTS_TO_SCREEN and not (states or self.thorough)
         screened = self._screen if screens else None
         work = partial(

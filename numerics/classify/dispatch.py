@@ -5,22 +5,25 @@ import warnings
 from numerics.classify.compiled import Classifier
 from numerics.classify.spatial import SpatialClassifier
 from theory.derivation import ModelLike, as_model
-from theory.fluctuations.moments import DEFAULT_ORDER, check_order
+from theory.fluctuations.moments import series_order
 
 
 def classifier(model: ModelLike, *, order: int | None = None, thorough: bool = False) -> Classifier:
     """Return the compiled classifier of a model, a catalog name or a path.
 
     A thorough one runs many trajectories at every point, to find cycles beside stable equilibria.
-    Random variables are expanded to `order` in their moments.
+    Where random variables have named distributions, exact or simulated rates decide. An `order`
+    asks instead for the verdict of the series in their moments, which is otherwise to order 2.
     """
-    model, order = as_model(model), check_order(DEFAULT_ORDER if order is None else order)
-    if model.over == "time":
-        if thorough:
-            warnings.warn("thorough does nothing where variables vary over time.", stacklevel=2)
-        from numerics.fluctuations.temporal import TemporalClassifier  # slow to load
-
-        return TemporalClassifier(model, order)
-    if model.random:
+    model = as_model(model)
+    order = series_order(model, order)
+    if not model.random:
+        return Classifier(model, thorough)
+    if order is not None and model.over == "space":
         return SpatialClassifier(model, order, thorough)
-    return Classifier(model, thorough)
+    if thorough:
+        warnings.warn("thorough does nothing where invasion rates decide.", stacklevel=2)
+    from numerics.fluctuations.rates import RateClassifier  # slow to load
+    from numerics.fluctuations.temporal import TemporalClassifier
+
+    return RateClassifier(model) if order is None else TemporalClassifier(model, order)

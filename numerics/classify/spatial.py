@@ -8,13 +8,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from numerics.classify.compiled import Classifier, Values
 from numerics.classify.results import Answer, Outcomes
-from numerics.classify.spurious import SPURIOUS, depends_on_threshold, doubted
+from numerics.classify.spurious import METHOD, SPURIOUS, depends_on_threshold, doubted
 from theory.fluctuations.spatial import mean_model
 from theory.model import Model, given_values
 
 
 class SpatialClassifier(Classifier):
     """Classifies `model`, the map of the means of `original`, expanded to `order`."""
+
+    order: int
 
     def __init__(self, original: Model, order: int, thorough: bool = False) -> None:
         super().__init__(mean_model(original, order), thorough)
@@ -26,10 +28,12 @@ class SpatialClassifier(Classifier):
         values = given_values(values, {k: v for k, v in options.items() if k not in own})
         suspect = np.array([depends_on_threshold(v.outcome) for v in found.verdicts], bool)
         spurious = self._spurious(np.array(suspect[found.codes]), values)
-        if not spurious.any():
-            return found
-        verdicts = (*found.verdicts, *map(doubted, found.verdicts))
-        codes = found.codes + spurious * len(found.verdicts)
+        series = [replace(each, method=METHOD) for each in found.verdicts]
+        verdicts = [*series, *map(doubted, series)]
+        if not spurious.any() and len(set(series)) == len(series):
+            return Outcomes(found.codes, tuple(series), found.abundance)
+        first = np.array([verdicts.index(each) for each in verdicts])
+        codes = first[found.codes + spurious * len(series)]
         if found.abundance is not None:
             found.abundance[spurious] = np.nan
         used, codes = np.unique(codes, return_inverse=True)
@@ -38,7 +42,7 @@ class SpatialClassifier(Classifier):
 
     def answers(self, /, values: Values | None = None, **named: ArrayLike) -> list[Answer]:
         given = given_values(values, named)
-        found = super().answers(given)
+        found = [replace(each, method=METHOD) for each in super().answers(given)]
         shape = np.broadcast_shapes(*map(np.shape, given.values()))
         suspect = np.array([depends_on_threshold(each.outcome) for each in found], bool)
         spurious = self._spurious(suspect.reshape(shape), given).ravel()

@@ -4,9 +4,10 @@ from itertools import permutations
 
 from numerics.classify.results import Verdict
 
+METHOD = "expansion"
 SPURIOUS = (
     "the truncated series has alternative states that the model lacks without noise, and they may "
-    "be spurious. Lower the variance, or name a distribution and ask for exact invasion rates"
+    "be spurious. Lower the variance, or name a distribution and give no order"
 )
 
 

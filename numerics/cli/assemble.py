@@ -25,7 +25,7 @@ _FORMS = "LOW:HIGH, loguniform:LOW:HIGH, normal:MEAN:SD, lognormal:MEAN:SD or ga
     help=f"Draw a parameter from {_FORMS}. Repeat for others. Default: the model's ranges.",
 )
 @click.option("--community", metavar="A+B", help="Ask only whether this community attracts.")
-@click.option("--draws", default="100000", metavar="N", show_default=True, help="How many.")
+@click.option("--draws", metavar="N", help="How many. Default: 100000, or 10000 if rates decide.")
 @click.option("--seed", type=int, metavar="N", help="Repeat an earlier run.")
 @click.option("-o", "--output", metavar="FILE", help="A picture (.png, .svg, .pdf) or data (.nc).")
 @sweep_options
@@ -53,7 +53,7 @@ def assemble(
         if name in given:
             raise click.UsageError(f"{name} is given twice. Keep one of the two.")
         given[name] = _law(f"--draw {item}", text) if text else _own_range(model, name)
-    draws = number(draws, "--draws")
+    draws = None if draws is None else number(draws, "--draws")
     result = assembly(model, given, community=community, draws=draws, seed=seed, threads=threads)
     if target is not None:
         save(result, target)

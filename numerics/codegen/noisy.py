@@ -24,8 +24,7 @@ def _evaluator(model: Model, name: str, purpose: str, outputs: Iterable[Expr]) -
     return function.source()
 
 
-@lru_cache(maxsize=32)
-def noisy_map(model: Model) -> ModuleType:
+def noisy_source(model: Model) -> str:
     """Return `step`, and `block0`, `block1`, ...: each species' own block of the Jacobian."""
     sides, scope = dict(model.equations), Function(model, "", "")
     for name, stages in model.species.items():
@@ -35,4 +34,10 @@ def noisy_map(model: Model) -> ModuleType:
     for index, stages in enumerate(model.species.values()):
         block = jacobian((model.equations[stage] for stage in stages), symbols_of(stages))
         parts.append(_evaluator(model, f"block{index}", "One species' block, by rows.", block))
-    return load("".join(parts))
+    return "".join(parts)
+
+
+@lru_cache(maxsize=32)
+def noisy_map(model: Model) -> ModuleType:
+    """Return the compiled functions of `noisy_source`."""
+    return load(noisy_source(model))

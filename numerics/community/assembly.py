@@ -14,10 +14,13 @@ from numerics.community.sieve import Floats, face_module, may_persist
 from numerics.community.tally import ATTRACTS, DOES_NOT, Assembly
 from numerics.sweep import check_confidence, checked_seed, chunk_bounds, run_chunks, whole
 from theory.derivation import ModelLike, as_model
-from theory.errors import InputError
-from theory.fluctuations.spatial import deterministic
+from theory.errors import InputError, LimitError
+from theory.fluctuations.moments import series_order
+from theory.fluctuations.spatial import classified_model
 from theory.model import Model, community_name, given_values
 
+DRAWS, MAX_DRAWS = 100_000, 10**11
+DRAWS_BY_RATES, MAX_DRAWS_BY_RATES = 10_000, 10**8
 _VALUES_A_CHUNK = 2**20
 _LARGEST_CHUNK = 2**18
 
@@ -82,7 +85,7 @@ def assembly(
     values: Mapping[str, Any] | None = None,
     *,
     community: str | Sequence[str] | None = None,
-    draws: int = 100_000,
+    draws: int | None = None,
     confidence: float = 0.95,
     seed: int | None = None,
     threads: int | None = None,
@@ -93,18 +96,23 @@ def assembly(
     A parameter takes a scipy.stats distribution, a pair (low, high) for a uniform one, or a
     number. If none has a distribution, those with a range in the model are drawn from it.
     `community` asks only whether that one attracts, which is far faster where growth is linear.
+    `draws` is 100,000 by default, or 10,000 where exact or simulated rates decide each.
     Memory does not grow with `draws`, and `threads` does not change the counts.
     """
-    model = deterministic(as_model(model))
+    model = classified_model(as_model(model))
     pool = read_pool(model, given_values(values, named))
-    draws = whole("draws", draws, 1)
+    by_rates = bool(model.random) and series_order(model, None) is None
+    default, most = (DRAWS_BY_RATES, MAX_DRAWS_BY_RATES) if by_rates else (DRAWS, MAX_DRAWS)
+    draws = default if draws is None else whole("draws", draws, 1)
+    if draws > most:
+        raise LimitError(f"There are {draws:,} draws, and the limit is {most:,}. Use fewer.")
     seed = checked_seed(seed)
     check_confidence(confidence)
     members = None
     if community is not None:
         members = model.community(*([community] if isinstance(community, str) else community))
         face_module(model, members)
-    classifier(model).module  # noqa: B018 (derived once here, and not in every thread)
+    classifier(model).prepare()
     largest = min(_LARGEST_CHUNK, _VALUES_A_CHUNK // len(pool.laws))
     chunks = chunk_bounds(draws, smallest=max(64, draws // 8), largest=largest)
     counts: Counter[str | None] = Counter()

@@ -27,7 +27,7 @@ _ROUNDING = 1e-14
 @lru_cache(maxsize=64)
 def face_module(model: Model, community: tuple[str, ...]) -> ModuleType | None:
     """Compile the rows [A | b] of one community, or return None if the sieve does not apply."""
-    growth = linear_growth(model)
+    growth = None if model.random else linear_growth(model)
     if growth is None or not community or not averages_exactly(model):
         return None
     places = [model.states.index(model.species[name][0]) for name in community]

@@ -20,7 +20,7 @@ from numerics.sweep import check_confidence, checked_seed, whole
 from numerics.views.outcomes import outcome_words
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
-from theory.fluctuations.spatial import deterministic
+from theory.fluctuations.spatial import classified_model
 from theory.model import Model, given_values
 
 DEFAULT_DRAWS = 10_000
@@ -95,7 +95,7 @@ def outcome_shares(
     """
     check_confidence(confidence)
     seed = checked_seed(seed)
-    model = deterministic(source.model if isinstance(source, Fit) else as_model(source))
+    model = classified_model(source.model if isinstance(source, Fit) else as_model(source))
     if table is not None:
         if draws is not None:
             raise InputError("Each row of the table is one draw. Leave out `draws`.")

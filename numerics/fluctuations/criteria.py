@@ -1,17 +1,17 @@
 """From the signs of invasion rates to an outcome (Hofbauer and Schreiber 2022)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import permutations
 
 import networkx as nx
 
 from numerics.classify.results import Verdict
+from numerics.classify.spurious import METHOD
 from theory.errors import NotDerivedError
 from theory.faces import Community
 from theory.model import community_name
-
-METHOD = "expansion"
 
 # What a community does without noise and without invaders.
 ABSENT, SADDLE, STEADY, WILD, CYCLING, SEVERAL, UNKNOWN = range(7)
@@ -47,14 +47,19 @@ def _sign(faces: Mapping[Community, Residents], invader: str, into: Community) -
     return face.signs[invader]
 
 
-def _persists(
-    faces: Mapping[Community, Residents], community: Community, held: list[Community]
+def persists(
+    community: Community, held: list[Community], sign: Callable[[str, Community], int]
 ) -> bool:
-    """Tell whether every part that persists can be invaded, with no cycle of invasions."""
+    """Tell whether every part that persists can be invaded, with no cycle of invasions.
+
+    `held` lists smaller communities that persist, and `sign(invader, part)` is that of a rate.
+    """
     parts = [part for part in held if set(part) < set(community)]
-    grow = {p: {s for s in community if s not in p and _sign(faces, s, p) > 0} for p in parts}
+    grow = {p: {s for s in community if s not in p and sign(s, p) > 0} for p in parts}
     if not all(grow.values()):
         return False
+    if len(community) < 3:
+        return True
     graph = nx.DiGraph(
         (a, b)
         for a, b in permutations(parts, 2)
@@ -73,7 +78,7 @@ def _persists_calmly(faces: Mapping[Community, Residents], community: Community)
     )
 
 
-def needs_a_large_start(faces: Mapping[Community, Residents], community: Community) -> bool:
+def _needs_a_large_start(faces: Mapping[Community, Residents], community: Community) -> bool:
     """Tell whether the community may have a state, without noise, that no invasion leads to."""
     status = faces[community].status
     calmly = _persists_calmly(faces, community)
@@ -84,13 +89,13 @@ def _persistent(faces: Mapping[Community, Residents]) -> list[Community]:
     held: list[Community] = []
     for community, face in faces.items():
         name, calmly = community_name(community), _persists_calmly(faces, community)
-        if _persists(faces, community, held):
+        if persists(community, held, partial(_sign, faces)):
             if community and calmly and face.status in (ABSENT, SADDLE):
                 raise NotDerivedError(f"the community {name} may grow without bound")
             held.append(community)
         elif face.status == UNKNOWN:
             raise NotDerivedError(f"the community {name} {_WHY_NO_RATES[UNKNOWN]}")
-        elif needs_a_large_start(faces, community):
+        elif _needs_a_large_start(faces, community):
             raise NotDerivedError(
                 f"the community {name} may last from a large start, as with an Allee effect"
             )

@@ -4,15 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from itertools import combinations, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special, stats
-from sympy import Symbol
 
-from numerics.fluctuations.sampling import from_normal, law_of, normal_correlation
+from numerics.fluctuations.sampling import Copula, Moments, from_normal, moments_at
 from theory.errors import InputError, LimitError
 from theory.model import Model
 from theory.model.noise import DISTRIBUTIONS
@@ -48,10 +47,18 @@ def nodes(
     """
     require_distributions(model)
     wanted = model.random.keys() if names is None else set(names)
-    point = tuple(model.values(values).items())
-    packets = tuple(name for name, x in model.random.items() if name in wanted and x.spawning)
-    others = tuple(name for name in model.random if name in wanted and name not in packets)
-    return independent(_packets(model, point, packets), _continuous(model, point, others, level))
+    ordered = tuple(name for name in model.random if name in wanted)
+    return joint_nodes(model, moments_at(model, values), ordered, level)
+
+
+def joint_nodes(
+    model: Model, moments: Moments, names: tuple[str, ...], level: int, most_axes: float = math.inf
+) -> Nodes:
+    """Return `nodes` given the laws' numbers. More than `most_axes` normals get Sobol' points."""
+    packets = tuple(name for name in names if model.random[name].spawning)
+    others = Copula.of(model, moments, tuple(name for name in names if name not in packets))
+    continuous = _continuous(others, level, most_axes)
+    return independent(_packets(model, moments, packets), continuous) if packets else continuous
 
 
 def independent(first: Nodes, second: Nodes) -> Nodes:
@@ -85,35 +92,31 @@ def _normal_rule(level: int) -> tuple[Floats, Floats]:
     return points, weights / weights.sum()
 
 
-def _by_symbol(point: Any) -> dict[Symbol, Any]:
-    return {Symbol(name): value for name, value in point}
-
-
-def _continuous(model: Model, point: Any, names: tuple[str, ...], level: int) -> Nodes:
-    """Use the Gaussian copula that `sampling.draw` draws from."""
-    if not names:
-        return {}, np.ones(1)
-    given = dict(point)
-    laws, correlation = [law_of(model, name, given) for name in names], np.eye(len(names))
-    for (i, a), (j, b) in combinations(enumerate(names), 2):
-        if b in model.random[a].correlation:
-            rho = float(model.random[a].correlation[b].xreplace(_by_symbol(point)))
-            rho = normal_correlation(laws[i], laws[j], rho, f"{a} and {b}")
-            correlation[i, j] = correlation[j, i] = rho
-    variances, axes = np.linalg.eigh(correlation)
-    if variances.min() < -1e-7:
-        raise InputError(
-            f"These distributions cannot have the correlations of {', '.join(names)}. Give weaker "
-            "correlations, or smaller variances."
-        )
-    factor = (axes * np.sqrt(np.maximum(variances, 0)))[:, variances > 1e-12]
+@lru_cache(maxsize=32)
+def _product_rule(axes: int, level: int) -> tuple[Floats, Floats]:
     points, weights = _normal_rule(level)
-    rank = factor.shape[1]
-    _require_room(len(points) ** rank)
-    places = np.indices((len(points),) * rank).reshape(rank, -1)
-    normals = factor @ points[places]
-    columns = {name: from_normal(law, z) for name, law, z in zip(names, laws, normals, strict=True)}
-    return columns, weights[places].prod(axis=0)
+    _require_room(len(points) ** axes)
+    places = np.indices((len(points),) * axes).reshape(axes, -1)
+    return points[places], weights[places].prod(axis=0)
+
+
+@lru_cache(maxsize=32)
+def _sobol_rule(axes: int, level: int) -> tuple[Floats, Floats]:
+    """Each level is scrambled anew, so that the change between levels measures the error."""
+    shares = stats.qmc.Sobol(axes, seed=level).random_base2(9 + level)
+    return special.ndtri(np.maximum(shares.T, 1e-12)), np.full(len(shares), 1 / len(shares))
+
+
+def _continuous(copula: Copula, level: int, most_axes: float) -> Nodes:
+    """Use the Gaussian copula that `sampling.draw` draws from."""
+    if not copula.names:
+        return {}, np.ones(1)
+    variances, axes = copula.principal_axes()
+    factor = (axes * np.sqrt(variances))[:, variances > 1e-12]
+    rule = _sobol_rule if factor.shape[1] > most_axes else _product_rule
+    normals, weights = rule(factor.shape[1], level)
+    columns = zip(copula.names, copula.laws, factor @ normals, strict=True)
+    return {name: from_normal(law, z) for name, law, z in columns}, weights
 
 
 def _shares(windows: list[list[float]], totals: list[int]) -> dict[tuple[int, ...], int]:
@@ -136,14 +139,9 @@ def _shares(windows: list[list[float]], totals: list[int]) -> dict[tuple[int, ..
     return shares | {(i,): count for i, count in left.items()}
 
 
-def _packets(model: Model, point: Any, names: tuple[str, ...]) -> Nodes:
-    if not names or model.coast is None:
-        return {}, np.ones(1)
-    numbers = _by_symbol(point)
-    windows = [
-        [float(day.xreplace(numbers)) for day in model.random[name].spawning or ()]
-        for name in names
-    ]
+def _packets(model: Model, moments: Moments, names: tuple[str, ...]) -> Nodes:
+    assert model.coast is not None
+    windows = [[moments[day] for day in model.random[name].spawning or ()] for name in names]
     totals = [model.coast.packets(end - start) for start, end in windows]
     chance = model.coast.width / model.coast.sites
     counts, weights = _counts(tuple(totals), tuple(_shares(windows, totals).items()), chance)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from numerics.classify.workspace import Floats, Integers
 from numerics.codegen.jit import call, inner, kernel
 from numerics.codegen.noisy import noisy_map
-from theory.calculus import stays_absent
+from numerics.fluctuations.random_map import arrivals, jacobian_blocks, stages
 from theory.model import Model
 
 OK, UNBOUNDED, NEGATIVE, UNDEFINED = range(4)
@@ -60,22 +61,59 @@ def _iterate(
 
 
 @kernel
-def _grow(
-    block: int, states: Floats, p: Floats, draws: Floats, matrix: Floats, v: Floats, logs: Floats
-) -> None:
-    """Multiply the stage vector v[0] by each step's block, and log the growth of its sum."""
+def _grow(matrices: Floats, v: Floats, logs: Floats) -> None:
+    """Multiply the stage vector v[0] by each matrix, and log the growth of its sum."""
     n = v.shape[1]
     for t in range(len(logs)):
-        call(block, (states[t], p, draws[t], matrix))
         total = 0.0
         for i in range(n):
             v[1, i] = 0.0
             for j in range(n):
-                v[1, i] += matrix[i * n + j] * v[0, j]
+                v[1, i] += matrices[t, i, j] * v[0, j]
             total += v[1, i]
         logs[t] = math.log(total)
         for i in range(n):
-            v[0, i] = v[1, i] / total if total > 0.0 else 1.0 / n
+            v[0, i] = v[1, i] / total if 0.0 < total < math.inf else 1.0 / n
+
+
+def log_products(matrices: Floats) -> Floats:
+    """Return the log growth at each step of a product. Its mean is the Lyapunov exponent."""
+    logs, n = np.empty(len(matrices)), matrices.shape[1]
+    _grow(np.ascontiguousarray(matrices), np.full((2, n), 1 / n), logs)
+    return logs
+
+
+@lru_cache(maxsize=256)
+def _owners(model: Model, present: tuple[bool, ...]) -> Integers:
+    owner = np.full(len(model.states), -1)
+    for index, name in enumerate(model.species):
+        if name not in arrivals(model):
+            own = stages(model, name)
+            owner[own] = index if any(present[place] for place in own) else -2
+    return owner
+
+
+class Path:
+    """A run that can be continued. `status` indexes FAULTS."""
+
+    def __init__(self, model: Model, parameters: Floats, start: Floats) -> None:
+        self.state, self.status = np.array(start, dtype=np.float64), OK
+        self._step, self._parameters = noisy_map(model).step.address, parameters
+        self._owner = _owners(model, tuple((self.state != 0).tolist()))
+        self._shift = np.zeros(len(model.species))
+        with np.errstate(divide="ignore"):
+            self._logs = np.log(self.state)
+
+    def advance(self, draws: Floats) -> Floats:
+        """Return log states over (step, state), the present one first, and NaN after a fault."""
+        logs = np.empty((len(draws) + 1, len(self.state)))
+        logs[0] = self._logs
+        self.status, taken = _iterate(
+            self._step, self.state, self._parameters, draws, self._owner, self._shift, logs
+        )
+        logs[taken + 1 :] = np.nan
+        self._logs = logs[-1].copy()
+        return logs
 
 
 def _vector(model: Model, values: Mapping[str, Any]) -> Floats:
@@ -93,19 +131,8 @@ def log_path(
 
     A path that stops is NaN from there on.
     """
-    owner = np.full(len(model.states), -1)
-    for index, (name, stages) in enumerate(model.species.items()):
-        if stays_absent(model, name):
-            places = [model.states.index(stage) for stage in stages]
-            owner[places] = index if start[places].any() else -2
-    noise = _by_step(model, draws)
-    logs, shift = np.empty((len(noise) + 1, len(start))), np.zeros(len(model.species))
-    with np.errstate(divide="ignore"):
-        logs[0] = np.log(start)
-    x, step = np.array(start, dtype=np.float64), noisy_map(model).step.address
-    status, taken = _iterate(step, x, _vector(model, values), noise, owner, shift, logs)
-    logs[taken + 1 :] = np.nan
-    return logs, status
+    path = Path(model, _vector(model, values), start)
+    return path.advance(_by_step(model, draws)), path.status
 
 
 def log_growth(
@@ -116,10 +143,5 @@ def log_growth(
     draws: Mapping[str, Floats],
 ) -> Floats:
     """Return a rare species' log growth at each step. Its mean is the Lyapunov exponent."""
-    block = getattr(noisy_map(model), f"block{list(model.species).index(invader)}").address
-    path, n = np.column_stack([states[name] for name in model.states]), len(model.species[invader])
-    logs, stages = np.empty(len(path)), np.full((2, n), 1 / n)
-    _grow(
-        block, path, _vector(model, values), _by_step(model, draws), np.empty(n * n), stages, logs
-    )
-    return logs
+    path, noise = np.column_stack([states[name] for name in model.states]), _by_step(model, draws)
+    return log_products(jacobian_blocks(model, _vector(model, values), invader, path, noise))

@@ -1,6 +1,6 @@
 """Invasion rates in a random environment, by simulating the residents."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 
 from numerics.classify.results import InvasionRate
 from numerics.classify.workspace import Floats
+from numerics.fluctuations.invasibility import START_SCALES
 from numerics.fluctuations.paths import FAULTS, OK, log_growth, log_path
 from numerics.fluctuations.sampling import draw
 from numerics.simulation.start import initial_state
@@ -21,7 +22,6 @@ from theory.model import Model, community_name
 STEPS = 200_000
 
 BATCHES = 100
-_START_SCALES = (1.0, 30.0, 1e3, 1e5)  # a larger start may pass an Allee threshold
 _LOG_DECLINE = 7.0
 
 
@@ -56,17 +56,15 @@ class Weather:
         self.model, self.point, self.burn_in = model, model.values(values), steps // 10
         self.draws = draw(model, self.point, self.burn_in + steps, np.random.default_rng(seed))
 
-    def sample(
-        self, residents: Iterable[str], scales: Sequence[float] = _START_SCALES
-    ) -> ResidentSample:
+    def sample(self, residents: Iterable[str]) -> ResidentSample:
         """Run the residents from multiples of the model's start, until they all persist."""
         model, burn_in = self.model, self.burn_in
         community = model.community(*residents)
         present = np.isin(model.states, present_states(model, community))
         start, name = initial_state(model, self.point) * present, community_name(community)
-        for scale in scales:
+        for scale in START_SCALES:
             logs, status = log_path(model, self.point, scale * start, self.draws)
-            if status != OK and scale == scales[0]:
+            if status != OK and scale == START_SCALES[0]:
                 raise NotDerivedError(f"The run of {name} {FAULTS[status]}.")
             if status == OK and all(persists(model, species, logs) for species in community):
                 states = dict(zip(model.states, np.exp(logs[burn_in:-1]).T, strict=True))
@@ -97,7 +95,7 @@ def persists(model: Model, species: str, logs: Floats) -> bool:
     return bool(late > max(early - _LOG_DECLINE, own[0] - 5 * _LOG_DECLINE))
 
 
-def _mean_and_error(series: Floats, controls: list[Floats]) -> tuple[float, float]:
+def mean_and_error(series: Floats, controls: list[Floats]) -> tuple[float, float]:
     """Regress batch means on controls whose mean is 0. That takes out most sampling noise."""
     if not np.isfinite(series).all():
         return float(series.mean()), 0.0
@@ -134,7 +132,7 @@ def rates_among(
     controls = _controls(model, point, sample)
     for invader in sorted(set(model.species) - set(sample.residents)):
         growth = log_growth(model, point, invader, sample.states, sample.draws)
-        rate, error = _mean_and_error(growth, controls)
+        rate, error = mean_and_error(growth, controls)
         found.append(
             InvasionRate(invader, sample.residents, rate, sample.mean, "fluctuating", error)
         )

@@ -30,7 +30,7 @@ from theory.model import community_name, given_values
 _NUDGE = 1e-9
 _PILOT = 128
 # How many uniform points may need each slow method.
-_SLOW_POINTS = {"search": 2_000, "simulated": 300}
+_SLOW_POINTS = {"search": 2_000, "quadrature": 1_000, "simulated": 300}
 _MOST_POINTS = 2**21
 _SIMULATED_DEPTH = 3  # runs slow down towards a boundary
 _SECONDS_A_LEVEL = 2.0

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, Self
 
-from numerics.classify import Classifier
+from numerics.classify import Classifier, classifier
 from numerics.fluctuations.temporal import TemporalClassifier
 from theory import Derivation, Model
 from theory.fluctuations.moments import DEFAULT_ORDER
@@ -24,8 +24,10 @@ class Subject:
     @classmethod
     def of(cls, model: Model, facts: Derivation, classify: Classifier, order: int) -> Self:
         """Over space the map of the means is the truth. Over time the expansion is on trial."""
-        if type(classify) is TemporalClassifier:
-            classify = TemporalClassifier(model, classify.order, simulates=False)
+        if model.over == "time":
+            classify = TemporalClassifier(model, classify.order or order, simulates=False)
+        elif model.random and classify.order is None:
+            classify = classifier(model, order=order)
         plain = mean_model(model, order) if model.over == "space" else model
         return cls(plain, facts, classify, model if model.random else None, order)
 

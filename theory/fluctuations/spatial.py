@@ -3,8 +3,8 @@
 import warnings
 from functools import lru_cache
 
-from theory.errors import InputError
-from theory.fluctuations.moments import DEFAULT_ORDER, check_order, expectation
+from theory.errors import ExpansionWarning, InputError
+from theory.fluctuations.moments import DEFAULT_ORDER, check_order, expectation, series_order
 from theory.model import Model
 
 
@@ -38,6 +38,21 @@ def deterministic(model: Model) -> Model:
             stacklevel=3,
         )
     return means
+
+
+def classified_model(model: Model) -> Model:
+    """Return the model whose outcomes are counted over draws, and say if they are a series'."""
+    if series_order(model, None) is None:
+        return model
+    if model.over == "space":
+        return deterministic(model)
+    warnings.warn(
+        f"These outcomes rest on a series to order {DEFAULT_ORDER} in {', '.join(model.random)}. "
+        "Name the distributions for exact or simulated rates.",
+        ExpansionWarning,
+        stacklevel=3,
+    )
+    return model
 
 
 @lru_cache(maxsize=32)
