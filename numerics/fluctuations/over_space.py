@@ -19,12 +19,12 @@ from numerics.fluctuations.invasibility import (
 )
 from numerics.fluctuations.laws import LEVELS, Floats
 from numerics.fluctuations.paths import log_products
-from numerics.fluctuations.random_map import RandomMap, arrivals, places, stages, variables
+from numerics.fluctuations.random_map import RandomMap
 from numerics.fluctuations.site_means import SiteMeans
 from numerics.simulation.start import is_kept
 from theory.errors import LimitError, NotDerivedError
 from theory.faces import Community, communities
-from theory.model import Model, community_name
+from theory.model import community_name
 
 _SCALES = np.array([1e-3, *START_SCALES])[:, None]
 _NEUTRAL = 1e-7
@@ -49,12 +49,12 @@ def attractors_over_space(system: RandomMap) -> list[Residence]:
         now = [each for each, _ in found]
         if history and _outline(now) != _outline(history[-1]):
             history, reason = [], None
-        history.append(now)
+        history += [now] * (3 if system.is_summed(tuple(system.model.random)) else 1)
         if len(history) >= 3:
             refined = [_refined(versions) for versions in zip(*history[-3:], strict=True)]
             doubts = [rate for each in refined for rate in each.rates.values() if not rate.sign]
             if not doubts:
-                return _uninvaded(system.model, refined)
+                return _uninvaded(system, refined)
             reason = NEAR_ZERO
             if all(rate.margin < _NEUTRAL for rate in doubts) or (_cycles(now) and level >= 4):
                 break
@@ -75,11 +75,11 @@ def _refined(versions: tuple[Residence, ...]) -> Residence:
     return replace(last, rates=rates)
 
 
-def _uninvaded(model: Model, residences: list[Residence]) -> list[Residence]:
+def _uninvaded(system: RandomMap, residences: list[Residence]) -> list[Residence]:
     """Return the attractors, once every community that invasions lead to is accounted for."""
     signs = {each.community: each.signs for each in residences}
-    if len(signs) == len(residences) and not arrivals(model):
-        for community in (each for each in communities(model) if each not in signs):
+    if len(signs) == len(residences) and not system.compiled.arrivals:
+        for community in (each for each in communities(system.model) if each not in signs):
             parts = [part for part in signs if set(part) < set(community)]
             if persists(community, parts, lambda name, part: signs[part][name]):
                 raise NotDerivedError(
@@ -113,7 +113,7 @@ def _survey(system: RandomMap, level: int, coarser: Found) -> Found:
 
 def _alone(system: RandomMap, community: Community, level: int, starts: Floats) -> Found:
     """Return a community's stable equilibria, and the cycle beside each that oscillates away."""
-    if not len(places(system.model, community)):
+    if not len(system.compiled.places(community)):
         orbits = [np.zeros((1, len(system.start)))]
     else:
         means, orbits, oscillating = SiteMeans(system, community, level), [], []
@@ -129,7 +129,7 @@ def _alone(system: RandomMap, community: Community, level: int, starts: Floats) 
         cycles = (_orbit(system, community, means, x) for x in oscillating)
         orbits += [orbit for orbit in cycles if orbit is not None]
     kept = [orbit for orbit in orbits if _is_possible(system, community, orbit[-1])]
-    return [(_residence(system, community, level, orbit), orbit.mean(axis=0)) for orbit in kept]
+    return [(_residence(system, community, level, orbit), orbit[-1]) for orbit in kept]
 
 
 def _orbit(system: RandomMap, community: Community, means: SiteMeans, x: Floats) -> Floats | None:
@@ -139,7 +139,7 @@ def _orbit(system: RandomMap, community: Community, means: SiteMeans, x: Floats)
     if not (np.isfinite(orbit) & (orbit >= 0)).all():
         return None
     for name in community:
-        early, late = np.log(orbit[:, stages(system.model, name)].sum(axis=1)).reshape(2, -1)
+        early, late = np.log(orbit[:, system.compiled.stages[name]].sum(axis=1)).reshape(2, -1)
         if not late.max() > early.mean() - 1e-3:
             return None
     at_rest = np.allclose(orbit[-2], orbit[-1], rtol=1e-9, atol=1e-30)
@@ -149,9 +149,9 @@ def _orbit(system: RandomMap, community: Community, means: SiteMeans, x: Floats)
 def _is_possible(system: RandomMap, community: Community, x: Floats) -> bool:
     """Tell whether a state keeps the constraints, and no missing species arrives there."""
     model = system.model
-    for name in (name for name in arrivals(model) if name not in community):
+    for name in (name for name in system.compiled.arrivals if name not in community):
         nodes, _ = system.rule(tuple(model.random), 0)
-        if (system.step(x, nodes)[:, stages(model, name)] > 0).any():
+        if (system.step(x, nodes)[:, system.compiled.stages[name]] > 0).any():
             return False
     if not model.state_constraints:
         return True
@@ -171,7 +171,7 @@ def _residence(system: RandomMap, community: Community, level: int, orbit: Float
 
 def _rate(system: RandomMap, community: Community, invader: str, level: int, orbit: Floats) -> Rate:
     """Return the log growth of the invader's mean over sites, at a state or along an orbit."""
-    nodes, weights = system.rule(variables(system.model, community, invader), level)
+    nodes, weights = system.rule(system.compiled.variables(community, invader), level)
     means = np.array([system.blocks(invader, community, x, nodes).T @ weights for x in orbit])
     if len(orbit) > 1:
         batches = log_products(means.transpose(0, 2, 1)).reshape(_BATCHES, -1).mean(axis=1)

@@ -1,7 +1,7 @@
 """The communities that attract where the environment varies over time, by invasion rates."""
 
 import math
-from functools import partial
+from functools import partial, reduce
 from itertools import combinations
 
 import numpy as np
@@ -17,14 +17,7 @@ from numerics.fluctuations.invasibility import (
 )
 from numerics.fluctuations.laws import LEVELS, Floats
 from numerics.fluctuations.paths import NEGATIVE, OK, UNBOUNDED, UNDEFINED, Path, log_products
-from numerics.fluctuations.random_map import (
-    RandomMap,
-    arrivals,
-    common_normals,
-    places,
-    stages,
-    variables,
-)
+from numerics.fluctuations.random_map import RandomMap, common_normals
 from numerics.fluctuations.simulated import mean_and_error
 from theory.errors import LimitError, NotDerivedError
 from theory.faces import Community, communities
@@ -34,9 +27,10 @@ MAX_STEPS = 2**19
 
 _FIRST_STEPS, _BURN_IN, _STEPS_FOR_A_MEAN = 2**7, 2**13, 2**16
 _SLOWEST = 1e-4  # a slower change cannot be seen through in one run
+_LOG_ZERO = -700.0
 _LOG_LOSS = math.log(1e6)
 _LOG_CHANGE = 400  # a run lasts until the slowest rate would change a log density by this much
-_SAME = 1e-10
+_SAME, _AT_REST, _MOVING = 1e-4, 1e-11, 1e-2  # changes in log densities
 _FAULTS = {
     UNBOUNDED: "grows without bound",
     NEGATIVE: "reaches a negative state, which a positive distribution may prevent",
@@ -50,7 +44,7 @@ def attractors_over_time(system: RandomMap) -> list[Residence]:
     A community persists by the criterion of Hofbauer and Schreiber (2022). One that fails it
     must also lose a species in runs from large starts.
     """
-    for name in arrivals(system.model):
+    for name in system.compiled.arrivals:
         raise NotDerivedError(f"{name} arrives when absent, so invasion rates do not apply")
     held: dict[Community, Residence] = {}
     for community in communities(system.model):
@@ -78,9 +72,9 @@ def _rounds(steps: int) -> list[tuple[int, int]]:
 
 
 def _path(system: RandomMap, community: Community, scale: float | Floats = 1.0) -> Path:
-    start, present = np.zeros(len(system.start)), places(system.model, community)
+    start, present = np.zeros(len(system.start)), system.compiled.places(community)
     start[present] = (scale * system.start)[present]
-    return Path(system.model, system.parameters, start)
+    return Path(system.compiled, system.parameters, start)
 
 
 def _require_sound(path: Path, community: Community) -> None:
@@ -90,8 +84,8 @@ def _require_sound(path: Path, community: Community) -> None:
 
 def _lowest(system: RandomMap, community: Community, logs: Floats) -> float:
     """Return the least log size that a species reaches, a size being that of its largest stage."""
-    sizes = (logs[:, stages(system.model, name)].max(axis=1).min() for name in community)
-    return min(sizes, default=0.0)
+    stages = (system.compiled.stages[name] for name in community)
+    return min((reduce(np.maximum, (logs[:, k] for k in own)).min() for own in stages), default=0.0)
 
 
 def _require_lost(system: RandomMap, community: Community, steps: int) -> None:
@@ -119,7 +113,7 @@ def _residence(system: RandomMap, community: Community, steps: int) -> Residence
     rates: list[dict[str, Rate]] = [{}]
     if missing:
         paths = _settled(system, community)
-        rates = [_rates(system, community, path, missing, steps) for path in paths]
+        rates = [_rates(system, community, path, missing, _length(steps / 4)) for path in paths]
     else:
         _require_bounded(system, community, steps)
     if not all(rate.sign for each in rates for rate in each.values()):
@@ -150,23 +144,22 @@ def _settled(system: RandomMap, community: Community) -> list[Path]:
     scales: list[float | Floats] = [1e-3, *START_SCALES[1:3]]
     for name in community if len(community) > 1 else ():
         lopsided = np.full(len(system.start), 1e-3)
-        lopsided[stages(system.model, name)] = 1
+        lopsided[system.compiled.stages[name]] = 1
         scales.append(lopsided)
     paths = [first, *(_path(system, community, scale) for scale in scales)]
+    present = system.compiled.places(community)
     for start, stop in _rounds(_BURN_IN):
-        draws, apart, met = system.draws(start, stop), list[tuple[Path, Floats]](), False
+        draws, apart = system.draws(start, stop), dict[Path, Floats]()
         for path in paths:
-            last = path.advance(draws)[-1:]
-            _require_sound(first, community)
+            logs = path.advance(draws)[-4:]
             # A large start can overshoot to a negative state, or to exactly zero.
-            if path is first or (path.status == OK and _lowest(system, community, last) > -np.inf):
-                end = np.nan_to_num(last, neginf=0.0)
-                if any(np.abs(end - other).max() < _SAME for _, other in apart):
-                    met = True
-                else:
-                    apart.append((path, end))
-        paths = [path for path, _ in apart]
-        if met and len(paths) == 1:
+            if path is first or (path.status == OK and _lowest(system, community, logs) > -np.inf):
+                end = np.maximum(logs[:, present], _LOG_ZERO)
+                if not any(np.abs(end - other).max() < _SAME for other in apart.values()):
+                    apart[path] = end
+        _require_sound(first, community)
+        paths, motion = list(apart), np.abs(apart[first] - apart[first][0]).max()
+        if len(paths) == 1 and not _AT_REST < motion < _MOVING:
             break
     return paths
 
@@ -176,8 +169,8 @@ def _rates(
 ) -> dict[str, Rate]:
     """Use quadrature among constant residents, and otherwise a run, longer while in doubt."""
     rates, x = dict[str, Rate](), path.state
-    nodes, _ = system.rule(variables(system.model, community), 0)
-    if not x.any() or (np.abs(system.step(x, nodes) - x) <= 10 * _SAME * x).all():
+    nodes, _ = system.rule(system.compiled.variables(community), 0)
+    if not x.any() or (np.abs(system.step(x, nodes) - x) <= 100 * _AT_REST * x).all():
         found = {name: _by_quadrature(system, community, name, x) for name in missing}
         rates = {name: rate for name, rate in found.items() if rate is not None}
     growth = {name: np.empty(0) for name in missing if name not in rates}
@@ -212,7 +205,7 @@ def _controls(normals: Floats) -> list[Floats]:
 
 def _by_quadrature(system: RandomMap, community: Community, invader: str, x: Floats) -> Rate | None:
     """Return E[log λ], or None if it takes a product of matrices or quadrature cannot tell."""
-    names, estimates = variables(system.model, community, invader), []
+    names, estimates = system.compiled.variables(community, invader), []
     for level in LEVELS:
         try:
             nodes, weights = system.rule(names, level)
@@ -227,7 +220,7 @@ def _by_quadrature(system: RandomMap, community: Community, invader: str, x: Flo
             return None
         if math.isnan(value):
             return None
-        estimates.append(Rate(value, 0.0))
+        estimates += [Rate(value, 0.0)] * (3 if system.is_summed(names) else 1)
         if (rate := from_levels(estimates)).sign or rate.margin < _SLOWEST / 100:
             return rate
     return None

@@ -9,8 +9,7 @@ import numpy as np
 
 from numerics.classify.workspace import Floats, Integers
 from numerics.codegen.jit import call, inner, kernel
-from numerics.codegen.noisy import noisy_map
-from numerics.fluctuations.random_map import arrivals, jacobian_blocks, stages
+from numerics.fluctuations.compiled_map import CompiledMap, compiled_map
 from theory.model import Model
 
 OK, UNBOUNDED, NEGATIVE, UNDEFINED = range(4)
@@ -84,23 +83,22 @@ def log_products(matrices: Floats) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def _owners(model: Model, present: tuple[bool, ...]) -> Integers:
-    owner = np.full(len(model.states), -1)
-    for index, name in enumerate(model.species):
-        if name not in arrivals(model):
-            own = stages(model, name)
-            owner[own] = index if any(present[place] for place in own) else -2
+def _owners(compiled: CompiledMap, present: tuple[bool, ...]) -> Integers:
+    owner = np.full(len(present), -1)
+    for index, (name, stages) in enumerate(compiled.stages.items()):
+        if name not in compiled.arrivals:
+            owner[stages] = index if any(present[place] for place in stages) else -2
     return owner
 
 
 class Path:
     """A run that can be continued. `status` indexes FAULTS."""
 
-    def __init__(self, model: Model, parameters: Floats, start: Floats) -> None:
+    def __init__(self, compiled: CompiledMap, parameters: Floats, start: Floats) -> None:
         self.state, self.status = np.array(start, dtype=np.float64), OK
-        self._step, self._parameters = noisy_map(model).step.address, parameters
-        self._owner = _owners(model, tuple((self.state != 0).tolist()))
-        self._shift = np.zeros(len(model.species))
+        self._step, self._parameters = compiled.module.step.address, parameters
+        self._owner = _owners(compiled, tuple((self.state != 0).tolist()))
+        self._shift = np.zeros(len(compiled.stages))
         with np.errstate(divide="ignore"):
             self._logs = np.log(self.state)
 
@@ -131,7 +129,7 @@ def log_path(
 
     A path that stops is NaN from there on.
     """
-    path = Path(model, _vector(model, values), start)
+    path = Path(compiled_map(model), _vector(model, values), start)
     return path.advance(_by_step(model, draws)), path.status
 
 
@@ -144,4 +142,4 @@ def log_growth(
 ) -> Floats:
     """Return a rare species' log growth at each step. Its mean is the Lyapunov exponent."""
     path, noise = np.column_stack([states[name] for name in model.states]), _by_step(model, draws)
-    return log_products(jacobian_blocks(model, _vector(model, values), invader, path, noise))
+    return log_products(compiled_map(model).blocks(invader, path, _vector(model, values), noise))

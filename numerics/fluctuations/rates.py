@@ -8,8 +8,9 @@ from numerics.classify.compiled import Values
 from numerics.classify.points import Points
 from numerics.classify.results import Attractor, InvasionRate, Verdict
 from numerics.classify.workspace import Floats
-from numerics.codegen.noisy import noisy_map, noisy_source
+from numerics.codegen.noisy import noisy_source
 from numerics.fluctuations.by_invasion import OUTSIDE, Chunk, InvasionClassifier, parameter_rows
+from numerics.fluctuations.compiled_map import compiled_map
 from numerics.fluctuations.exact import MAX_SPECIES, exact_invasion_rates
 from numerics.fluctuations.invasibility import Residence
 from numerics.fluctuations.laws import require_distributions
@@ -17,7 +18,7 @@ from numerics.fluctuations.means import evaluate
 from numerics.fluctuations.over_space import attractors_over_space
 from numerics.fluctuations.over_time import attractors_over_time
 from numerics.fluctuations.random_map import RandomMap
-from numerics.fluctuations.sampling import CorrelationError, law_expressions
+from numerics.fluctuations.sampling import CorrelationError
 from numerics.simulation.start import initial_state, is_kept
 from theory.errors import LimitError, NotDerivedError
 from theory.model import Model, community_name
@@ -45,7 +46,7 @@ class RateClassifier(InvasionClassifier):
         return noisy_source(self.model)
 
     def prepare(self) -> None:
-        noisy_map(self.model)
+        compiled_map(self.model)
 
     def _systems(self, rows: Floats) -> list[RandomMap | None]:
         """Return the map at each row of parameters, or None where a constraint is broken."""
@@ -55,12 +56,11 @@ class RateClassifier(InvasionClassifier):
         inside, systems = rows[allowed], list[RandomMap | None]([None] * len(rows))
         values = dict(zip(model.parameters, inside.T, strict=False))
         starts = np.broadcast_to(initial_state(model, values), (len(inside), len(model.states)))
-        expressions = law_expressions(model)
-        columns = [np.broadcast_to(evaluate(each, values), len(inside)) for each in expressions]
+        compiled = compiled_map(model)
+        columns = [np.broadcast_to(evaluate(each, values), len(inside)) for each in compiled.laws]
         numbers = np.column_stack(columns).tolist()
         for k, row in enumerate(np.flatnonzero(allowed)):
-            moments = dict(zip(expressions, numbers[k], strict=True))
-            systems[row] = RandomMap(model, inside[k], moments, starts[k])
+            systems[row] = RandomMap(compiled, inside[k], tuple(numbers[k]), starts[k])
         return systems
 
     def _decide(self, system: RandomMap | None) -> tuple[Verdict, list[Residence]]:

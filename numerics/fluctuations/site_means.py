@@ -8,7 +8,7 @@ import numpy as np
 from numerics.classify.workspace import Floats, Integers
 from numerics.codegen.jit import call, inner, kernel
 from numerics.dynamics.linear import factor, solve
-from numerics.fluctuations.random_map import RandomMap, places, variables
+from numerics.fluctuations.random_map import RandomMap
 from theory.faces import Community
 
 _ITERATIONS = 80
@@ -111,10 +111,16 @@ class SiteMeans:
     """One community's map of the means, at one level of quadrature."""
 
     def __init__(self, system: RandomMap, community: Community, level: int) -> None:
-        self.present = places(system.model, community)
-        rule = system.rule(variables(system.model, community), level)
+        self.present = system.compiled.places(community)
+        rule = system.rule(system.compiled.variables(community), level)
         site = np.empty(len(system.start))
-        self._fields = (system.module.step.address, system.parameters, *rule, self.present, site)
+        self._fields = (
+            system.compiled.module.step.address,
+            system.parameters,
+            *rule,
+            self.present,
+            site,
+        )
 
     def _inside(self, states: Floats) -> Floats:
         kept = np.zeros(states.shape)

@@ -47,7 +47,7 @@ def test_lottery_coexists_by_noise_alone():
     classify = TemporalClassifier(Model.load("lottery"))
     found = classify(mu=np.array([-0.1, 0.1])[:, None], v=[0, 0.5])
     assert found.outcome.tolist() == [["N2", "N1+N2"], ["N1", "N1+N2"]]
-    (attractor,) = classify.at().attractors
+    (attractor,) = classifier("lottery").at().attractors
     assert attractor.kind == "fluctuating"
     assert sum(attractor.state.values()) == pytest.approx(1)
     assert classify.at(mu=0, v=0).outcome == "undecided"
@@ -129,7 +129,7 @@ def test_a_wrong_noise_term_is_refuted():
 def test_runs_settle_residents_that_cycle():
     # On any orbit of x alone its mean is r + E[log E], so y grows at 1 - a*r less a little.
     ricker = noisy({"x": "E*x*exp(r - x - y/4)", "y": "F*y*exp(1 - y - a*x)"}, a=0.3, r=2.5)
-    found = TemporalClassifier(ricker).answers(a=[0.3, 0.5])
+    found = classifier(ricker).answers(a=[0.3, 0.5])
     assert [(a.outcome, a.method) for a in found] == [("x+y", "simulated"), ("x", "simulated")]
     assert found[1].attractors[0].state["x"] == pytest.approx(2.5 - np.log(1.02) / 2, abs=0.003)
 
@@ -146,14 +146,14 @@ def test_runs_settle_a_lottery_of_three(gaps):
             for name, mean in means.items()
         },
     )
-    found = TemporalClassifier(lottery).answers(b=[0.98, 0.7])
+    found = classifier(lottery).answers(b=[0.98, 0.7])
     assert [each.outcome for each in found] == ["x+y+z", "x+y"]
 
 
 @pytest.mark.slow
 def test_runs_settle_a_draw_that_is_clipped():
     clipped = noisy({"x": "3*min(E, 1)*x/(1 + x + y/2)", "y": "3*F*y/(1 + y + x/2)"})
-    assert TemporalClassifier(clipped).at().outcome == "x+y"
+    assert classifier(clipped).at().outcome == "x+y"
 
 
 def test_an_expansion_that_runs_contradict_warns():
