@@ -1,7 +1,7 @@
 """Proofs that all orbits end in one bounded set. Each returns its argument in words, or None."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from itertools import product
 from math import ceil
 from typing import Any
@@ -15,6 +15,7 @@ from theory.budget import within
 from theory.calculus import change
 from theory.errors import NotDerivedError
 from theory.model import Model
+from theory.model.terms import summands
 
 Terms = dict[Expr, sympy.Rational]
 
@@ -29,10 +30,14 @@ def why_bounded(model: Model, values: Mapping[str, Any] | None = None) -> str | 
     states = {Symbol(name): sympy.Dummy(name, positive=True) for name in model.states}
     known = {Symbol(name): value for name, value in model.values(values).items()} | states
     changes = {x: change(model, name.name).xreplace(known) for name, x in states.items()}
+    sums = (total.expression.xreplace(known) for total in model.totals)
+    capped = {x for each in sums if each.is_positive for x in each.free_symbols}
+    if len(capped) == len(states):
+        return "each state is part of a fixed total"
     limits = [each.expression.xreplace(known) for each in model.state_constraints]
     if model.kind == "flow" and any(_confines(limit, changes) for limit in limits):
         return "a constraint caps a total of all states, and the flow never crosses it"
-    return _by_totals(changes, flow=model.kind == "flow")
+    return _by_totals(changes, capped, flow=model.kind == "flow")
 
 
 def why_matrix_bounded(
@@ -52,7 +57,7 @@ def why_matrix_bounded(
         return "the matrix is diagonally stable"
     x = [sympy.Dummy(positive=True) for _ in range(size)]
     rates = Matrix(growth) - matrix * Matrix(x)
-    return _by_totals({x[i]: x[i] * rates[i] for i in range(size)}, flow=True)
+    return _by_totals({x[i]: x[i] * rates[i] for i in range(size)}, set(), flow=True)
 
 
 def _minors_positive(matrix: Matrix) -> bool:
@@ -74,12 +79,12 @@ def _confines(limit: Expr, changes: Mapping[Symbol, Expr]) -> bool:
     return bool(sympy.factor(on_edge).is_nonnegative)
 
 
-def _by_totals(changes: Mapping[Symbol, Expr], *, flow: bool) -> str | None:
+def _by_totals(changes: Mapping[Symbol, Expr], capped: Set[Symbol], *, flow: bool) -> str | None:
     """Bound the states one at a time, each with the help of those before, or else all at once."""
 
     def work() -> bool:
         terms = {x: _terms(expression) for x, expression in changes.items()}
-        bounded: set[Symbol] = set()
+        bounded = set(capped)
         while left := [x for x in terms if x not in bounded]:
             groups = [*({x} for x in left), set(terms), *(bounded | {x} for x in left)]
             rows = ({x: terms[x] for x in terms if x in group} for group in groups)
@@ -154,21 +159,10 @@ def _has_weights(rows: list[list[Any]], limits: list[int]) -> bool:
 def _terms(expression: Expr) -> Terms:
     """Multiply out, leaving denominators and functions whole so that like terms can cancel."""
     found: Terms = defaultdict(int)
-    for term in _summands(expression):
+    for term in summands(expression):
         coefficient, rest = term.as_coeff_Mul()
         found[rest] += coefficient
     return {term: coefficient for term, coefficient in found.items() if coefficient}
-
-
-def _summands(expression: Expr) -> Iterator[Expr]:
-    if expression.is_Add:
-        for part in expression.args:
-            yield from _summands(part)
-    elif expression.is_Mul:
-        for parts in product(*map(_summands, expression.args)):
-            yield sympy.Mul(*parts)
-    else:
-        yield expression
 
 
 def _is_bounded(expression: Expr, bounded: Set[Symbol]) -> bool:

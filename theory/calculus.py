@@ -6,6 +6,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from theory.model import Model
+from theory.model.terms import is_defined
 
 
 class _Power(sympy.Function):
@@ -90,13 +91,6 @@ def change(model: Model, state: str) -> Expr:
     return equation if model.kind == "flow" else equation - Symbol(state)
 
 
-def is_defined(expression: sympy.Basic) -> bool:
-    """Tell whether a substitution left an expression finite and real."""
-    if expression.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I):
-        return False
-    return not any(power.base == 0 for power in expression.atoms(sympy.Pow))
-
-
 def substitute(expression: sympy.Basic, values: Mapping[Symbol, Expr]) -> sympy.Basic:
     """Substitute all values at once. Where the result is undefined it holds NaN.
 
@@ -156,4 +150,19 @@ def stays_absent(model: Model, species: str) -> bool:
     others = [name for name in model.species if name != species]
     zero = absence(model, others)
     rates = [substitute(model.equations[state], zero) for state in model.species[species]]
-    return all(rate == 0 or not is_defined(rate) or sympy.expand(rate) == 0 for rate in rates)
+    return all(map(_vanishes, rates))
+
+
+def living_resources(model: Model) -> tuple[str, ...]:
+    """Return the states in no species that, like a species, do not arise once they are absent."""
+    living = [state for state in model.environment if state not in model.traits]
+    while True:
+        zero = dict.fromkeys(symbols_of(living), sympy.S.Zero)
+        staying = [s for s in living if _vanishes(substitute(model.equations[s], zero))]
+        if staying == living:
+            return tuple(living)
+        living = staying
+
+
+def _vanishes(rate: Expr) -> bool:
+    return rate == 0 or not is_defined(rate) or sympy.expand(rate) == 0

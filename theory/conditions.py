@@ -15,6 +15,7 @@ from theory.model import Model
 from theory.polynomials import Ring, factors, shortest, tidy
 from theory.roots import at_some_root
 from theory.stability import Criterion, decay_criteria, stability_criteria
+from theory.totals import balances, within_totals
 
 # Past these many terms an inequality is left in terms of the equilibrium's states.
 _MAX_TERMS_CLOSED_FORM = 300
@@ -32,11 +33,12 @@ def _without_zero_states(equilibrium: Equilibrium, expression: sympy.Basic) -> s
 
 def state_region(model: Model, equilibrium: Equilibrium, expressions: Sequence[Expr]) -> Region:
     """Return the region in which the equilibrium's states are positive and solve its equations."""
+    equations = [*balances(model), *(change(model, state) for state in model.states)]
     return Region(
         model,
         expressions,
         positive={Symbol(name) for name, value in equilibrium.items() if value != 0},
-        zero=[_without_zero_states(equilibrium, change(model, state)) for state in model.states],
+        zero=[_without_zero_states(equilibrium, equation) for equation in equations],
     )
 
 
@@ -64,7 +66,8 @@ def all_criteria(model: Model, equilibrium: Equilibrium) -> list[Criterion]:
         return _without_zero_states(equilibrium, block(model, species, rows, columns))
 
     if any(entry != 0 for entry in part(absent, present)):  # residents give rise to the others
-        return stability_criteria(part(model.states, model.states), model.kind)
+        whole = within_totals(model, model.states, part(model.states, model.states))
+        return stability_criteria(whole, model.kind)
     invaders = part(absent, absent)
     return internal_criteria(model, equilibrium) + [
         criterion
@@ -199,7 +202,7 @@ def oscillation_condition(model: Model, equilibrium: Equilibrium) -> Boolean:
     real direction of escape.
     """
     criteria = internal_criteria(model, equilibrium)
-    size = len(present_states(model, equilibrium.species))
+    size = resident_block(model, equilibrium.species).rows
     folds = [criterion.expression for criterion in criteria if criterion.kind == "fold"]
     others = [criterion.expression for criterion in criteria if criterion.kind != "fold"]
     if model.kind == "flow" and size <= 2:

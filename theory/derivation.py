@@ -20,7 +20,7 @@ from theory.faces import Community, Face, solve_face
 from theory.fluctuations.expansion import Expansion, expand
 from theory.fluctuations.spatial import mean_model
 from theory.inequalities import all_positive
-from theory.invasion import Invasion, invasion
+from theory.invasion import Invasion, invasion, resource_invades
 from theory.model import Model, community_name
 from theory.permanence import permanence_condition
 from theory.polynomials import shortest
@@ -84,8 +84,10 @@ class Derivation:
         return self._step(f"the equilibria of {community_name(face.species)}", "formulas", work)
 
     def equilibrium(self, *species: str) -> Equilibrium:
-        """Return the one equilibrium with just these species."""
+        """Return the one equilibrium with just these species and the resources that persist."""
         found, name = self.equilibria(*species), community_name(self.model.community(*species))
+        if len(found) > 1:
+            found = tuple(each for each in found if not resource_invades(self.model, each)) or found
         if not found:
             raise NotDerivedError(f"The community {name} has no feasible equilibrium.")
         if len(found) > 1:

@@ -13,6 +13,7 @@ from theory.errors import NotDerivedError
 from theory.inversion import Identity, Inverter
 from theory.model import Model, formula
 from theory.polynomials import Ring, coefficients
+from theory.totals import balances
 
 Community = tuple[str, ...]
 
@@ -64,7 +65,8 @@ def positive_parameters(model: Model) -> set[Symbol]:
 def equations_on(model: Model, species: Community) -> list[Expr]:
     """Return what must vanish at an equilibrium of the face, absent species' equations included."""
     zero = absence(model, species)
-    return [substitute(change(model, state), zero) for state in model.states]
+    changes = (change(model, state) for state in model.states)
+    return [substitute(each, zero) for each in (*balances(model), *changes)]
 
 
 def _refuse_signed_powers_of_zero(model: Model, species: Community) -> None:
@@ -80,9 +82,12 @@ def solve_face(model: Model, species: Community) -> Face:
     """Reduce the face's equations, or raise NotDerivedError with the reason."""
     _refuse_signed_powers_of_zero(model, species)
     equations = equations_on(model, species)
+    present = symbols_of(present_states(model, species))
+    if any(each != 0 and not each.has(*present) for each in equations[: len(model.totals)]):
+        return Face(species, (), (), (), ())  # nothing is left to make up a total
     if not all(map(is_defined, equations)):
         raise NotDerivedError("the equations are undefined there (0/0 or the like)")
-    unknowns = set(symbols_of(present_states(model, species)))
+    unknowns = set(present)
     nonzero = {Symbol(model.species[name][0]) for name in species if len(model.species[name]) == 1}
     positive = positive_parameters(model) | unknowns
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Symbol
 
-from theory.calculus import log_of_exponential
+from theory.calculus import living_resources, log_of_exponential
 from theory.equilibria import Equilibrium, fresh_symbol
 from theory.errors import NotDerivedError
 from theory.faces import Community
@@ -31,10 +31,21 @@ class Invasion:
     where: Mapping[Symbol, Expr]
     equilibrium: Equilibrium
     largest_root: Symbol | None = None
+    resources: tuple[str, ...] = ()
+    """The living resources that are present."""
+    lacking: tuple[str, ...] = ()
+    """The living resources that are absent."""
+
+    @property
+    def setting(self) -> str:
+        """Which living resources are there, as ", with R1 and without R2", if there are any."""
+        parts = {"with": self.resources, "without": self.lacking}
+        words = [f"{word} {', '.join(names)}" for word, names in parts.items() if names]
+        return f", {' and '.join(words)}" if words else ""
 
     def __repr__(self) -> str:
         residents = ", ".join(self.residents) or "nobody"
-        return f"{self.invader} invades {residents} at rate {formula(self.rate)}"
+        return f"{self.invader} invades {residents}{self.setting} at rate {formula(self.rate)}"
 
     def _repr_latex_(self) -> str:
         return f"$${latex(self.rate)}$$"
@@ -77,4 +88,16 @@ def invasion(model: Model, invader: str, equilibrium: Equilibrium) -> Invasion:
     if model.kind == "map":
         rate = log_of_exponential(model, leading)
         leading = -sympy.oo if leading == 0 else sympy.log(leading) if rate is None else rate
-    return Invasion(invader, equilibrium.species, leading, where, equilibrium, root)
+    living = living_resources(model)
+    present = tuple(state for state in living if equilibrium[state] != 0)
+    lacking = tuple(state for state in living if state not in present)
+    species = equilibrium.species
+    return Invasion(invader, species, leading, where, equilibrium, root, present, lacking)
+
+
+def resource_invades(model: Model, equilibrium: Equilibrium) -> bool:
+    """Tell whether a living resource that is absent there is proved to grow when rare."""
+    lacking = [state for state in living_resources(model) if equilibrium[state] == 0]
+    own = (block(model, equilibrium.species, [state], [state])[0] for state in lacking)
+    gains = [equilibrium.evaluate(entry) - int(model.kind == "map") for entry in own]
+    return any(Region(model, [gain]).sign(gain) == 1 for gain in gains)

@@ -23,6 +23,7 @@ from theory.calculus import (
 from theory.errors import NotDerivedError
 from theory.faces import Community
 from theory.model import Model
+from theory.totals import within_totals
 
 
 def _checked(matrix: ImmutableMatrix) -> ImmutableMatrix:
@@ -59,8 +60,14 @@ def resident_block(model: Model, community: Community) -> ImmutableMatrix:
     """Return the Jacobian within the face, in a form that holds at its equilibria only.
 
     For a species with one state, f = x*g, and g is 0 (for a map, 1) at an equilibrium. Its row
-    is then x*∂g/∂x_j, plus 1 on a map's diagonal.
+    is then x*∂g/∂x_j, plus 1 on a map's diagonal. Each total removes one state.
     """
+    present = present_states(model, community)
+    return within_totals(model, present, face_jacobian(model, community))
+
+
+def face_jacobian(model: Model, community: Community) -> ImmutableMatrix:
+    """Return `resident_block` with a row and a column for every present state."""
     states = symbols_of(present_states(model, community))
     single = {model.species[name][0] for name in community if len(model.species[name]) == 1}
     zero = absence(model, community)

@@ -23,7 +23,7 @@ class LinearGrowth:
 
 def linear_growth(model: Model) -> LinearGrowth | None:
     """Return the model's per-capita growth if it is linear and each state is a species."""
-    if len(model.species) != len(model.states):
+    if len(model.species) != len(model.states) or model.totals:
         return None
     states = symbols_of(model.states)
     zero = dict.fromkeys(states, sympy.S.Zero)

@@ -16,6 +16,11 @@ from theory.polynomials import shortest
 
 def _per_capita(model: Model) -> dict[str, Expr]:
     """Return each species' right-hand side over its density: a rate, or a map's multiplier."""
+    if model.totals:
+        raise NotDerivedError(
+            f"The states are tied by {model.totals[0].text}, so no density can vary alone, as "
+            "niche differences need. Use invasion rates."
+        )
     found = {}
     for name, (state, *stages) in model.species.items():
         if stages:

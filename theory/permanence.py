@@ -55,7 +55,7 @@ def permanence_condition(facts: Derivation) -> Boolean:
     require_closed(model)
     proper = [each for each in communities(model) if len(each) < len(model.species)]
     states = [state for each in proper for state in facts.equilibria(*each)]
-    if sum(not state.species for state in states) != 1:
+    if sum(not state.species for state in states) not in ((0, 1) if model.totals else (1,)):
         raise NotDerivedError("the empty habitat does not have exactly one equilibrium")
     failures = [_uninvadable(model, state) for state in states]
     if not averages_are_equilibria(model):

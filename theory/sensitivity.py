@@ -8,16 +8,17 @@ import sympy
 from sympy import Expr, Symbol
 
 from theory.budget import within
-from theory.calculus import absence, change, differentiate, present_states, substitute, symbols_of
+from theory.calculus import absence, change, differentiate, jacobian, present_states, substitute, symbols_of
 from theory.conditions import feasible_and, internal_criteria, room, state_region
 from theory.equilibria import Equilibrium
 from theory.errors import NotDerivedError
 from theory.faces import Community
 from theory.inequalities import Region
-from theory.linearisation import resident_block
+from theory.linearisation import face_jacobian, resident_block
 from theory.model import Model, formula, latex
 from theory.polynomials import shortest, tidy
 from theory.stability import determinant, stability_criteria
+from theory.totals import dependent_states
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,14 +52,18 @@ def implicit_derivative(model: Model, community: Community, state: str, paramete
     present = present_states(model, community)
     if state not in present:
         return sympy.S.Zero
-    slopes = sympy.Matrix(resident_block(model, community))
+    slopes = sympy.Matrix(face_jacobian(model, community))
     if model.kind == "map":
         slopes -= sympy.eye(len(present))
+    zero = absence(model, community)
+    equations = [substitute(change(model, name), zero) for name in present]
+    for symbol, value in dependent_states(model, present).items():
+        row = present.index(symbol.name)  # a total takes the place of this state's equation
+        equations[row] = symbol - value
+        slopes[row, :] = jacobian([equations[row]], symbols_of(present))
     whole = determinant(slopes)
     if shortest(whole) == 0:
         raise NotDerivedError("the equilibria form a continuum, so none has a derivative")
-    zero = absence(model, community)
-    equations = [substitute(change(model, name), zero) for name in present]
     slopes[:, present.index(state)] = [-differentiate(f, Symbol(parameter)) for f in equations]
     return shortest(determinant(slopes) / whole)
 

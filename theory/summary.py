@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
-from theory.conservation import conservation
 from theory.equilibria import Equilibrium
 from theory.errors import NotDerivedError
 from theory.faces import Community, communities, positive_parameters
@@ -19,6 +18,7 @@ from theory.fluctuations.expansion import Expansion
 from theory.invasion import Invasion
 from theory.model import Model, community_name, formula
 from theory.roots import roots_in
+from theory.totals import unknown_total
 
 if TYPE_CHECKING:
     from theory.derivation import Derivation
@@ -59,6 +59,8 @@ class Summary:
                 "invader": each.invader,
                 "residents": list(each.residents),
                 "rate": formula(each.rate),
+                "resources": list(each.resources),
+                "state": {name: formula(value) for name, value in each.equilibrium.items()},
                 **_where(each.where),
                 **({"largest_root": each.largest_root.name} if each.largest_root else {}),
             }
@@ -101,6 +103,12 @@ def _assumptions(model: Model) -> list[str]:
     sentences = [f"These parameters are positive: {', '.join(positive)}."] if positive else []
     if constraints := [constraint.text for constraint in model.parameter_constraints]:
         sentences.append(f"These constraints hold strictly: {'; '.join(constraints)}.")
+    for total in model.totals:
+        value = model.parameters.get(str(total.value))
+        given = f", and {total.value} is {float(value.value):g} unless you set it" if value else ""
+        sentences.append(f"The states keep {total.text}{given}.")
+    if model.traits:
+        sentences.append(f"These states are no abundances: {', '.join(model.traits)}.")
     return sentences
 
 
@@ -118,6 +126,6 @@ def summarise(facts: Derivation) -> Summary:
             )
             break
         summary._add(facts, community)
-    if any("continuum" in gap for gap in summary.gaps) and (cause := conservation(facts.model)):
+    if any("continuum" in gap for gap in summary.gaps) and (cause := unknown_total(facts.model)):
         summary.gaps.append(f"{cause}.")
     return summary

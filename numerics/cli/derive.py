@@ -79,7 +79,7 @@ def _lines(summary: Summary, write: Callable[[Any], str]) -> Iterator[str]:
         yield f"    feasible: {write(point.feasible)}"
     yield "\nInvasion rates"
     for invasion in summary.invasions:
-        yield f"  {invasion_words(invasion.invader, invasion.residents)}"
+        yield f"  {invasion_words(invasion.invader, invasion.residents)}{invasion.setting}"
         yield f"    {write(invasion.rate)}"
         yield from roots(invasion.where, invasion.largest_root)
     yield f"\nConditions for {summary.conditions_for}"

@@ -8,12 +8,14 @@ from theory.model.parameters import Parameter, given_values
 from theory.model.printing import formula, latex
 from theory.model.rationals import exact
 from theory.model.text import read_text
+from theory.model.totals import Total
 
 __all__ = [
     "Constraint",
     "Event",
     "Model",
     "Parameter",
+    "Total",
     "community_name",
     "exact",
     "formula",

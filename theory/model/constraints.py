@@ -1,7 +1,7 @@
-"""Inequalities that states and parameters must keep."""
+"""Inequalities that states and parameters must keep, and the text of any constraint."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import sympy
 
@@ -35,6 +35,10 @@ class Constraint:
             value = value.evalf(_FALLBACK_DIGITS, chop=value.is_positive is None)
         return bool(value > 0 if self.strict else value >= 0)
 
+    def rewritten(self, replacements: Mapping[sympy.Symbol, sympy.Expr]) -> "Constraint":
+        """Return the constraint with expressions in place of some symbols."""
+        return replace(self, expression=self.expression.xreplace(replacements))
+
 
 def check_constraints(
     constraints: Iterable[Constraint], values: Mapping[str, sympy.Rational]
@@ -66,9 +70,11 @@ def constraint_text(entry: object, scope: Scope) -> str:
 
 
 def read_constraints(text: str, scope: Scope) -> list[Constraint]:
-    """Read an inequality, a chain of them, or several joined by `and`."""
+    """Read the inequalities of a constraint: one, a chain, or several joined by `and`."""
     constraints = []
-    for link in inequalities(parse_condition(text, scope.names)):
+    for link in comparisons(parse_condition(text, scope.names)):
+        if link.relation == "==":
+            continue
         left, right = scope.resolve(link.left), scope.resolve(link.right)
         larger, smaller = (left, right) if ">" in link.relation else (right, left)
         strict = "=" not in link.relation
@@ -76,15 +82,21 @@ def read_constraints(text: str, scope: Scope) -> list[Constraint]:
     return constraints
 
 
-def inequalities(condition: Condition) -> Iterator[Comparison]:
-    """Yield the inequalities of a condition that asks for all of them."""
+def read_equations(text: str, scope: Scope) -> list[tuple[sympy.Expr, sympy.Expr]]:
+    """Return both sides of each equation in a constraint."""
+    links = comparisons(parse_condition(text, scope.names))
+    return [(scope.resolve(x.left), scope.resolve(x.right)) for x in links if x.relation == "=="]
+
+
+def comparisons(condition: Condition) -> Iterator[Comparison]:
+    """Yield the inequalities and equations of a condition that asks for all of them."""
     if isinstance(condition, Comparison):
-        if condition.relation in ("==", "!="):
+        if condition.relation == "!=":
             raise _not_an_inequality()
         yield condition
     elif condition.word == "and":
         for part in condition.parts:
-            yield from inequalities(part)
+            yield from comparisons(part)
     else:
         raise _not_an_inequality()
 
@@ -100,6 +112,6 @@ def _evaluate(expression: sympy.Expr, values: Mapping[str, sympy.Rational]) -> s
 
 def _not_an_inequality() -> ModelError:
     return ModelError(
-        'a constraint is an inequality such as "F >= 0" or "0 <= f <= 1". '
-        "Write it without 'or', 'not', == and !=."
+        'a constraint is an inequality such as "F >= 0" or "0 <= f <= 1", or an equation such '
+        "as \"x + y == 1\". Write it without 'or', 'not' and !=."
     )

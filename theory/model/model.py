@@ -56,6 +56,7 @@ class Model(Contents):
         parameters: Table | None = None,
         define: Table | None = None,
         constraints: Sequence[Any] | None = None,
+        traits: Sequence[Any] | None = None,
         start: Table | None = None,
         random: Table | None = None,
         coast: Table | None = None,
@@ -74,6 +75,7 @@ class Model(Contents):
             "parameters": parameters,
             "define": define,
             "constraints": constraints,
+            "traits": traits,
             "start": start,
             "random": random,
             "coast": coast,
@@ -96,7 +98,8 @@ class Model(Contents):
 
     def to_toml(self) -> str:
         """Return the text of a model file that reads back as an equal model."""
-        return files.write_toml({key: value for key, value in self._document().items() if value})
+        tables = self._document().items()
+        return files.write_toml({key: value for key, value in tables if value or key == "traits"})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file. A failure leaves any earlier file as it was."""
@@ -104,7 +107,7 @@ class Model(Contents):
 
     @property
     def environment(self) -> tuple[str, ...]:
-        """The states that belong to no species."""
+        """The states that are no abundance of a species: resources, quotas and traits."""
         living = {state for members in self.species.values() for state in members}
         return tuple(state for state in self.states if state not in living)
 
@@ -127,11 +130,13 @@ class Model(Contents):
     def ranges(self) -> Mapping[str, Interval]:
         """Where plots and draws look: the given ranges, or else half to twice each value.
 
-        Around a value of zero that is 0 to 1, or -1 to 1 for a signed parameter.
+        Around a value of zero that is 0 to 1, or -1 to 1 for a signed parameter. The value of a
+        total is varied only if it has a range.
         """
         items = self.parameters.items()
         given = {name: parameter.range for name, parameter in items if parameter.range}
-        return FrozenMap(given or {name: interval_around(parameter) for name, parameter in items})
+        held = {str(total.value) for total in self.totals}
+        return FrozenMap(given or {k: interval_around(each) for k, each in items if k not in held})
 
     def values(self, overrides: Table | None = None) -> dict[str, sympy.Rational]:
         """Return every parameter's value, after checking the overrides."""
@@ -166,8 +171,23 @@ class Model(Contents):
         document["constraints"] = [
             f"{formula(each.expression)} {'>' if each.strict else '>='} 0"
             for each in self.constraints
-        ]
-        return self._from_document(document, Origin())
+        ] + [total.text for total in self.totals if not total.implied]
+        # The new equations may be too long to show which states are traits.
+        document |= {"traits": list(self.traits)} if self.traits else {}
+        return self._from_document(document, Origin(), derived=True)
+
+    def with_dynamics(self, equations: Table, constraints: Sequence[Constraint]) -> Self:
+        """Return a copy for engines to run, with other equations and no totals. Do not save it."""
+        model = copy.copy(self)
+        sides = FrozenMap(equations)
+        vars(model).update(
+            equations=sides, site_equations=sides, constraints=tuple(constraints), totals=()
+        )
+        return model
+
+    def with_start(self, start: Table) -> Self:
+        """Return the same model with another [start], from which conserved totals follow."""
+        return self._from_document(self._document() | {"start": start}, Origin(), derived=True)
 
     def require_parameters(self, *names: object) -> None:
         """Refuse a name that is no parameter, and say what it is or which one is nearest."""
@@ -206,7 +226,7 @@ class Model(Contents):
         document = self._document()
         given = self._by_parameter(values, named)
         substitute_parameters(document, given, self.parameters, self._scope())
-        return self._from_document(document, Origin())
+        return self._from_document(document, Origin(), derived=True)
 
     def parse(self, text: str) -> sympy.Expr:
         """Read an expression in this model's names, with definitions substituted."""
@@ -253,9 +273,11 @@ class Model(Contents):
         return rf"$$\begin{{aligned}} {body} \end{{aligned}}$$"
 
     @classmethod
-    def _from_document(cls, document: Mapping[str, Any], origin: Origin) -> Self:
+    def _from_document(
+        cls, document: Mapping[str, Any], origin: Origin, *, derived: bool = False
+    ) -> Self:
         model = cls.__new__(cls)
-        vars(model).update(vars(read_model(document, origin)))
+        vars(model).update(vars(read_model(document, origin, derived=derived)))
         return model
 
     def _document(self) -> dict[str, Any]:
@@ -267,7 +289,10 @@ class Model(Contents):
         }
         # An event model takes the order of its states from this table, so it always has one.
         if self.events or list(self.species.items()) != [(each, (each,)) for each in self.states]:
-            document["species"] = {name: list(states) for name, states in self.species.items()}
+            document["species"] = {
+                name: [*states, *(trait for trait, owner in self.traits.items() if owner == name)]
+                for name, states in self.species.items()
+            }
         document["parameters"] = {
             name: write_parameter(parameter) for name, parameter in self.parameters.items()
         }

@@ -1,6 +1,7 @@
 """Turn the tables of a model file, or the same shapes from Python, into a model's contents."""
 
 import unicodedata
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -9,13 +10,14 @@ import sympy
 
 from theory.errors import ModelError, suggest
 from theory.model import events as sites
-from theory.model import limits, shapes
+from theory.model import limits, shapes, totals
 from theory.model.coast import Coast, read_coast
 from theory.model.constraints import (
     Constraint,
     check_constraints,
     constraint_text,
     read_constraints,
+    read_equations,
 )
 from theory.model.events import Event
 from theory.model.frozen import FrozenMap
@@ -25,7 +27,9 @@ from theory.model.parameters import Parameter, read_parameter
 from theory.model.places import Origin
 from theory.model.rationals import exact, plain
 from theory.model.scope import Scope, resolve_definitions
-from theory.model.species import read_species
+from theory.model.species import read_species, read_traits
+from theory.model.totals import Total
+from theory.model.traits import find_traits
 
 _DYNAMICS = ("flow", "map", "events")
 
@@ -39,12 +43,16 @@ class Contents:
     citation: str
     kind: Literal["flow", "map"]
     states: tuple[str, ...]
+    # The abundances of each species. Its quotas and traits are not among them.
     species: Mapping[str, tuple[str, ...]]
+    # The species of each quota or trait.
+    traits: Mapping[str, str]
     parameters: Mapping[str, Parameter]
     definitions: Mapping[str, sympy.Expr]
     equations: Mapping[str, sympy.Expr]
     events: tuple[Event, ...]
     constraints: tuple[Constraint, ...]
+    totals: tuple[Total, ...]
     start: Mapping[str, sympy.Rational]
     random: Mapping[str, RandomVariable]
     coast: Coast | None
@@ -56,16 +64,19 @@ class Contents:
     _typed: Mapping[str, Any] = field(compare=False)
 
 
-def read_model(document: Mapping[str, Any], origin: Origin) -> Contents:
-    """Check a whole model and return its contents."""
-    return _Reader(document, origin).read()
+def read_model(document: Mapping[str, Any], origin: Origin, *, derived: bool = False) -> Contents:
+    """Check a whole model and return its contents.
+
+    A model that is `derived` from another gains no parameter and gives no notice.
+    """
+    return _Reader(document, origin, derived).read()
 
 
 class _Reader:
     """Reads the parts of a model in the order that they depend on one another."""
 
-    def __init__(self, document: Mapping[str, Any], origin: Origin) -> None:
-        self.origin = origin
+    def __init__(self, document: Mapping[str, Any], origin: Origin, derived: bool) -> None:
+        self.origin, self.derived = origin, derived
         self.at = origin.at
         self.document = {key: self.shaped(key, value) for key, value in document.items()}
         self.declared: dict[str, tuple[str, str]] = {}
@@ -95,13 +106,24 @@ class _Reader:
                 with self.at(key, name):
                     check_dispersal(expression, random)
         constraints = (*self.constraints(scope, events, parameters, states), *implied)
+        start = self.start(states, parameters, constraints)
+        changes = {
+            state: side - sympy.Symbol(state) if dynamics == "map" else side
+            for state, side in _implicit(equations).items()
+        }
+        kept = self.totals(scope, changes, events, start)
+        kept = [self.named(total, parameters, start) for total in kept]
+        traits = self.traits(species, _implicit(equations), dynamics)
         return Contents(
             name=self.document.get("name", ""),
             description=self.document.get("description", ""),
             citation=self.document.get("citation", ""),
             kind="map" if dynamics == "map" else "flow",
             states=states,
-            species=FrozenMap(species),
+            species=FrozenMap(
+                {name: tuple(s for s in own if s not in traits) for name, own in species.items()}
+            ),
+            traits=FrozenMap(traits),
             parameters=FrozenMap(parameters),
             definitions=_implicit(scope.definitions),
             equations=_implicit(equations),
@@ -111,7 +133,8 @@ class _Reader:
             site_definitions=FrozenMap(scope.definitions),
             events=tuple(events),
             constraints=constraints,
-            start=FrozenMap(self.start(states, parameters, constraints)),
+            totals=tuple(kept),
+            start=FrozenMap(start),
             written=FrozenMap(written),
             _typed=self.typed,
         )
@@ -123,6 +146,8 @@ class _Reader:
                 return shapes.as_text(value)
             if key == "events":
                 return shapes.as_list(value, '[{ rule = "A -> empty", rate = "d" }]')
+            if key == "traits":
+                return value
             if key == "constraints":
                 single = isinstance(value, str | sympy.Basic)
                 return [value] if single else shapes.as_list(value, '["F >= 0"]')
@@ -130,7 +155,8 @@ class _Reader:
         if self.origin.text:
             for name, entry in table.items():
                 with self.at(key, name):
-                    shapes.check_not_swallowed(name, entry)
+                    if (key, name) != ("species", "traits"):  # a species may have that name
+                        shapes.check_not_swallowed(name, entry)
         return table
 
     def dynamics(self) -> str:
@@ -298,6 +324,67 @@ class _Reader:
         with self.at("start"):
             check_constraints(constraints, _defaults(parameters) | start)
         return start
+
+    def traits(
+        self,
+        species: Mapping[str, tuple[str, ...]],
+        equations: Mapping[str, sympy.Expr],
+        dynamics: str,
+    ) -> dict[str, str]:
+        """Return the species of each trait: as declared, or else as the equations show."""
+        if "traits" in self.document:
+            with self.at("traits"):
+                found = read_traits(self.document["traits"], species)
+            self.typed["traits"] = sorted(found)
+        elif dynamics == "events" or all(len(states) == 1 for states in species.values()):
+            found = set()
+        else:
+            found = find_traits(species, equations, is_map=dynamics == "map")
+        return {state: name for name, own in species.items() for state in own if state in found}
+
+    def totals(
+        self,
+        scope: Scope,
+        changes: Mapping[str, sympy.Expr],
+        events: list[Event],
+        start: Mapping[str, sympy.Rational],
+    ) -> list[Total]:
+        """Return the totals that the constraints state, and then those that are implied."""
+        found = []
+        for index, text in enumerate(self.typed["constraints"]):
+            with self.at("constraints", index):
+                stated = [totals.read_total(*x, changes) for x in read_equations(text, scope)]
+            with self.at("start"):
+                for total in stated:
+                    totals.check_start(total, start)
+            found += stated
+        found += totals.full_sites(events, list(changes), start)
+        found += totals.conserved_totals(changes, start)
+        if not self.document.get("random"):
+            found += totals.kept_frequencies(changes, start)
+        return totals.independent(found, list(changes))
+
+    def named(
+        self, total: Total, parameters: dict[str, Parameter], start: dict[str, sympy.Rational]
+    ) -> Total:
+        """Make the value that the start gives a total into a parameter, and give any notice."""
+        fills_sites = "events" in self.document and total.value == 1
+        if not total.implied or fills_sites:
+            return total
+        missing = [state for state in total.weights if state not in start]
+        start |= dict.fromkeys(missing, sympy.S.Zero)
+        if self.derived:
+            return total
+        if missing or not total.conserved:
+            warnings.warn(totals.notice(total, missing), stacklevel=2)
+        if not (total.conserved and total.value.is_Rational):
+            return total
+        names = ("total", *(f"total_{count}" for count in range(2, limits.MAX_PARAMETERS)))
+        name = next(name for name in names if name not in (*self.declared, *parameters))
+        parameters[name] = Parameter(total.value)
+        total = replace(total, value=sympy.Symbol(name), implied=False)
+        self.typed["constraints"].append(total.text)
+        return total
 
 
 def _implicit(table: Mapping[str, sympy.Expr]) -> FrozenMap[sympy.Expr]:

@@ -8,7 +8,7 @@ from theory.model.names import name_text
 from theory.model.text import shorten
 
 TEXT_KEYS = ("name", "description", "citation")
-LIST_KEYS = ("events", "constraints")
+LIST_KEYS = ("events", "constraints", "traits")
 TABLE_KEYS = ("species", "parameters", "define", "flow", "map", "start", "random", "coast")
 
 
@@ -46,7 +46,7 @@ def check_key(key: str, known: Collection[str]) -> None:
 
 def check_not_swallowed(key: str, value: object) -> None:
     """Refuse a top-level key that TOML has put in the table above it."""
-    is_list = key in LIST_KEYS and isinstance(value, list | str)
+    is_list = key in LIST_KEYS and isinstance(value, list if key == "traits" else list | str)
     if is_list or (key in TEXT_KEYS and isinstance(value, str)):
         raise ModelError(
             f"{key!r} comes after a [table] heading, so TOML makes it part of that table. "

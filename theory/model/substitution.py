@@ -7,7 +7,7 @@ import sympy
 
 from theory.errors import InputError
 from theory.model.arithmetic import rebuild
-from theory.model.constraints import inequalities
+from theory.model.constraints import comparisons
 from theory.model.names import names_in
 from theory.model.parameters import Parameter, plainly_non_negative, read_value
 from theory.model.parser import parse_condition
@@ -73,7 +73,7 @@ def _rewrite(
         document["constraints"] = [
             " and ".join(
                 f"{replaced(link.left)} {link.relation} {replaced(link.right)}"
-                for link in inequalities(parse_condition(text, scope.names))
+                for link in comparisons(parse_condition(text, scope.names))
             )
             or "true"
             for text in document["constraints"]

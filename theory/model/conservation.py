@@ -1,0 +1,137 @@
+"""Find the sums of states that the equations conserve, and test those that they may keep."""
+
+import random
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, islice
+
+import sympy
+from sympy import Expr, Symbol
+from sympy.polys.matrices import DomainMatrix
+
+from theory.model.names import FUNCTIONS
+from theory.model.terms import summands
+
+Weights = dict[str, Expr]
+
+_MAX_COMBINATIONS = 500
+_TRIALS = 12
+_DIGITS = 60
+_AGREEMENT = sympy.Float("1e-40")
+
+
+def conserved_sums(changes: Mapping[str, Expr]) -> list[Weights]:
+    """Return independent weights w for which the terms of Σ w_i*change_i cancel.
+
+    Weights may hold parameters, such as yields. They are non-negative where that is possible.
+    """
+    states = list(changes)
+    exact = _coefficients(changes)
+    generic = _at_generic_values(exact)
+    found = []
+    for vector in _least_mixed(_null_vectors(generic)):
+        support = [place for place, weight in enumerate(vector) if weight != 0]
+        for weights in _null_vectors(exact[:, support]):
+            unit = _simplest(weights)
+            found.append(
+                {states[k]: sympy.factor(w / unit) for k, w in zip(support, weights, strict=True)}
+            )
+    return found
+
+
+def _coefficients(changes: Mapping[str, Expr]) -> sympy.Matrix:
+    """Return each state's coefficient (columns) of each term in the states (rows)."""
+    symbols = [Symbol(state) for state in changes]
+    rows: dict[Expr, list[Expr]] = defaultdict(lambda: [sympy.S.Zero] * len(symbols))
+    for column, change in enumerate(changes.values()):
+        for term in summands(change):
+            coefficient, rest = term.as_independent(*symbols, as_Add=False)
+            rows[rest][column] += coefficient
+    return sympy.Matrix([[0] * len(symbols), *rows.values()])
+
+
+def _at_generic_values(matrix: sympy.Matrix) -> sympy.Matrix:
+    """Put unrelated fractions for the parameters and for functions of them."""
+    draw = random.Random(0)
+    kinds = (Symbol, sympy.Pow, sympy.NumberSymbol, *filter(_is_class, FUNCTIONS.values()))
+    atoms = [a for a in matrix.atoms(*kinds) if not (a.is_Pow and a.exp.is_Integer)]
+    values = {atom: _fraction(draw) for atom in sorted(atoms, key=sympy.default_sort_key)}
+    return matrix.xreplace(values)
+
+
+def _is_class(function: object) -> bool:
+    return isinstance(function, type)
+
+
+def _fraction(draw: random.Random) -> Expr:
+    return sympy.Rational(draw.randrange(10**5, 10**6), 10**6)
+
+
+def _null_vectors(matrix: sympy.Matrix) -> list[list[Expr]]:
+    field = DomainMatrix.from_Matrix(matrix, composite=True).to_field()
+    return [list(row) for row in field.nullspace().to_Matrix().tolist()]
+
+
+def _least_mixed(basis: list[list[Expr]]) -> list[list[Expr]]:
+    """Return another basis, of vectors with few entries and, where it can, of one sign."""
+    if all(map(_has_one_sign, basis)):
+        return basis
+    whole, chosen = sympy.Matrix(basis), []
+    for vector in [*filter(_has_one_sign, _sparsest(whole)), *basis]:
+        if sympy.Matrix([*chosen, vector]).rank() > len(chosen):
+            chosen.append(vector)
+    return chosen
+
+
+def _sparsest(basis: sympy.Matrix) -> Iterator[list[Expr]]:
+    """Yield the combinations of the rows in which as many entries as possible are zero."""
+    for zeros in islice(combinations(range(basis.cols), basis.rows - 1), _MAX_COMBINATIONS):
+        if zeros and len(mixes := _null_vectors(basis[:, list(zeros)].T)) == 1:
+            yield list(sympy.Matrix(mixes) * basis)
+
+
+def _has_one_sign(vector: Sequence[Expr]) -> bool:
+    return min(vector) >= 0 or max(vector) <= 0
+
+
+def _simplest(weights: Sequence[Expr]) -> Expr:
+    """Return the weight that leaves the shortest formulas when all are divided by it."""
+    return min(weights, key=lambda unit: sympy.count_ops([sympy.factor(w / unit) for w in weights]))
+
+
+def keeps(changes: Mapping[str, Expr], weights: Weights, value: Expr | None) -> bool:
+    """Tell whether Σ w_i*x_i stays still wherever it equals `value`, or with None, everywhere.
+
+    The identity is tested to 40 digits at random points, as simplifying it can take hours.
+    """
+    draw = random.Random(0)
+    terms = [weight * changes[state] for state, weight in weights.items()]
+    total = sympy.Add(*(weight * Symbol(state) for state, weight in weights.items()))
+    symbols = sympy.Tuple(*terms, total, value or 0).free_symbols
+    tested = 0
+    for _ in range(_TRIALS):
+        point = {
+            symbol: sympy.Float(_fraction(draw) * 4 ** draw.randrange(-1, 2), _DIGITS)
+            for symbol in sorted(symbols, key=str)
+        }
+        if value is not None:
+            _move_onto(point, weights, total, value)
+        try:
+            parts = [term.xreplace(point).evalf(_DIGITS) for term in terms]
+        except ValueError:  # min and max refuse complex numbers
+            continue
+        if all(part.is_finite for part in parts):
+            if abs(sum(parts)) > _AGREEMENT * (1 + sum(map(abs, parts))):
+                return False
+            tested += 1
+    return tested > 0
+
+
+def _move_onto(point: dict[Symbol, Expr], weights: Weights, total: Expr, value: Expr) -> None:
+    """Scale the states to the total's value, or where that is 0, shift the first of them."""
+    now, wanted = total.xreplace(point), value.xreplace(point)
+    if wanted != 0:
+        point |= {Symbol(state): point[Symbol(state)] * wanted / now for state in weights}
+    else:
+        state, weight = next(iter(weights.items()))
+        point[Symbol(state)] -= now / weight.xreplace(point)

@@ -1,0 +1,137 @@
+"""Sums of states that keep one value: stated as constraints, or implied by the start."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations, islice
+
+import sympy
+from sympy import Expr, Symbol
+
+from theory.errors import ModelError
+from theory.model.conservation import Weights, conserved_sums, keeps
+from theory.model.events import Event
+from theory.model.frozen import FrozenMap
+from theory.model.names import EMPTY
+from theory.model.printing import formula
+
+_MAX_STATES_TO_COMBINE = 12
+_MAX_CANDIDATES = 40
+
+
+@dataclass(frozen=True)
+class Total:
+    """Σ weights[state]*state = value, where weights and value may hold parameters.
+
+    A `conserved` total stays at any value that it starts from. Another, such as the sum of a
+    replicator equation's frequencies, stays only at this one. `implied` totals are not written
+    among the model's constraints.
+    """
+
+    weights: Mapping[str, Expr]
+    value: Expr
+    conserved: bool
+    implied: bool = field(default=False, compare=False)
+
+    @property
+    def expression(self) -> Expr:
+        """The weighted sum of the states."""
+        return weighted_sum(self.weights)
+
+    @property
+    def text(self) -> str:
+        """The equation, as a constraint would be typed."""
+        return f"{formula(self.expression)} == {formula(self.value)}"
+
+
+def weighted_sum(weights: Mapping[str, Expr]) -> Expr:
+    """Return Σ weights[state]*state."""
+    return sympy.Add(*(weight * Symbol(state) for state, weight in weights.items()))
+
+
+def read_total(left: Expr, right: Expr, changes: Mapping[str, Expr]) -> Total:
+    """Read the constraint left == right, which must be linear in the states and kept."""
+    states = [Symbol(state) for state in changes]
+    difference = left - right if left.has(*states) else right - left
+    weights = {x.name: difference.diff(x) for x in states if difference.has(x)}
+    if not weights:
+        raise ModelError("this equation has no state. Write one parameter under [define] instead.")
+    if any(weight.has(*states) for weight in weights.values()):
+        raise ModelError('an equation must be a weighted sum of states, such as "x + y == 1".')
+    value = -difference.xreplace(dict.fromkeys(states, sympy.S.Zero))
+    if value.could_extract_minus_sign():
+        weights, value = {state: -weight for state, weight in weights.items()}, -value
+    if not keeps(changes, weights, value):
+        raise ModelError(
+            "the dynamics do not keep this equation. Remove it, or correct the equations."
+        )
+    return Total(FrozenMap(weights), value, keeps(changes, weights, None))
+
+
+def check_start(total: Total, start: Mapping[str, Expr]) -> None:
+    """Refuse a start that breaks an equation in numbers. One with parameters scales the start."""
+    gap = (total.expression - total.value).xreplace({Symbol(k): v for k, v in start.items()})
+    if gap.is_number and gap != 0:
+        raise ModelError(f"this breaks the constraint {total.text}. Choose values that keep it.")
+
+
+def notice(total: Total, missing: Sequence[str]) -> str:
+    """Say what was taken from the start, where the user may have meant otherwise."""
+    cause = "never changes" if total.conserved else "starts at 1 and the dynamics keep it there"
+    zeros = f", with {', '.join(missing)} starting at 0" if missing else ""
+    return (
+        f"{formula(total.expression)} {cause}, so the model is taken to live on {total.text}"
+        f"{zeros}. Write that among the constraints to confirm it."
+    )
+
+
+def full_sites(
+    events: Sequence[Event], states: Sequence[str], start: Mapping[str, Expr]
+) -> list[Total]:
+    """Return the total of 1, if no event empties a site or fills one and the start allows it."""
+    sites = (pair for event in events for pair in zip(event.before, event.after, strict=True))
+    if not events or any((old == EMPTY) != (new == EMPTY) for old, new in sites):
+        return []
+    if len(start) == len(states) and sum(start.values()) != 1:
+        return []
+    return [Total(FrozenMap(dict.fromkeys(states, sympy.S.One)), sympy.S.One, True, implied=True)]
+
+
+def conserved_totals(changes: Mapping[str, Expr], start: Mapping[str, Expr]) -> list[Total]:
+    """Return the conserved sums to which the start gives a value. States left out count as 0."""
+    found = []
+    for weights in conserved_sums(changes) if start else []:
+        value = sympy.Add(*(weight * start.get(state, 0) for state, weight in weights.items()))
+        total = Total(FrozenMap(weights), value, True, implied=True)
+        if value.could_extract_minus_sign():
+            opposite = FrozenMap({state: -weight for state, weight in weights.items()})
+            total = replace(total, weights=opposite, value=-value)
+        if any(start.get(state, 0) for state in weights):
+            found.append(total)
+    return found
+
+
+def kept_frequencies(changes: Mapping[str, Expr], start: Mapping[str, Expr]) -> Iterator[Total]:
+    """Yield the sets of states that start with a sum of 1 and keep it."""
+    for states in islice(_summing_to_one(start), _MAX_CANDIDATES):
+        weights: Weights = dict.fromkeys(states, sympy.S.One)
+        if keeps(changes, weights, sympy.S.One):
+            yield Total(FrozenMap(weights), sympy.S.One, False, implied=True)
+
+
+def _summing_to_one(start: Mapping[str, Expr]) -> Iterator[Sequence[str]]:
+    """Yield sets of two or more states, the largest first. Among many, only neighbours."""
+    states, count = list(start), len(start)
+    for size in range(count, 1, -1):
+        runs = (states[first : first + size] for first in range(count - size + 1))
+        sets = combinations(states, size) if count <= _MAX_STATES_TO_COMBINE else runs
+        yield from (each for each in sets if sum(start[state] for state in each) == 1)
+
+
+def independent(totals: Sequence[Total], states: Sequence[str]) -> list[Total]:
+    """Drop each total whose sum is a combination of earlier ones."""
+    kept: list[Total] = []
+    for total in totals:
+        rows = [[each.weights.get(state, 0) for state in states] for each in (*kept, total)]
+        if sympy.Matrix(rows).rank(simplify=sympy.cancel) == len(rows):
+            kept.append(total)
+    return kept

@@ -1,0 +1,71 @@
+"""Tell a species' abundances from its quotas and traits."""
+
+from collections.abc import Mapping
+
+import sympy
+from sympy import Expr, Symbol
+
+from theory.model.terms import is_defined, summands
+
+Species = Mapping[str, tuple[str, ...]]
+
+
+def find_traits(species: Species, equations: Mapping[str, Expr], *, is_map: bool) -> set[str]:
+    """Return the states that are listed in a species and measure no amount of it.
+
+    Such a state is either a frequency, which can pass neither 0 nor 1, or it is supplied while
+    every abundance is zero and passes nothing on to its species' other states. A species whose
+    states are all supplied from outside has no traits.
+    """
+    changes = {name: side - Symbol(name) if is_map else side for name, side in equations.items()}
+    supplied = _supplied([state for states in species.values() for state in states], equations)
+    traits: set[str] = set()
+    for states in species.values():
+        if len(states) == 1:
+            continue
+        found = {state for state in states if _is_frequency(changes[state], Symbol(state))}
+        counted = [equations[state] for state in states if state not in supplied]
+        found |= {s for s in states if s in supplied and not _passes_on(equations[s], counted)}
+        if len(found) < len(states):
+            traits |= found
+    return traits
+
+
+def _supplied(states: list[str], equations: Mapping[str, Expr]) -> set[str]:
+    """Return the states outside the largest set that stays at zero."""
+    zero = set(states)
+    while fed := {state for state in zero if _inflow(state, equations[state], zero) != 0}:
+        zero -= fed
+    return set(states) - zero
+
+
+def _inflow(state: str, side: Expr, zero: set[str]) -> Expr:
+    """Return the terms that are left as the state, and then the others, go to zero."""
+    own, others = {Symbol(state): sympy.S.Zero}, {Symbol(name): sympy.S.Zero for name in zero}
+    if (whole := _at(side, own, others)) == 0:
+        return whole
+    left = (_at(term, own, others) for term in summands(side))
+    return sympy.Add(*(term for term in left if term is not None))
+
+
+def _at(expression: Expr, *substitutions: Mapping[Symbol, Expr]) -> Expr | None:
+    """Substitute in turn. Returns None where that is undefined."""
+    try:
+        for values in substitutions:
+            expression = expression.xreplace(values)
+    except ValueError:  # min and max refuse NaN
+        return None
+    return expression if is_defined(expression) else None
+
+
+def _is_frequency(change: Expr, state: Symbol) -> bool:
+    ends = (_at(change, {state: sympy.Integer(end)}) for end in (0, 1))
+    return change.has(state) and all(
+        end is not None and sympy.Add(*summands(end)) == 0 for end in ends
+    )
+
+
+def _passes_on(side: Expr, others: list[Expr]) -> bool:
+    """Tell whether a loss of one state is another's gain, as when susceptibles fall ill."""
+    gains = {term for other in others for term in summands(other)}
+    return any(-term in gains for term in summands(side))
