@@ -1,6 +1,7 @@
 """Derivatives over the reals, and a model's equations on one face of its state space."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 
 import sympy
 from sympy import Expr, Symbol
@@ -35,7 +36,7 @@ def differentiate(expression: Expr, symbol: Symbol) -> Expr:
     real = expression.replace(
         lambda node: node.is_Pow and not node.exp.is_number and node.base.has(symbol),
         lambda node: _Power(*node.args),
-    ).replace(sympy.Abs, _Abs)
+    ).replace(lambda node: node.func is sympy.Abs and node.has(symbol), lambda x: _Abs(*x.args))
     slope = real.diff(symbol).replace(_Power, sympy.Pow).replace(_Abs, sympy.Abs)
     return merge_powers(slope, symbol)
 
@@ -153,6 +154,7 @@ def stays_absent(model: Model, species: str) -> bool:
     return all(map(_vanishes, rates))
 
 
+@lru_cache(maxsize=64)
 def living_resources(model: Model) -> tuple[str, ...]:
     """Return the states in no species that, like a species, do not arise once they are absent."""
     living = [state for state in model.environment if state not in model.traits]

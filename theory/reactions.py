@@ -4,6 +4,7 @@ Here a state's symbol stands for its count, which is SIZE times its density.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -20,6 +21,9 @@ SIZE = sympy.Dummy("size", positive=True)
 """The number of sites, or of individuals in a unit of density."""
 
 MAX_TERMS = 2000
+_TINY = sympy.Rational(1, 10**300)  # keeps 0/0 out where nothing is born
+
+Jump = tuple[dict[str, int], Expr]
 
 
 @dataclass(frozen=True)
@@ -35,14 +39,15 @@ def reactions(model: Model) -> tuple[Reaction, ...]:
 
     An event A + B happens at rate*A*(B - [A is B])/(SIZE - 1). In a flow, each term of a
     right-hand side adds or removes one individual, by its sign, at SIZE times its absolute value.
-    A term that one state loses and another gains moves one individual between them.
+    A term that one state loses and another gains moves one individual between them. Among states
+    with a fixed sum, each other loss is replaced by one of the gains, as in Moran's model.
     """
     if model.kind == "map":
         raise InputError("A map has no reactions. Its noise is given by `expected_counts`.")
     if model.events:
         return tuple(_event_reaction(model, event) for event in model.events)
     found = []
-    for change, term in _couple({state: _terms(model, state) for state in model.states}):
+    for change, term in _jumps(model):
         found.append(Reaction(change, _in_counts(model, term)))
         if not _never_negative(model, term):
             reverse = {state: -step for state, step in change.items()}
@@ -107,7 +112,36 @@ def _is_response(factor: Expr, states: Sequence[Symbol]) -> bool:
     )
 
 
-def _couple(terms: dict[str, list[Expr]]) -> list[tuple[dict[str, int], Expr]]:
+def _jumps(model: Model) -> list[Jump]:
+    """Return every change in counts with its rate, within each fixed sum and then outside them."""
+    terms, found = {state: _terms(model, state) for state in model.states}, []
+    for total in model.totals:
+        if len(set(total.weights.values())) == 1 and total.weights.keys() <= terms.keys():
+            jumps = _couple({state: terms.pop(state) for state in total.weights})
+            found += [jump for jump in jumps if len(jump[0]) > 1]
+            found += _replacements(model, [jump for jump in jumps if len(jump[0]) == 1])
+    return found + _couple(terms)
+
+
+def _replacements(model: Model, jumps: list[Jump]) -> list[Jump]:
+    """Turn births and deaths that balance into moves: i to j at deaths_i*births_j/Σ births."""
+    rates: dict[int, dict[str, Expr]] = {1: defaultdict(int), -1: defaultdict(int)}
+    for change, term in jumps:
+        ((state, step),) = change.items()
+        if _never_negative(model, term):
+            rates[step][state] += term
+        else:
+            rates[step][state] += sympy.Max(term, 0, evaluate=False)
+            rates[-step][state] += sympy.Max(-term, 0, evaluate=False)
+    births = sympy.Add(*rates[1].values(), _TINY)
+    return [
+        ({loser: -1, winner: 1}, loss * gain / births)
+        for (loser, loss), (winner, gain) in product(rates[-1].items(), rates[1].items())
+        if loser != winner
+    ]
+
+
+def _couple(terms: dict[str, list[Expr]]) -> list[Jump]:
     """Pair each loss with an equal gain, if just one other state has it."""
     found = []
     for state, own in terms.items():

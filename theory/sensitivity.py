@@ -8,7 +8,15 @@ import sympy
 from sympy import Expr, Symbol
 
 from theory.budget import within
-from theory.calculus import absence, change, differentiate, jacobian, present_states, substitute, symbols_of
+from theory.calculus import (
+    absence,
+    change,
+    differentiate,
+    jacobian,
+    present_states,
+    substitute,
+    symbols_of,
+)
 from theory.conditions import feasible_and, internal_criteria, room, state_region
 from theory.equilibria import Equilibrium
 from theory.errors import NotDerivedError

@@ -8,6 +8,7 @@ from sympy import Expr, ImmutableMatrix, Symbol
 
 from theory.calculus import change, symbols_of
 from theory.model import Model, Total, formula
+from theory.model.arithmetic import call
 from theory.model.conservation import conserved_sums
 from theory.model.terms import is_defined, summands
 from theory.model.totals import independent, weighted_sum
@@ -24,13 +25,21 @@ def dependent_states(model: Model, present: Sequence[str]) -> dict[Symbol, Expr]
     A state of the environment is chosen where there is one.
     """
     order = sorted(present, key=lambda state: state not in model.environment)
-    rows = [[*(t.weights.get(state, 0) for state in order), t.value] for t in model.totals]
+    return solve_totals(model.totals, order, present)
+
+
+def solve_totals(
+    totals: Sequence[Total], candidates: Sequence[str], present: Sequence[str]
+) -> dict[Symbol, Expr]:
+    """Solve the totals for the first candidates that they fix, in the other present states."""
+    order = list(dict.fromkeys([*candidates, *present]))
+    rows = [[*(total.weights.get(state, 0) for state in order), total.value] for total in totals]
     reduced, pivots = sympy.Matrix(rows).rref(simplify=sympy.cancel) if rows else (None, ())
     states = symbols_of(order)
     return {
         states[pivot]: states[pivot] + reduced[row, -1] - reduced[row, :-1].dot(states)
         for row, pivot in enumerate(pivots)
-        if pivot < len(states)
+        if pivot < len(candidates)
     }
 
 
@@ -44,7 +53,9 @@ def within_totals(model: Model, present: Sequence[str], matrix: ImmutableMatrix)
     states = symbols_of(present)
     free = [place for place, state in enumerate(states) if state not in dependent]
     moves = ImmutableMatrix(
-        len(states), len(free), lambda i, j: dependent.get(states[i], states[i]).diff(states[free[j]])
+        len(states),
+        len(free),
+        lambda i, j: dependent.get(states[i], states[i]).diff(states[free[j]]),
     )
     return matrix.extract(free, list(range(len(states)))) * moves
 
@@ -63,7 +74,9 @@ def confined(model: Model, *, conserved: bool = True) -> Model:
         return model
     onto = _projection(model, totals)
     # A flow cannot carry a conserved total away, so its equations can stay as short as they are.
-    inside = onto if model.kind == "map" else _projection(model, [t for t in totals if not t.conserved])
+    inside = (
+        onto if model.kind == "map" else _projection(model, [t for t in totals if not t.conserved])
+    )
     sides = {state: side.xreplace(inside) for state, side in model.equations.items()}
     if model.kind == "flow":
         rate = _typical_rate(model)
@@ -91,12 +104,11 @@ def _typical_rate(model: Model) -> Expr:
     for total in model.totals:
         for place, (name, weight) in enumerate(total.weights.items()):
             share = sympy.Rational(7 + place, 9 * len(total.weights))
-            state[Symbol(name)] = share * sympy.Abs((total.value or 1) / weight, evaluate=False)
+            state[Symbol(name)] = share * (total.value or 1) / weight
     members = dict.fromkeys(name for total in model.totals for name in total.weights)
     terms = (term / Symbol(name) for name in members for term in summands(model.equations[name]))
-    sizes = (term.xreplace(state) for term in terms)
-    rate = sympy.Add(*(sympy.Abs(size, evaluate=size.is_number) for size in sizes if is_defined(size)))
-    return rate or sympy.S.One
+    sizes = filter(is_defined, (term.xreplace(state) for term in terms))
+    return sympy.Add(*(call("abs", [size]) for size in sizes)) or sympy.S.One
 
 
 @lru_cache(maxsize=32)

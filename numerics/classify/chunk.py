@@ -12,6 +12,7 @@ from numerics.classify.orbits import new_orbits
 from numerics.classify.points import Points
 from numerics.classify.screening import SCREEN_CODES, run_screen
 from numerics.classify.search import MAX_SEARCHED_SPECIES
+from numerics.classify.strays import find_strays
 from numerics.classify.verdicts import DECIDED, EXACT, KEY_WIDTH, MAX_ATTRACTORS, REASONS, ROW_STATE
 from numerics.classify.watch import new_watch
 from numerics.classify.workspace import Floats, Integers, new_table, new_workspace
@@ -19,6 +20,7 @@ from numerics.codegen import dynamics, equilibria, screen
 from numerics.codegen.modules import compiled
 from numerics.dynamics.coordinates import new_stepper
 from numerics.sweep import paced
+from theory.totals import confined
 
 Key = tuple[int, ...]
 
@@ -71,21 +73,36 @@ class Bench:
         paced(step, len(indices))
         return codes
 
-    def explore(self, indices: Integers, *, thorough: bool, survey: bool = False) -> Integers:
-        """Run the slow path. It leaves the last point's `orbits` and `watch` behind."""
+    def explore(
+        self,
+        indices: Integers,
+        *,
+        thorough: bool,
+        survey: bool = False,
+        strays: Floats | None = None,
+    ) -> Integers:
+        """Run the slow path, also from `strays`. It leaves the last `orbits` and `watch` behind."""
         model = self.points.model
-        module = compiled(model, dynamics)
+        module = compiled(confined(model), dynamics)
         steppers = [new_stepper(model, module, _TOLERANCE) for _ in range(2)]
         effort = _THOROUGH_EFFORT if thorough else 1
         self.watch = new_watch(model, module.STAYS_ABSENT, effort=effort, survey=survey)
+        if strays is not None:
+            self.watch["stray_count"] = len(strays)
+            self.watch["strays"][: len(strays), : len(model.states)] = strays
         self.orbits = new_orbits(len(model.states))
         solved = np.isin(np.arange(2**MAX_SEARCHED_SPECIES), compiled(model, equilibria).SOLVED)
         return self.run(explore_points, indices, *steppers, self.watch, self.orbits, solved)
 
-    def unsettled(self, codes: Integers) -> NDArray[np.bool_]:
-        """Return which codes call for the slow path."""
+    def classify(self, indices: Integers, *, thorough: bool) -> Integers:
+        """Return the points' codes: from the formulas, and where they leave it open, from runs."""
+        if thorough:
+            return self.explore(indices, thorough=True)
+        codes = self.run(kernels.settle_points, indices)
         waiting = [code for key, code in self._codes.items() if key[0] >= len(REASONS)]
-        return np.isin(codes, waiting)
+        if (left := np.isin(codes, waiting)).any():
+            codes[left] = self.explore(indices[left], thorough=False)
+        return codes
 
     def keys(self) -> dict[int, Key]:
         """Return the key of each code that `run` has given, but for the slow path's calls."""
@@ -121,9 +138,17 @@ def classify_chunk(
         if not len(left):
             return ChunkResult(codes, keys, np.empty((0, ROW_STATE)))
     bench = Bench(points, states=states)
-    if not thorough:
-        codes[left] = found = bench.run(kernels.settle_points, start + left)
-        left = left[bench.unsettled(found)]
-    if len(left):
-        codes[left] = bench.explore(start + left, thorough=thorough)
+    codes[left] = bench.classify(start + left, thorough=thorough)
     return ChunkResult(codes, keys | bench.keys(), bench.rows())
+
+
+def classify_point(points: Points, *, thorough: bool) -> ChunkResult:
+    """Classify a single point, and look for attractors beside its stable equilibria."""
+    bench, index = Bench(points, states=True), np.zeros(1, dtype=np.int64)
+    codes = bench.classify(index, thorough=thorough)
+    if bench.keys()[codes[0]][0] == DECIDED and not thorough:
+        strays = find_strays(bench.w, bench.table[: bench.w["count"]])
+        if len(strays):
+            bench = Bench(points, states=True)
+            codes = bench.explore(index, thorough=False, strays=strays)
+    return ChunkResult(codes.astype(np.uint16), bench.keys(), bench.rows())

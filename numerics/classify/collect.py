@@ -41,8 +41,12 @@ class Collector:
         if len(self._verdicts) > 256:
             self._codes = self._codes.astype(np.uint16, copy=False)
         relabel(result.codes, labels, self._codes[slice(*bounds)])
-        if self._abundance is not None and len(result.rows):
-            rows = self._in_order(result.rows)
+        if self._abundance is None:
+            return
+        decided = np.array([verdict.reason is None for verdict in self._verdicts])
+        rows = result.rows[decided[self._codes[result.rows[:, POINT].astype(np.int64)]]]
+        if len(rows):
+            rows = self._in_order(rows)
             points = rows[:, POINT].astype(np.int64)
             slots = np.arange(len(rows)) - np.searchsorted(points, points)
             if (more := slots.max() + 1 - self._abundance.shape[1]) > 0:

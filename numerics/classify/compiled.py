@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from numerics.classify import kernels
-from numerics.classify.chunk import Bench, ChunkResult, classify_chunk
+from numerics.classify.chunk import Bench, ChunkResult, classify_chunk, classify_point
 from numerics.classify.collect import Collector
 from numerics.classify.points import Points
 from numerics.classify.regimes import fixed_points, invasion_rates, regimes
@@ -20,6 +20,7 @@ from numerics.codegen.modules import compiled, generated_source
 from numerics.sweep import chunk_bounds, run_chunks
 from theory.errors import InputError
 from theory.model import Model, given_values
+from theory.totals import confined
 
 Values = Mapping[str, Any]
 
@@ -66,7 +67,7 @@ class Classifier:
 
     def prepare(self) -> None:
         """Derive and compile now, so that threads do not each do so."""
-        _ = self.module, self.dynamics
+        _ = self.module, compiled(confined(self.model), dynamics)
 
     @property
     def _screen(self) -> ModuleType | None:
@@ -117,6 +118,8 @@ class Classifier:
         if (special := self._specialised(points)) is not None:
             arrays = Points(special.model, points.varying)
             return special._chunks(arrays, states=states, threads=threads)
+        if points.size == 1:
+            return iter([((0, 1), classify_point(points, thorough=self.thorough))])
         self.prepare()
         screens = points.size >= _POINTS_TO_SCREEN and not (states or self.thorough)
         screened = self._screen if screens else None
@@ -158,7 +161,8 @@ class Classifier:
         what was found.
         """
         points = self._checked_point(values, named)
-        return regimes(points, lambda state: self.jacobian(state, points.fixed), partial=partial)
+        slopes = Classifier(confined(self.model)).jacobian
+        return regimes(points, lambda state: slopes(state, points.fixed), partial=partial)
 
     def invasion_rates(self, /, values: Values | None = None, **named: float) -> list[InvasionRate]:
         """Return the rate of each missing species among each set of residents, at one point.

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from numerics.classify.enumeration import enumerate_equilibria
-from numerics.classify.fate import ESCAPED, UNSETTLED, follow
+from numerics.classify.fate import UNSETTLED, follow
 from numerics.classify.judge import community_of
 from numerics.classify.kernels import reason_of
 from numerics.classify.orbits import ERROR, GONE, LAST, MEAN, RATE
@@ -12,7 +12,6 @@ from numerics.classify.points import load_point
 from numerics.classify.search import MAX_SEARCHED_SPECIES, search_face
 from numerics.classify.verdicts import (
     DECIDED,
-    ESCAPES,
     EXACT,
     MAY_CYCLE,
     NEVER_SETTLES,
@@ -27,6 +26,7 @@ from numerics.classify.workspace import (
     CIRCLED,
     CROWDED,
     DEGENERATE,
+    DOUBTFUL,
     FLUCTUATING,
     INVADED,
     MASK,
@@ -111,7 +111,6 @@ def _run(w: Workspace, s: Stepper, t: Watch, spare: Stepper, table: Floats, orbi
     if t.unsettled > (3 if t.survey else 0):
         return
     fate = follow(w, s, t, spare, table, orbits)
-    t.escaped += fate == ESCAPED
     # A survey is after invasion rates, which the full community does not have.
     t.unsettled += fate == UNSETTLED and (probing or not t.survey)
 
@@ -134,6 +133,10 @@ def _run_all(
                 _start_beside(w, s, t, table, row, run, live)
                 _run(w, s, t, spare, table, orbits)
                 allowance -= 1
+    for stray in range(t.stray_count):
+        for i in range(w.n):
+            _set_state(w, s, t, i, t.strays[stray, i], _EVERYONE)
+        _run(w, s, t, spare, table, orbits)
     each_face = (t.survey or t.effort > 1) and w.species <= _MAX_SURVEYED_SPECIES
     for live in range(_EVERYONE, (1 << w.species) - 1 if each_face else 0):
         last = w.species + _RUNS_FROM_ANYWHERE * (t.effort if live == _EVERYONE else 1)
@@ -160,7 +163,7 @@ def _list_attracting_orbits(w: Workspace, t: Watch, table: Floats, orbits: Float
         if invaded:
             continue
         if doubtful or w.count == len(table):
-            w.flags |= NEUTRAL if doubtful else CROWDED
+            w.flags |= DOUBTFUL if doubtful else CROWDED
             continue
         table[w.count, MASK], table[w.count, STATUS] = community_of(w, w.x), FLUCTUATING
         for i in range(w.n):
@@ -181,7 +184,7 @@ def _conclude(w: Workspace, t: Watch, table: Floats, searched: bool) -> tuple[in
         simulated |= table[row, STATUS] == FLUCTUATING or table[row, STATUS] == REACHED
     if found and not t.unsettled:
         return DECIDED, SIMULATED if simulated else method
-    return ESCAPES if t.escaped and not t.unsettled else NEVER_SETTLES, SIMULATED
+    return t.escape if t.escape and not t.unsettled else NEVER_SETTLES, SIMULATED
 
 
 @kernel
@@ -209,7 +212,7 @@ def explore_points(
         load_point(w, layout, points[done])
         for k in range(w.parameters):
             s.p[k] = spare.p[k] = w.p[k]
-        t.seed, t.orbits, t.escaped, t.unsettled = 1, 0, 0, 0
+        t.seed, t.orbits, t.escape, t.unsettled = 1, 0, DECIDED, 0
         enumerate_equilibria(w, table, listing, work)
         degenerate = w.flags & DEGENERATE != 0
         searched = w.flags != OUTSIDE and (degenerate or not w.complete)

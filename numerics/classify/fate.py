@@ -14,6 +14,7 @@ from numerics.classify.recurrence import (
     near_return,
 )
 from numerics.classify.search import list_if_new, newton
+from numerics.classify.verdicts import GROWS, HALTS, TURNS_NEGATIVE
 from numerics.classify.watch import (
     BLOCKS,
     EARLIER,
@@ -45,7 +46,7 @@ from numerics.classify.workspace import (
 )
 from numerics.codegen.jit import call, inner
 from numerics.dynamics.coordinates import LINEAR, LOG, PROBE, ZERO, Stepper, Y, density, evaluate
-from numerics.dynamics.steps import FAILED, OK, advance, restart, retake
+from numerics.dynamics.steps import FAILED, NEGATIVE, OK, UNBOUNDED, advance, restart, retake
 
 GOING, SETTLED, ESCAPED, UNSETTLED = range(4)
 
@@ -53,8 +54,17 @@ _LAST = BLOCKS - 1
 _MAX_WINDOWS = 80
 _NEAR = 1e-3
 _IMBALANCE = 1e-6
-# A species that comes back from this depth is on a heteroclinic cycle, or too slow to tell.
-_ABYSS = -1e6
+_SAME_RATE = 1e-6
+# One return from this logarithm can follow a slow passage. Several show a heteroclinic cycle.
+_DEEP, _MAX_COMEBACKS = -1e6, 3
+
+
+@inner
+def _escape(t: Watch, status: int) -> int:
+    """Note why a run left. Growth without bound says most, and a halt least."""
+    reason = GROWS if status == UNBOUNDED else TURNS_NEGATIVE if status == NEGATIVE else HALTS
+    t.escape = min(t.escape, reason) if t.escape else reason
+    return ESCAPED
 
 
 @inner
@@ -74,7 +84,7 @@ def _run_window(w: Workspace, s: Stepper, t: Watch, orbits: Floats, steps: int, 
             status = advance(s, cap)
             if status != OK:
                 # A start can be absurd for the model, so an early failure says nothing.
-                return UNSETTLED if status == FAILED and s.steps > 4 else ESCAPED
+                return UNSETTLED if status == FAILED and s.steps > 4 else _escape(t, status)
             share = near_return(s, t)
             if 0.0 < share < 1.0:
                 retake(s, share)
@@ -127,6 +137,26 @@ def _fades(s: Stepper, t: Watch) -> bool:
 
 
 @inner
+def _ratios_hold(s: Stepper, t: Watch) -> bool:
+    """Tell whether the states that fall exponentially do so steadily, and none gains on another.
+
+    At a singular point growth depends on their ratios, so a run may yet turn and leave.
+    """
+    hold = True
+    for i in range(s.n):
+        fall = t.depth[0, i] - t.depth[BLOCKS, i]
+        if not (t.gone[i] and s.mode[i] == LOG and fall >= 3.0):
+            continue
+        for j in range(s.n):
+            if j != i and t.gone[j] and s.mode[j] == LOG:
+                early = (t.depth[0, i] - t.depth[1, i]) * t.clock / t.times[1]
+                gains = t.depth[0, j] - t.depth[BLOCKS, j] > fall * (1.0 + _SAME_RATE)
+                hold &= not (gains and t.depth[BLOCKS, i] < t.depth[BLOCKS, j])
+                hold &= early <= fall * (1.0 + 1e3 * _SAME_RATE)
+    return hold
+
+
+@inner
 def _is_balanced(w: Workspace, s: Stepper, t: Watch) -> bool:
     """Tell whether gains cancel losses. A state may only look still, beside a far faster one."""
     evaluate(s, Y)
@@ -160,6 +190,11 @@ def _list_as_reached(w: Workspace, s: Stepper, t: Watch, table: Floats, row: int
         for i in range(s.n):
             table[row, STATE + i] = w.x[i] = 0.0 if t.gone[i] else density(s, i)
         table[row, MASK] = community_of(w, w.x)
+    for other in range(w.count):
+        # One state stands for a whole line of them on which no species is left.
+        if table[other, STATUS] == REACHED and table[other, MASK] == table[row, MASK] == 0:
+            table[row, STATUS] = REACHED if row == other else UNSMOOTH
+            return
     table[row, STATUS] = REACHED
 
 
@@ -185,7 +220,7 @@ def _is_at_rest(w: Workspace, s: Stepper, t: Watch, spare: Stepper, table: Float
     # Probes cannot upset residents that are stable, though the integrator may jitter about them.
     calm = probing and status == INVADED
     if status == UNSMOOTH and width < 0.001 * STILL:
-        calm = probing or _is_balanced(w, s, t)
+        calm = (probing or _is_balanced(w, s, t)) and _ratios_hold(s, t)
     t.calm = t.calm + 1 if calm and _fades(s, t) else 0
     if t.calm == 3 and not probing:
         _list_as_reached(w, s, t, table, row)
@@ -236,6 +271,7 @@ def follow(
     """
     s.steps, t.calm, t.passes = 0, 0, 0
     steps, elapsed = 4, 10.0 * restart(s)
+    comebacks, was_returning = 0, False
     open_span(s, t, WINDOW)
     for _ in range(_MAX_WINDOWS):
         mark_gone(s, t, WINDOW)
@@ -243,7 +279,7 @@ def follow(
         if fate != GOING:
             return fate
         if _is_stalled(s, t, elapsed):
-            return ESCAPED
+            return _escape(t, FAILED)
         spent = s.steps >= t.budget
         if _is_irregular(w, s, t, orbits, spent):
             return SETTLED
@@ -251,9 +287,12 @@ def follow(
         mark_gone(s, t, _LAST)
         if _is_at_rest(w, s, t, spare, table):
             return SETTLED
+        returning = False
         for i in range(s.n):
-            spent |= s.mode[i] == LOG and t.low[WINDOW, i] < min(_ABYSS, s.v[Y, i] - 100.0)
-        if spent:
+            returning |= s.mode[i] == LOG and t.low[WINDOW, i] < min(_DEEP, s.v[Y, i] - 100.0)
+        comebacks += returning and not was_returning
+        was_returning = returning
+        if spent or comebacks == _MAX_COMEBACKS:
             break
         steps *= 2 if t.clock < elapsed or s.is_map else 1
         elapsed += t.clock

@@ -2,6 +2,7 @@
 
 import math
 
+from numerics.classify.centre import grows_when_rare
 from numerics.classify.spectrum import block_status
 from numerics.classify.workspace import (
     CIRCLED,
@@ -94,7 +95,7 @@ def _status(w: Workspace, mask: int) -> int:
     """Judge the Jacobian in `w.slopes`, which is block triangular where species stay absent."""
     for i in range(w.n):
         w.groups[i] = _group(w, mask, i)
-    status = STABLE
+    status, neutral_blocks, if_alone = STABLE, 0, MARGINAL
     for first in range(w.n):
         group, size = w.groups[first], 0
         if group == -2:
@@ -106,8 +107,15 @@ def _status(w: Workspace, mask: int) -> int:
         part = block_status(w, size)
         if group >= 0 and SADDLE <= part <= CIRCLED:
             part = INVADED
+        if part == MARGINAL:
+            neutral_blocks += 1
+            if group >= 0 and grows_when_rare(w, size):
+                if_alone = INVADED
+            elif group < 0 and not mask:
+                # What an epidemic leaves behind is neutral, and runs show whether they end there.
+                if_alone = UNSMOOTH
         status = max(status, part)
-    return status
+    return if_alone if status == MARGINAL and neutral_blocks == 1 else status
 
 
 @inner

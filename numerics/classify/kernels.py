@@ -9,6 +9,7 @@ from numerics.classify.verdicts import (
     MAY_CYCLE,
     NO_FORMULA,
     ON_BOUNDARY,
+    RATE_NEAR_ZERO,
     TOO_MANY,
     attracts,
     is_full,
@@ -17,6 +18,7 @@ from numerics.classify.verdicts import (
 from numerics.classify.workspace import (
     CROWDED,
     DEGENERATE,
+    DOUBTFUL,
     NEUTRAL,
     OUTSIDE,
     UNSTEADY,
@@ -36,6 +38,8 @@ def reason_of(w: Workspace, table: Floats) -> int:
         return TOO_MANY
     if w.flags & NEUTRAL:
         return ON_BOUNDARY
+    if w.flags & DOUBTFUL:
+        return RATE_NEAR_ZERO
     if w.flags & DEGENERATE:
         return NO_FORMULA
     if not (w.flags & UNSTEADY or w.leaks):

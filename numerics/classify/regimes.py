@@ -26,10 +26,11 @@ from numerics.classify.workspace import (
     UNSTEADY,
     Floats,
 )
-from theory.conservation import conservation
+from theory.calculus import living_resources
 from theory.errors import NotDerivedError
 from theory.faces import masked_community
 from theory.model import Model
+from theory.totals import unknown_total
 
 Jacobian = Callable[[Floats], Floats]
 
@@ -63,7 +64,7 @@ def _survey(points: Points, *, cycles: bool) -> Bench:
     if flags & DEGENERATE or (cycles and flags & UNSTEADY):
         bench.explore(index, thorough=False, survey=cycles)
     if bench.w["flags"] & CROWDED:
-        cause = conservation(points.model) or REASONS[TOO_MANY]
+        cause = unknown_total(points.model) or REASONS[TOO_MANY]
         raise NotDerivedError(f"Could not list the equilibria: {cause}.")
     return bench
 
@@ -129,9 +130,27 @@ def _at_equilibrium(
     excess = leading_rate(inside, model.kind) if inside.size else -math.inf
     holds = excess < 0 if abs(excess) > _ROUNDING * size and status != UNSMOOTH else None
     errors = dict.fromkeys(rates, _ROUNDING * size)
+    returns = _resource_rates(model, row[STATE:], matrix)
+    returns = {name: rate for name, rate in returns.items() if abs(rate) > _ROUNDING * size}
     return Regime(
-        point.species, "equilibrium", point.state, point.stable, holds, rates, errors, smooth
+        point.species,
+        "equilibrium",
+        point.state,
+        point.stable,
+        holds,
+        rates,
+        errors,
+        smooth,
+        returns,
     )
+
+
+def _resource_rates(model: Model, state: Floats, matrix: Floats) -> dict[str, float]:
+    """Return the growth when rare of each living resource that is absent."""
+    places = {name: model.states.index(name) for name in living_resources(model)}
+    lacking = {name: place for name, place in places.items() if state[place] == 0}
+    blocks = {k: _with_partners(matrix, [i], list(lacking.values())) for k, i in lacking.items()}
+    return {k: leading_rate(matrix[np.ix_(own, own)], model.kind) for k, own in blocks.items()}
 
 
 def _on_orbit(model: Model, orbit: Floats) -> Regime:
@@ -166,11 +185,14 @@ def regimes(points: Points, jacobian: Jacobian, *, partial: bool) -> list[Regime
 
 
 def invasion_rates(found: Sequence[Regime]) -> list[InvasionRate]:
-    """List the rates, without the unstable equilibria of residents that fluctuate."""
+    """List the rates, without the unstable equilibria of residents that fluctuate.
+
+    A state that lacks a living resource which could persist is left out too.
+    """
     fluctuating = {each.species for each in found if each.kind == "fluctuating"}
     return [
         InvasionRate(invader, at.species, rate, at.state, at.kind, at.errors[invader])
         for at in found
-        if at.holds or at.species not in fluctuating
+        if not at.lacks_resource and (at.holds or at.species not in fluctuating)
         for invader, rate in at.rates.items()
     ]

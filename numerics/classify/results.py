@@ -1,7 +1,7 @@
 """What the classifier returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -32,7 +32,7 @@ class Attractor:
 
 @dataclass(frozen=True)
 class Answer:
-    """The outcome at one point, with its attractors."""
+    """The outcome at one point with its attractors, or if undecided, those that were found."""
 
     outcome: str
     method: str
@@ -65,7 +65,8 @@ class Regime:
     `stable` says whether it attracts in the whole model, and `holds` whether it does while the
     absent species stay away. Either is None where that cannot be told. A rate is NaN where it
     is undefined, and `errors` bounds the error of each. If not `smooth`, some rate holds only for
-    an invader that arrives alone, as at an origin that is 0/0.
+    an invader that arrives alone, as at an origin that is 0/0. `resources` holds the rate of each
+    living resource that is absent, where that rate is clearly not zero.
     """
 
     species: tuple[str, ...]
@@ -76,6 +77,12 @@ class Regime:
     rates: Mapping[str, float]
     errors: Mapping[str, float]
     smooth: bool = True
+    resources: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def lacks_resource(self) -> bool:
+        """Whether a living resource is absent that could persist. Species never meet this state."""
+        return any(rate > 0 for rate in self.resources.values())
 
 
 @dataclass(frozen=True)

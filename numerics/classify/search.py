@@ -9,8 +9,10 @@ from numerics.classify.workspace import (
     INVADED,
     MARGINAL,
     MASK,
+    STABLE,
     STATE,
     STATUS,
+    UNSMOOTH,
     Floats,
     Workspace,
 )
@@ -54,8 +56,8 @@ def _newton_step(s: Stepper) -> bool:
         s.matrix[i * n + i] += 1e-10 * (size + abs(residual)) + 1e-150
         s.v[SLOPE, i] = residual
         solved &= abs(residual) <= 1e-14 * size
-    factor(s)
-    solve(s, SLOPE)
+    factor(s.matrix, s.pivots, n)
+    solve(s.matrix, s.pivots, n, s.v[SLOPE])
     return solved
 
 
@@ -167,5 +169,6 @@ def search_face(w: Workspace, s: Stepper, t: Watch, table: Floats, mask: int) ->
             if _guess(w, s, t, table, mask, turn) and newton(s, reach) and list_if_new(w, s, table):
                 quiet, roots = 0, roots + 1
                 set_scales(w, t, table)
-            if roots >= _CONTINUUM and MARGINAL <= table[w.count - 1, STATUS] <= INVADED:
+            status = table[w.count - 1, STATUS] if roots >= _CONTINUUM else STABLE
+            if MARGINAL <= status <= INVADED or status == UNSMOOTH:
                 break

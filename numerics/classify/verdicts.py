@@ -15,22 +15,28 @@ from numerics.classify.workspace import (
     Workspace,
 )
 from numerics.codegen.jit import inner
-from theory.conservation import conservation
 from theory.faces import masked_community
 from theory.model import Model, community_name
+from theory.totals import unknown_total
 
 METHODS = ("exact", "search", "simulated")
 EXACT, SEARCH, SIMULATED = range(3)
 
 REASONS = (
     None,
-    "an attractor is neither stable nor unstable: the point is on a boundary, or neutral",
+    "an equilibrium is neither stable nor unstable: the point is on a boundary, or neutral",
     "the point breaks a constraint",
     "there are too many equilibria or attractors to list, as when a rate of 0 leaves a continuum",
-    "a trajectory neither settles nor recurs: a heteroclinic cycle, or too near a boundary",
-    "trajectories grow without bound or leave the state space, or the equations are undefined",
+    "a trajectory neither settles nor recurs in the steps allowed, as on a heteroclinic cycle, "
+    "among neutral cycles or very near a boundary",
+    "an invasion rate among fluctuating residents cannot be told from zero: the point is on or "
+    "near a boundary",
+    "no attractor was found, and trajectories grow without bound",
+    "no attractor was found, and trajectories leave the state space: a state turns negative",
+    "no attractor was found, and trajectories halt where the equations are undefined or jump",
 )
-DECIDED, ON_BOUNDARY, BREAKS_CONSTRAINT, TOO_MANY, NEVER_SETTLES, ESCAPES = range(len(REASONS))
+DECIDED, ON_BOUNDARY, BREAKS_CONSTRAINT, TOO_MANY, NEVER_SETTLES, RATE_NEAR_ZERO = range(6)
+GROWS, TURNS_NEGATIVE, HALTS = range(6, len(REASONS))
 # These two send a point on to the slow path.
 NO_FORMULA, MAY_CYCLE = range(len(REASONS), len(REASONS) + 2)
 
@@ -79,14 +85,17 @@ def _write_key(w: Workspace, table: Floats, key: Integers) -> bool:
 def record(
     w: Workspace, table: Floats, reason: int, method: int, point: int, keys: Integers, rows: Floats
 ) -> int:
-    """Return the place of this point's key among `keys`, and add its attractors to `rows`."""
+    """Return the place of this point's key among `keys`, and add its attractors to `rows`.
+
+    An undecided point has rows too, for the attractors that were found.
+    """
     key = keys[w.keys_used]
-    if reason == DECIDED and not _write_key(w, table, key):
+    if (reason == DECIDED or len(rows)) and not _write_key(w, table, key):
         reason = TOO_MANY
     key[0], key[1] = reason, method
     if reason != DECIDED:
         key[2] = 0
-    elif len(rows):
+    if len(rows) and reason != TOO_MANY and reason < NO_FORMULA:
         for row in range(w.count):
             if attracts(table, row):
                 rows[w.rows_used, POINT], rows[w.rows_used, ENTRY] = point, _entry(table, row)
@@ -113,7 +122,7 @@ def read_key(model: Model, key: Sequence[int]) -> Verdict:
     """Return the verdict that a key stands for."""
     reason, method, length, *entries = key
     if reason != DECIDED:
-        cause = conservation(model) if reason in (ON_BOUNDARY, TOO_MANY) else None
+        cause = unknown_total(model) if reason in (ON_BOUNDARY, TOO_MANY) else None
         return Verdict("undecided", METHODS[method], reason=cause or REASONS[reason])
     names = {e: community_name(masked_community(model, e // 2)) for e in entries[:length]}
     fluctuating = sorted(name for entry, name in names.items() if entry % 2)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from numerics.classify.workspace import STATE, Floats, Workspace
+from numerics.classify.workspace import MAX_STRAYS, STATE, Floats, Workspace
 from numerics.codegen.jit import inner
 from numerics.dynamics.coordinates import (
     LINEAR,
@@ -41,7 +41,7 @@ _COUNTS = ("effort", "patience", "budget", "survey", "seed", "returns", "orbits"
 _VECTORS = ("default", "scale", "floor", "area", "before", "anchor", "normal", "mean", "rate")
 WATCH = np.dtype(
     [
-        *((name, np.int64) for name in (*_COUNTS, "escaped", "unsettled")),
+        *((name, np.int64) for name in (*_COUNTS, "escape", "unsettled", "stray_count")),
         *((name, np.float64) for name in ("clock", "lap_clock", "miss")),
         *(
             (name, np.float64, _N)
@@ -49,6 +49,7 @@ WATCH = np.dtype(
         ),
         *((name, np.int64, _N) for name in ("gone", "turns", "can_probe")),
         *((name, np.float64, (EARLIER + 1, _N)) for name in ("high", "low")),
+        ("strays", np.float64, (MAX_STRAYS, _N)),  # further starts, in logarithms
         ("depth", np.float64, (BLOCKS + 1, _N)),
         ("times", np.float64, BLOCKS + 1),
     ],

@@ -14,6 +14,7 @@ from numerics.codegen import equilibria
 from numerics.codegen.modules import compiled
 from theory.model import Model
 from theory.model.limits import MAX_PARAMETERS, MAX_STATES
+from theory.totals import confined
 
 Workspace = Any  # a record of dtype WORKSPACE
 Floats = NDArray[np.float64]
@@ -30,10 +31,12 @@ DEGENERATE = 2  # the formulas do not hold at these values
 UNSTEADY = 4  # a cycle may surround an equilibrium, or linearisation says nothing
 CROWDED = 8  # more equilibria than there is room for
 OUTSIDE = 16  # the parameters break a constraint
+DOUBTFUL = 32  # an invader's rate among fluctuating residents cannot be told from zero
 
 # Columns of the table of equilibria. The states follow.
 MASK, STATUS, STATE = range(3)
 _MAX_EQUILIBRIA = 2**17
+MAX_STRAYS = 8
 
 _N = MAX_STATES
 _LAYOUT = ("n", "parameters", "species", "is_map", "linear", "complete", "separate", "kinks")
@@ -47,6 +50,7 @@ WORKSPACE = np.dtype(
         ("x", np.float64, _N),
         ("groups", np.int64, _N),  # the diagonal block of each state
         ("members", np.int64, _N),  # the states of the block in hand
+        ("pivots", np.int64, _N),
         ("rates", np.float64, 2 * _N + 1),
         ("p", np.float64, MAX_PARAMETERS + 1),
         ("slopes", np.float64, _N * _N + _N),
@@ -63,7 +67,7 @@ WORKSPACE = np.dtype(
 
 def new_workspace(model: Model) -> Workspace:
     """Return a workspace for one thread."""
-    module, dynamics = compiled(model, equilibria), compiled(model, dynamics_generator)
+    module, dynamics = compiled(model, equilibria), compiled(confined(model), dynamics_generator)
     w = np.zeros(1, WORKSPACE)[0]
     w["n"], w["parameters"] = len(model.states), len(model.parameters)
     w["species"], w["is_map"] = len(model.species), model.kind == "map"

@@ -18,7 +18,8 @@ def generated_source(model: Model, generator: ModuleType, *options: Any) -> str:
     limits = [(formula(each.expression), each.strict) for each in model.constraints]
     equations = {state: formula(equation) for state, equation in model.equations.items()}
     events = [(each.rule, formula(each.rate)) for each in model.events]
-    structure = (model.kind, events, equations, model.species, signs, limits)
+    totals = [total.text for total in model.totals]
+    structure = (model.kind, events, equations, model.species, signs, limits, totals)
     key = repr((generator.__name__, structure, options))
     # A generator that is given random variables must see them, and not their expansion.
     facts = Derivation(model, DEFAULT_BUDGET) if model.random else derive(model)

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import permutations
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from theory.calculus import living_resources
 from theory.errors import NotDerivedError
 from theory.faces import community_mask
-from theory.invasion_graph import Signs
+from theory.invasion_graph import SignGraph, Signs
 from theory.model import Model, community_name
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def regime_signs(model: Model) -> tuple[list[Regime], list[Signs], list[str]]:
     except NotDerivedError as error:
         regimes = classifier(model).regimes(partial=True)
         gaps.append(f"some states may be missing ({str(error).rstrip('.')})")
-    if all(regime.species for regime in regimes):
+    if all(regime.species for regime in regimes) and not model.totals:
         gaps.append("no state without any species was found, so the model may be undefined there")
     gaps += [
         f"per-capita growth has no single limit at {community_name(regime.species)}"
@@ -36,12 +37,34 @@ def regime_signs(model: Model) -> tuple[list[Regime], list[Signs], list[str]]:
         if not regime.smooth
     ]
 
-    def mask(regime: Regime, sign: int) -> int:
+    kept = [regime for regime in regimes if not regime.lacks_resource]
+    if len(kept) < len(regimes):
+        # Orbits may still pass close to the states that are left out, and return by way of them.
+        resources = living_resources(model)
+        whole = SignGraph(
+            [*model.species, *resources], [_signs(model, r, resources) for r in regimes]
+        )
+        if whole.cycle:
+            tour = " -> ".join(map(community_name, (*whole.cycle, whole.cycle[0])))
+            gaps.append(f"with the living resources counted as species there is a cycle, {tour}")
+    return kept, [_signs(model, regime) for regime in kept], gaps
+
+
+def _signs(model: Model, regime: Regime, resources: Sequence[str] = ()) -> Signs:
+    """Return who is present, invades and is repelled. These resources follow the species."""
+
+    def mask(sign: int) -> int:
         clear = (name for name, rate in regime.rates.items() if sign * rate > _error(regime, name))
         return community_mask(model, tuple(clear))
 
-    signs = [Signs(community_mask(model, r.species), mask(r, 1), mask(r, -1)) for r in regimes]
-    return regimes, signs, gaps
+    def bits(chosen: Iterable[bool]) -> int:
+        return sum(bit << place for place, bit in enumerate(chosen, len(model.species)))
+
+    return Signs(
+        community_mask(model, regime.species) | bits(regime.state[name] > 0 for name in resources),
+        mask(1) | bits(regime.resources.get(name, 0) > 0 for name in resources),
+        mask(-1) | bits(regime.resources.get(name, 0) < 0 for name in resources),
+    )
 
 
 def _error(regime: Regime, name: str) -> float:

@@ -1,19 +1,22 @@
-"""LU decomposition of a stepper's matrix. At these sizes a call to LAPACK costs more."""
+"""LU decomposition of a small matrix, stored by rows. At these sizes LAPACK costs more."""
+
+import numpy as np
+from numpy.typing import NDArray
 
 from numerics.codegen.jit import inner
-from numerics.dynamics.coordinates import Stepper
+
+Floats, Integers = NDArray[np.float64], NDArray[np.int64]
 
 
 @inner
-def factor(s: Stepper) -> None:
-    """Decompose `s.matrix` in place, with partial pivoting. A singular one gives NaN later."""
-    a, n = s.matrix, s.n
+def factor(a: Floats, pivots: Integers, n: int) -> None:
+    """Decompose `a` in place, with partial pivoting. A singular one gives NaN later."""
     for column in range(n):
         best = column
         for row in range(column + 1, n):
             if abs(a[row * n + column]) > abs(a[best * n + column]):
                 best = row
-        s.pivots[column] = best
+        pivots[column] = best
         if best != column:
             for k in range(n):
                 a[column * n + k], a[best * n + k] = a[best * n + k], a[column * n + k]
@@ -25,17 +28,16 @@ def factor(s: Stepper) -> None:
 
 
 @inner
-def solve(s: Stepper, row: int) -> None:
-    """Replace a row of `s.v` by the factored matrix's inverse times it."""
-    a, n, v = s.matrix, s.n, s.v
+def solve(a: Floats, pivots: Integers, n: int, b: Floats) -> None:
+    """Replace `b` by the factored matrix's inverse times it."""
     for i in range(n):
-        value = v[row, s.pivots[i]]
-        v[row, s.pivots[i]] = v[row, i]
+        value = b[pivots[i]]
+        b[pivots[i]] = b[i]
         for k in range(i):
-            value -= a[i * n + k] * v[row, k]
-        v[row, i] = value
+            value -= a[i * n + k] * b[k]
+        b[i] = value
     for i in range(n - 1, -1, -1):
-        value = v[row, i]
+        value = b[i]
         for k in range(i + 1, n):
-            value -= a[i * n + k] * v[row, k]
-        v[row, i] = value * a[i * n + i]
+            value -= a[i * n + k] * b[k]
+        b[i] = value * a[i * n + i]

@@ -101,14 +101,14 @@ def implicit_step(s: Stepper, h: float) -> float:
     for i in range(n):
         s.matrix[i * n + i] += 4.0 / h
         v[SLOPE + 1, i] = v[SLOPE, i]
-    factor(s)
+    factor(s.matrix, s.pivots, n)
     for stage in range(6):
         row = SLOPE + 1 + stage
         for k in range(stage):
             coupling = _RODAS_C[stage, k] / h
             for i in range(n):
                 v[row, i] += coupling * v[SLOPE + 1 + k, i]
-        solve(s, row)
+        solve(s.matrix, s.pivots, n, v[row])
         for i in range(n):
             total = 0.0
             for k in range(stage + 1):

@@ -8,15 +8,20 @@ import sympy
 from numerics.classify.workspace import Floats
 from numerics.fitting.sensitivities import Sensitivities
 from numerics.fitting.series import Series
+from numerics.fitting.ties import Ties
 from numerics.simulation.start import evaluator, is_kept
 from theory.errors import InputError
-from theory.model import Model
+from theory.model import Model, Total
+from theory.totals import confined
 
 _TOO_LARGE = 1e100
 
 
 class Problem:
-    """A point lists every parameter and then each series' start. `unknown` indexes the fitted."""
+    """A point lists every parameter and then each series' start. `unknown` indexes the fitted.
+
+    Each of the `totals` ties one state's start to the rest, so that it is not fitted.
+    """
 
     def __init__(
         self,
@@ -25,10 +30,11 @@ class Problem:
         free: Sequence[str],
         held_start: Mapping[str, float],
         ranges: bool,
+        totals: Sequence[Total] = (),
     ) -> None:
         self.model, self.series, self.held_start, self.ranges = model, series, held_start, ranges
         self.free = tuple(name for name in model.parameters if name in free)
-        self.dynamics = Sensitivities(model)
+        self.dynamics, self.totals = Sensitivities(confined(model, conserved=False)), totals
         self.observed = np.concatenate([each.values[each.seen] for each in series])
         largest = np.nan_to_num(np.abs(np.vstack([each.values for each in series]))).max(axis=0)
         self.scale = np.where(largest > 0, largest, largest.max() or 1.0)
@@ -42,7 +48,12 @@ class Problem:
                 self.names.append(f"the start of {state}{suffix}")
                 values.append(value)
                 fitted.append(is_fitted)
-        self.point, self.unknown = np.array(values), np.flatnonzero(fitted)
+        self.point, mask, m = np.array(values), np.array(fitted), len(model.parameters)
+        starts, varied = (each[m:].reshape(len(series), -1) for each in (self.point, mask))
+        self._ties = [
+            Ties(model, totals, self.point[:m], *each) for each in zip(starts, varied, strict=True)
+        ]
+        self.unknown = np.flatnonzero(mask)
         owners = [*model.parameters, *list(model.states) * len(series)]
         bounds = np.array([self.limits(owners[k], ranges) for k in self.unknown]).reshape(-1, 2)
         self.low, self.high = bounds.T
@@ -82,7 +93,9 @@ class Problem:
         """Return all parameters, and the starts with a row a series."""
         point = self.point.copy()
         point[self.unknown] = guess
-        return point[: self.dynamics.m], point[self.dynamics.m :].reshape(len(self.series), -1)
+        values, starts = np.split(point, [self.dynamics.m])
+        rows = zip(self._ties, starts.reshape(len(self.series), -1), strict=True)
+        return values, np.array([ties.complete(values, start) for ties, start in rows])
 
     def _named(self, guess: Floats) -> dict[str, Floats]:
         values, starts = self.split(guess)
@@ -92,7 +105,8 @@ class Problem:
     def allows(self, guess: Floats) -> bool:
         """Tell whether the parameters and starts keep the model's constraints."""
         point = self._named(guess)
-        return all(is_kept(each, point).all() for each in self.model.constraints)
+        feasible = all((point[state] >= 0).all() for state in self.model.states)
+        return feasible and all(is_kept(each, point).all() for each in self.model.constraints)
 
     def tight_constraints(self, guess: Floats) -> list[str]:
         """Return the constraints on several names that a guess only just keeps."""
@@ -130,8 +144,12 @@ class Problem:
         blocks = []
         for k, (each, start) in enumerate(zip(self.series, starts, strict=True)):
             varied = np.isin(m + k * n + np.arange(n), self.unknown)
+            varied[self._ties[k].places] = True
             path = self.dynamics.solve(values, start, each.times, self.scale, varied)
             path = path[each.at][each.seen]
+            path[:, 1:] += path[:, 1 + m + self._ties[k].places] @ self._ties[k].slopes(
+                values, start
+            )
             block = np.zeros((len(path), 1 + len(self.point)))
             block[:, : 1 + m] = path[:, : 1 + m]
             block[:, 1 + m + k * n : 1 + m + (k + 1) * n] = path[:, 1 + m :]

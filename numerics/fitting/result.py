@@ -13,6 +13,7 @@ from scipy.special import stdtrit
 from numerics.fitting.precision import cautions, covariance_of
 from numerics.fitting.problem import Problem
 from numerics.fitting.search import Minimum, search
+from numerics.fitting.ties import with_fitted_totals
 from numerics.sweep import check_confidence, checked_seed, whole
 
 if TYPE_CHECKING:
@@ -36,8 +37,11 @@ class Fit:
         values, starts = problem.split(minimum.guess)
         model, k = problem.model, len(self.free)
         self.parameters = dict(zip(model.parameters, values.tolist(), strict=True))
-        self.model = model.with_values({name: self.parameters[name] for name in self.free})
         self.start = dict(zip(model.states, starts.mean(axis=0).tolist(), strict=True))
+        fitted = model.with_values({name: self.parameters[name] for name in self.free})
+        self.model = with_fitted_totals(fitted, problem.totals, self.start)
+        for name in model.parameters.keys() - self.free:
+            self.parameters[name] = float(self.model.parameters[name].value)
         self.starts = {
             series.label: dict(zip(model.states, start.tolist(), strict=True))
             for series, start in zip(problem.series, starts, strict=True)
@@ -86,7 +90,7 @@ class Fit:
         old = self.problem
         free = [name for name in self.free if name not in held]
         problem = Problem(
-            self.model.with_values(held), old.series, free, old.held_start, old.ranges
+            self.model.with_values(held), old.series, free, old.held_start, old.ranges, old.totals
         )
         first = self._guess[np.isin(old.unknown, problem.unknown)]
         minimum = search(problem, first, self.method, starts, seed)

@@ -9,6 +9,7 @@ from numerics.fitting.problem import Problem
 from numerics.fitting.result import Fit
 from numerics.fitting.search import METHODS, search
 from numerics.fitting.series import read_series
+from numerics.fitting.ties import follows_start
 from numerics.sweep import checked_seed, whole
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, suggest
@@ -45,7 +46,12 @@ def fit(
     starts, seed = whole("starts", starts, 1), checked_seed(seed)
     names = _free_names(model, free, values)
     series, notices = read_series(model, data, time, observe, where or {}, replicate)
-    problem = Problem(model, series, names, _held_start(model, start or {}), ranges)
+    totals = [
+        each
+        for each in model.totals
+        if not follows_start(model, each) or str(each.value) in (*values, *names)
+    ]
+    problem = Problem(model, series, names, _held_start(model, start or {}), ranges, totals)
     if len(problem.observed) <= len(problem.unknown):
         raise InputError(
             f"{len(problem.observed)} observations are too few for {len(problem.unknown)} "

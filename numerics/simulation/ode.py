@@ -18,12 +18,13 @@ from numerics.codegen.modules import compiled
 from numerics.dynamics.coordinates import new_stepper
 from numerics.dynamics.steps import OK
 from numerics.simulation.runs import PROGRESS, continue_runs
-from numerics.simulation.start import initial_state
+from numerics.simulation.start import initial_state, lives_on_totals
 from numerics.sweep import chunk_bounds, paced, run_chunks
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
 from theory.fluctuations.spatial import deterministic
 from theory.model import Model, given_values
+from theory.totals import confined
 
 MAX_NUMBERS = 500_000_000
 STATUSES = ("ok", "unbounded", "negative", "failed")
@@ -64,6 +65,8 @@ def integrate(
     grid, checked = checked_times(model, times), Points(model, values)
     check_size(checked.size * len(grid) * len(model.states))
     starts = initial_state(model, values, start)
+    if lives_on_totals(model, values, starts):
+        model = confined(model, conserved=False)
     shape, n = starts.shape[:-1], len(model.states)
     check_size(starts.size * len(grid))
     spread = {name: np.broadcast_to(values[name], shape) for name in checked.varying}
