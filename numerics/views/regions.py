@@ -173,7 +173,8 @@ def _outline(
     for name in decided:
         inside = np.ma.masked_where(wide, outcomes[rows, columns] == name).astype(float)
         ax.contour(x, y, inside, levels=[0.5], colors=INK, linewidths=1.3).set_gid("outcome")
-    words = f"boundary without the series, by {method_words(diagram.methods)}"
+    kind = "boundary" if "simulated" in diagram.methods else "exact boundary"
+    words = f"{kind}, by {method_words(diagram.methods)}"
     return [(Line2D([], [], color=INK, linewidth=1.3), words)]
 
 

@@ -14,6 +14,7 @@ from numerics.sweep import whole
 from numerics.views.basis import mean_map_basis, note_basis
 from numerics.views.outcomes import state_colour
 from numerics.views.style import INK, Entry, add_legend, state_words, styled_axes
+from theory.fluctuations.spatial import mean_model
 from theory.model import Model
 
 _THIN: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.45}
@@ -31,7 +32,7 @@ def plot_runs(runs: xr.Dataset, *, ax: Axes | None = None, paths: int = 10) -> A
     fine = np.union1d(times, times_up_to(model, runs.attrs["end"]))
     fine = fine[(times.min() <= fine) & (fine <= times.max())]
     values, start = (json.loads(runs.attrs[key]) for key in ("parameters", "start"))
-    calm = model.without_noise() if model.over == "time" else model
+    calm = model.without_noise() if model.over == "time" else mean_model(model)
     curve, noisy = integrate(calm, values, start, fine).states, "seed" in runs.attrs
     ax = styled_axes(ax)
     entries: list[Entry] = []

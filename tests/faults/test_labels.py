@@ -13,6 +13,7 @@ from numerics import invasion_rates, pair_closure, phase_diagram, simulate
 from numerics.cli import main
 from numerics.lattice.closure_equations import Rule
 from numerics.lattice.closure_neutral import are_neutral
+from numerics.views.report import analyze, render_report
 from numerics.views.style import offscreen_axes
 from theory import Model
 from theory.errors import ExpansionWarning
@@ -169,3 +170,53 @@ def test_a_simulation_keeps_its_averages_through_where():
     assert late.to_json() == runs.to_json()
     some, same = runs.where(runs.replicate < 3), runs.isel(replicate=slice(3))
     assert some.standard_error.values == pytest.approx(same.standard_error.values)
+
+
+def face(ax):
+    legend = [text.get_text().replace("\n", " ") for text in ax.get_legend().get_texts()]
+    return " ".join([*(ax.get_title(place) for place in ("left", "center", "right")), *legend])
+
+
+def test_a_diagram_draws_the_series_beside_the_exact_boundary():
+    model, axis = MODELS / "threshold.toml", {"lam": (1, 2, 201), "v": 0.9}
+    diagram = phase_diagram(model, axis)
+    ax = diagram.plot(offscreen_axes())
+    (series,), edge = ax.lines, ax.collections[-1].get_paths()[0].vertices
+    assert series.get_xdata()[0] == pytest.approx(math.exp(0.45), abs=1e-3)
+    assert edge[0, 0] == pytest.approx(math.sqrt(1.9), abs=5e-3)
+    assert (diagram.order, diagram.methods) == (None, ["quadrature"])
+    assert "exact boundary, by quadrature" in face(ax)
+    assert "from the series to order 2" in face(ax)
+    expanded = phase_diagram(model, axis, order=2)
+    assert "expanded to order 2" in face(expanded.plot(offscreen_axes()))
+
+
+@pytest.mark.filterwarnings("ignore:This uses the map", "ignore:Inside a nonlinear")
+def test_pictures_of_the_map_of_the_means_say_so():
+    runs = simulate(STAYERS, engine="ode", time=5)
+    grid = phase_diagram(STAYERS, f2=(5, 9, 2), engine="ode", time=5)
+    assert (runs.to_json()["method"], grid.methods) == ("expansion", ["expansion"])
+    for ax in (
+        runs.plot(offscreen_axes()),
+        grid.plot(offscreen_axes()),
+        numerics.plot_phase_plane(STAYERS, ax=offscreen_axes()),
+        numerics.plot_abundance(STAYERS, f2=(5, 9, 5), order=2, ax=offscreen_axes()),
+    ):
+        assert "expanded to order 2" in face(ax)
+        assert "taken at their mean" in face(ax)
+
+
+def test_the_report_is_decided_without_the_series_unless_asked():
+    model = Model.load(MODELS / "threshold.toml").with_values({"lam": 1.2, "v": 0.4})
+    exact, series = (analyze(model, lam=(1, 2, 9), order=k, verify=0) for k in (None, 2))
+    assert (exact.answer.outcome, series.answer.outcome) == ("N", "none")
+    assert exact.invasion_rates[0].rate == pytest.approx(math.log(1.2) - math.log(1.4) / 2)
+    assert "(the sign differs)" in render_report(exact)
+    assert ["rest on a series" in render_report(each) for each in (exact, series)] == [False, True]
+    assert ["--order" in each.command for each in (exact, series)] == [False, True]
+
+
+@pytest.mark.filterwarnings("ignore:Inside a nonlinear")
+def test_the_report_says_that_it_takes_a_staying_state_at_its_mean():
+    page = render_report(analyze(STAYERS, f2=(5, 9, 3), verify=0))
+    assert "replaced by its mean over sites" in page.partition("</header>")[0]

@@ -54,6 +54,6 @@ def test_the_check_of_the_expansion_catches_a_dropped_variance():
 
 @pytest.mark.slow
 def test_the_report_compares_the_expansion_with_exact_rates():
-    page = render_report(analyze("turbulent-coast", {"fB": (0.11, 0.2, 9)}, verify=0))
+    page = render_report(analyze("turbulent-coast", {"fB": (0.11, 0.2, 9)}, order=2, verify=0))
     assert "<th>Exact</th><th>Order 2</th>" in page
     assert "--order 2" in page
