@@ -62,6 +62,6 @@ def analyze(
         document = {"output": output, **analysis.answer.to_json(), **analysis.summary.to_json()}
         print_json(document | ({"assumption": analysis.assumption} if analysis.assumption else {}))
     else:
-        method = f" (method {analysis.answer.method})" if model.random else ""
+        method = f"; method {analysis.answer.method}" if model.random else ""
         say(f"At the given values: {answer_words(analysis.answer)}{method}.")
         say(f"Wrote {target}")

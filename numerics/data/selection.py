@@ -3,6 +3,7 @@
 from typing import Any, ClassVar, Self
 
 import xarray as xr
+from xarray.core.dtypes import NA
 
 
 class ResultDataset(xr.Dataset):
@@ -13,21 +14,21 @@ class ResultDataset(xr.Dataset):
     _codes: ClassVar[tuple[str, ...]] = ()
     """Variables that index a table, and so may be masked but never given another number."""
 
-    def where(self, cond: Any, *other: Any, drop: bool = False, **named: Any) -> Self:
+    def where(self, cond: Any, other: Any = NA, drop: bool = False) -> Self:
         """Mask, as xarray does, the variables that run over all the condition's dimensions.
 
         The others, such as a time average under a condition on time, keep their shape and values.
         """
         cond = cond(self) if callable(cond) else cond
         if not isinstance(cond, xr.DataArray):
-            return self._restored(super().where(cond, *other, drop=drop, **named))
-        fill = [each(self) if callable(each) else each for each in (*other[:1], *named.values())]
+            return self._restored(super().where(cond, other, drop))
+        other = other(self) if callable(other) else other
         data, cond = xr.align(self, cond.reset_coords(drop=True))
-        if drop or any(other[1:]):
+        if drop:
             kept = {dim: cond.any(set(cond.dims) - {dim}).values for dim in cond.dims}
             data, cond = data.isel(kept), cond.isel(kept)
         masked = {
-            name: array.where(cond) if name in self._codes else array.where(cond, *fill)
+            name: array.where(cond, NA if name in self._codes else other)
             for name, array in data.data_vars.items()
             if set(cond.dims) <= set(array.dims)
         }

@@ -119,7 +119,7 @@ def by_residents(rows: list[RateRow]) -> list[RateRow]:
 
 def _row(rate: InvasionRate, method: str, undefined: str = UNDEFINED) -> RateRow:
     reason = undefined if math.isnan(rate.rate) else None
-    return RateRow(**vars(rate) | {"method": method, "reason": reason})
+    return RateRow(**vars(rate), method=method, reason=reason)
 
 
 def _exact_row(rate: InvasionRate) -> RateRow:

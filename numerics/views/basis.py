@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from theory.fluctuations.moments import DEFAULT_ORDER
+from theory.fluctuations.moments import DEFAULT_ORDER, series_order
 from theory.fluctuations.staying import staying_states
 from theory.model import Model
 
@@ -28,6 +28,15 @@ def mean_map_basis(model: Model) -> list[str]:
     if model.over != "space":
         return []
     return [f"map of the means, expanded to order {DEFAULT_ORDER}", *_site_means(model)]
+
+
+def classifier_basis(model: Model) -> list[str]:
+    """Describe the verdicts of `classifier(model)`, if the model has random variables."""
+    if not model.random:
+        return []
+    order = series_order(model, None)
+    words = f"expanded to order {order}" if order else "by exact or simulated invasion rates"
+    return [words, *_site_means(model)]
 
 
 def diagram_basis(diagram: PhaseDiagram) -> list[str]:

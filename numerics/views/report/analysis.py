@@ -33,14 +33,14 @@ from numerics.views.style import INK, offscreen_axes, save_picture
 from theory import derive
 from theory.derivation import DEFAULT_BUDGET, ModelLike, as_model
 from theory.errors import InputError, NotDerivedError
-from theory.fluctuations.moments import DEFAULT_ORDER
+from theory.fluctuations.moments import DEFAULT_ORDER, series_order
 from theory.fluctuations.staying import site_mean_note
 from theory.model import Model, given_values
 from theory.summary import Summary
 
 BRIEF = 0.15
 _BRIEF_CHECKS = ("conditions", "equilibria", "integration", "expansion", "small-noise", "survivors")
-_FEWEST_POINTS = 48
+_FEWEST_POINTS, _FEWEST_BY_RATES = 48, 13
 _DIAGRAM_SECONDS = 8.0
 
 
@@ -180,7 +180,8 @@ def _affordable_diagram(
 
     A coarse grid's time is mostly overhead, so one trial would understate what can be afforded.
     """
-    points, finest = _FEWEST_POINTS, DEFAULT_POINTS[len(swept)]
+    by_rates = model.random and series_order(model, order) is None
+    points, finest = _FEWEST_BY_RATES if by_rates else _FEWEST_POINTS, DEFAULT_POINTS[len(swept)]
     while True:
         started = time.monotonic()
         diagram = phase_diagram(model, {**swept, **fixed}, order=order, points=points)
