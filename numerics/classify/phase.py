@@ -71,10 +71,21 @@ class PhaseDiagram(ResultDataset):
         """How the outcome at each point was reached."""
         return self._at_points("method")
 
+    def _column(self, field: str) -> list[str]:
+        """Read one of the verdict tables, which `xarray.concat` repeats along an axis."""
+        rows = self[f"verdict_{field}"].transpose(..., "verdict").values
+        rows = rows.reshape(-1, self.sizes["verdict"])
+        if (rows != rows[0]).any():
+            raise InputError(
+                "This joins diagrams whose codes stand for different verdicts. Join their "
+                "`outcome` arrays instead."
+            )
+        return list(map(str, rows[0]))
+
     def _at_points(self, field: str) -> xr.DataArray:
         layout = self["verdict_code"]
         # Object strings cost one pointer a point, however long the species' names are.
-        words = np.array([*map(str, self[f"verdict_{field}"].values), np.nan], dtype=object)
+        words = np.array([*self._column(field), np.nan], dtype=object)
         return xr.DataArray(words[self.codes], coords=layout.coords, dims=layout.dims, name=field)
 
     @property
@@ -87,7 +98,7 @@ class PhaseDiagram(ResultDataset):
     @property
     def verdicts(self) -> tuple[Verdict, ...]:
         """What each code stands for."""
-        columns = (map(str, self[f"verdict_{field}"].values) for field in _VERDICT_FIELDS)
+        columns = map(self._column, _VERDICT_FIELDS)
         return tuple(
             Verdict(
                 outcome=outcome,

@@ -46,6 +46,11 @@ class ResultDataset(xr.Dataset):
         """Limit the numbers, as xarray does."""
         return self._with_codes(xr.Dataset.clip(self._numbers(), *limits, **options))
 
+    def interp(self, coords: Any = None, method: Any = "linear", *args: Any, **named: Any) -> Self:
+        """Interpolate the numbers, as xarray does. A code is that of the nearest point."""
+        nearest = super().interp(coords, "nearest", *args, **named)
+        return nearest._with_codes(super().interp(coords, method, *args, **named))
+
     def _numbers(self) -> Self:
         return self.drop_vars([k for k, x in self.data_vars.items() if x.dtype.kind not in "iuf"])
 

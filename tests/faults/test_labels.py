@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from click.testing import CliRunner
 
 import numerics
@@ -161,6 +162,14 @@ def test_a_diagram_keeps_its_outcomes_through_where(tmp_path):
     legend = masked.plot(offscreen_axes(), boundaries=False).get_legend()
     assert [text.get_text() for text in legend.get_texts()] == ["N1 and N2 coexist"]
     assert diagram.astype(float).clip(0, 1).outcome.equals(diagram.outcome)
+
+
+def test_a_diagram_keeps_its_outcomes_when_joined_or_interpolated():
+    diagram = phase_diagram("lotka-volterra", alpha12=(0.2, 1.8, 6), alpha21=(0.2, 1.8, 4))
+    halves = [diagram.isel(alpha12=slice(k, k + 3)) for k in (0, 3)]
+    assert xr.concat(halves, "alpha12", data_vars="all").outcome.equals(diagram.outcome)
+    nearest = diagram.outcome.sel(alpha12=1.05, method="nearest")
+    assert list(diagram.interp(alpha12=1.05).outcome.values) == list(nearest.values)
 
 
 def test_a_simulation_keeps_its_averages_through_where():
