@@ -14,7 +14,7 @@ from numerics.classify.screening import SCREEN_CODES, run_screen
 from numerics.classify.search import MAX_SEARCHED_SPECIES
 from numerics.classify.strays import find_strays
 from numerics.classify.verdicts import DECIDED, EXACT, KEY_WIDTH, MAX_ATTRACTORS, REASONS, ROW_STATE
-from numerics.classify.watch import new_watch
+from numerics.classify.watch import add_starts, new_watch
 from numerics.classify.workspace import Floats, Integers, new_table, new_workspace
 from numerics.codegen import dynamics, equilibria, screen
 from numerics.codegen.modules import compiled
@@ -88,8 +88,7 @@ class Bench:
         effort = _THOROUGH_EFFORT if thorough else 1
         self.watch = new_watch(model, module.STAYS_ABSENT, effort=effort, survey=survey)
         if strays is not None:
-            self.watch["stray_count"] = len(strays)
-            self.watch["strays"][: len(strays), : len(model.states)] = strays
+            add_starts(self.watch, strays)
         self.orbits = new_orbits(len(model.states))
         solved = np.isin(np.arange(2**MAX_SEARCHED_SPECIES), compiled(model, equilibria).SOLVED)
         return self.run(explore_points, indices, *steppers, self.watch, self.orbits, solved)

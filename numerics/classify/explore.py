@@ -119,10 +119,14 @@ def _run(w: Workspace, s: Stepper, t: Watch, spare: Stepper, table: Floats, orbi
 def _run_all(
     w: Workspace, s: Stepper, t: Watch, spare: Stepper, table: Floats, orbits: Floats
 ) -> None:
-    """Leave each unstable equilibrium, start at random, and invade each orbit that is found."""
+    """Run from the given starts, unstable equilibria and random states, and invade each orbit."""
     set_scales(w, t, table)
     for i in range(w.n):
         s.unit[i] = math.exp(t.scale[i])
+    for start in range(t.start_count):
+        for i in range(w.n):
+            _set_state(w, s, t, i, t.starts[start, i], _EVERYONE)
+        _run(w, s, t, spare, table, orbits)
     allowance = _RUNS_FROM_EQUILIBRIA * t.effort
     for status in (CIRCLED, UNSMOOTH, SADDLE, INVADED):
         for row in range(w.count):
@@ -133,10 +137,6 @@ def _run_all(
                 _start_beside(w, s, t, table, row, run, live)
                 _run(w, s, t, spare, table, orbits)
                 allowance -= 1
-    for stray in range(t.stray_count):
-        for i in range(w.n):
-            _set_state(w, s, t, i, t.strays[stray, i], _EVERYONE)
-        _run(w, s, t, spare, table, orbits)
     each_face = (t.survey or t.effort > 1) and w.species <= _MAX_SURVEYED_SPECIES
     for live in range(_EVERYONE, (1 << w.species) - 1 if each_face else 0):
         last = w.species + _RUNS_FROM_ANYWHERE * (t.effort if live == _EVERYONE else 1)

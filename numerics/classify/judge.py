@@ -95,7 +95,7 @@ def _status(w: Workspace, mask: int) -> int:
     """Judge the Jacobian in `w.slopes`, which is block triangular where species stay absent."""
     for i in range(w.n):
         w.groups[i] = _group(w, mask, i)
-    status, neutral_blocks, if_alone = STABLE, 0, MARGINAL
+    status, neutral_blocks, neutral_species, repels = STABLE, 0, False, False
     for first in range(w.n):
         group, size = w.groups[first], 0
         if group == -2:
@@ -109,13 +109,13 @@ def _status(w: Workspace, mask: int) -> int:
             part = INVADED
         if part == MARGINAL:
             neutral_blocks += 1
-            if group >= 0 and grows_when_rare(w, size):
-                if_alone = INVADED
-            elif group < 0 and not mask:
-                # What an epidemic leaves behind is neutral, and runs show whether they end there.
-                if_alone = UNSMOOTH
+            neutral_species |= 0 <= group < w.species
+            repels = group >= 0 and grows_when_rare(w, size)
         status = max(status, part)
-    return if_alone if status == MARGINAL and neutral_blocks == 1 else status
+    if status == MARGINAL and repels and neutral_blocks == 1:
+        return INVADED
+    # What an epidemic leaves behind is neutral, and only runs show whether they end there.
+    return UNSMOOTH if status == MARGINAL and not (mask or neutral_species) else status
 
 
 @inner

@@ -41,7 +41,7 @@ _COUNTS = ("effort", "patience", "budget", "survey", "seed", "returns", "orbits"
 _VECTORS = ("default", "scale", "floor", "area", "before", "anchor", "normal", "mean", "rate")
 WATCH = np.dtype(
     [
-        *((name, np.int64) for name in (*_COUNTS, "escape", "unsettled", "stray_count")),
+        *((name, np.int64) for name in (*_COUNTS, "escape", "unsettled", "start_count")),
         *((name, np.float64) for name in ("clock", "lap_clock", "miss")),
         *(
             (name, np.float64, _N)
@@ -49,7 +49,7 @@ WATCH = np.dtype(
         ),
         *((name, np.int64, _N) for name in ("gone", "turns", "can_probe")),
         *((name, np.float64, (EARLIER + 1, _N)) for name in ("high", "low")),
-        ("strays", np.float64, (MAX_STRAYS, _N)),  # further starts, in logarithms
+        ("starts", np.float64, (1 + MAX_STRAYS, _N)),  # in logarithms
         ("depth", np.float64, (BLOCKS + 1, _N)),
         ("times", np.float64, BLOCKS + 1),
     ],
@@ -68,7 +68,16 @@ def new_watch(model: Model, stays_absent: Sequence[bool], *, effort: int, survey
         t["default"][place] = math.log(model.start.get(state) or 1)
     for states, stays in zip(model.species.values(), stays_absent, strict=True):
         t["can_probe"][[model.states.index(state) for state in states]] = stays
+    if len(model.start) == len(model.states) and any(model.start.values()):
+        start = np.array([model.start[state] for state in model.states], dtype=np.float64)
+        add_starts(t, np.log(np.maximum(start, 1e-9 * start.max()))[None])
     return t
+
+
+def add_starts(t: Watch, logs: Floats) -> None:
+    """Have each point also run from these states, given by rows as logarithms."""
+    t["starts"][t["start_count"] :][: len(logs), : logs.shape[1]] = logs
+    t["start_count"] += len(logs)
 
 
 @inner

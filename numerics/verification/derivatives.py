@@ -13,6 +13,7 @@ from numerics.verification.precise import Point, UndefinedError
 from theory import Equilibrium, NotDerivedError
 from theory.invasion import Invasion
 from theory.model import community_name
+from theory.totals import confined
 
 _TOLERANCE = 1e-12
 _FLOOR = 1e-20  # differences are good to about 1e-30, so a true zero comes out far below this
@@ -142,7 +143,8 @@ def _sensitivity(
     subject: Subject, equilibrium: Equilibrium, point: Point, state: str, parameter: str
 ) -> Finding:
     """Solve (∂F/∂x) dx = -∂F/∂p on the states that are present, with differences for both."""
-    model, derived = subject.model, subject.facts.sensitivity(state, parameter, equilibrium)
+    model = confined(subject.model)
+    derived = subject.facts.sensitivity(state, parameter, equilibrium)
     places = [i for i, name in enumerate(model.states) if equilibrium[name] != 0]
     own = precise.block(precise.slopes(model, point, model.states), places)
     push = precise.slopes(model, point, (parameter,))

@@ -9,6 +9,7 @@ from numerics.verification.findings import Finding, Subject
 from numerics.verification.orbits import GONE, Floats, Orbits
 from theory import Model
 from theory.model import community_name
+from theory.totals import confined
 
 _STARTS = 4
 _SAME_STATE = 1e-4
@@ -20,7 +21,7 @@ def check_integration(subject: Subject, values: Mapping[str, float], *, seed: in
     answer = subject.classify.at(values)
     if answer.outcome == "undecided":
         return [Finding("inconclusive", f"the classifier is undecided: {answer.reason}")]
-    orbits = Orbits(subject.model, values)
+    orbits = Orbits(confined(subject.model), values)
     findings = [_attracts(orbits, each) for each in answer.attractors if each.kind == "equilibrium"]
     starts = _starts(orbits, answer, np.random.default_rng(seed))
     return findings + [_follow(orbits, answer, start) for start in starts]

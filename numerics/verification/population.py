@@ -16,6 +16,7 @@ from theory import Model
 from theory.errors import SympatryError
 from theory.model.names import EMPTY
 from theory.model.parameters import write_parameter
+from theory.totals import confined
 
 REPLICATES = 32
 FEWEST = 25  # individuals of a state at the smaller size; with fewer, bias is not of order 1/N
@@ -56,7 +57,7 @@ class Population:
     """A model at one point, with the stream of seeds for its runs."""
 
     def __init__(self, model: Model, values: dict[str, float], seed: int) -> None:
-        self.model, self.values = model, values
+        self.model, self.values = model if model.events else confined(model), values
         self.generator = np.random.default_rng(seed)
         kinks = sympy.Min, sympy.Max, sympy.Abs
         self.kinked = any(each.has(*kinks) for each in model.equations.values())
