@@ -70,7 +70,16 @@ def graph(
 
 def _print_json(found: InvasionGraph) -> None:
     """Write the edges a community at a time, as there can be millions."""
-    keys = ("permanent", "reason", "acyclic", "cycle", "uninvadable", "edge_count", "communities")
+    keys = (
+        "permanent",
+        "reason",
+        "acyclic",
+        "cycle",
+        "uninvadable",
+        "edge_count",
+        "basis",
+        "communities",
+    )
     lines = (f'  "{key}": {json.dumps(getattr(found, key))},\n' for key in keys)
     click.echo("{\n" + "".join(lines) + '  "edges": ', nl=False)
     if found.edge_count > _MAX_JSON_EDGES:
@@ -96,5 +105,7 @@ def _print_words(found: InvasionGraph) -> None:
         if targets := [names[j] for j in found.successors(index)]:
             say(f"  {name} -> {', '.join(targets)}")
     say(f"Uninvadable: {', '.join(map(community_name, found.uninvadable)) or 'no community'}")
+    if found.basis:
+        say(f"From the {'; '.join(found.basis)}.")
     verdict = {True: "yes", False: "no", None: "undecided"}[found.permanent]
     say(f"Permanent: {verdict}. {found.reason}")

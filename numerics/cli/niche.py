@@ -28,27 +28,23 @@ def niche(
     """Print each species' niche and fitness difference."""
     from numerics.community.niche import niche_differences
     from numerics.data.files import PICTURE_SUFFIXES, check_output, replacing
-    from numerics.views.basis import mean_map_basis, note_basis
     from theory.fluctuations.moments import DEFAULT_ORDER
-    from theory.fluctuations.staying import warn_of_site_means
     from theory.model import formula
     from theory.niche import chesson
 
     target = None if output is None else check_output(output, PICTURE_SUFFIXES)
     model, values = load(source, settings)
     result = niche_differences(model, values, convention=convention)
-    warn_of_site_means(model)
-    basis = mean_map_basis(model)
     if target is not None:
         from numerics.views.style import offscreen_axes, save_picture
 
         with replacing(target) as scratch:
-            save_picture(note_basis(result.plot(offscreen_axes()), basis), scratch)
+            save_picture(result.plot(offscreen_axes()), scratch)
         notice(f"Wrote {target}")
     document, text = result.to_json(), repr(result)
-    if basis:
+    if result.basis:
         document |= {"method": "expansion", "order": DEFAULT_ORDER}
-        text += f"\nFrom the {'; '.join(basis)}."
+        text += f"\nFrom the {'; '.join(result.basis)}."
     if convention == "chesson":
         found = chesson(model)
         document |= {"overlap": formula(found.overlap)}

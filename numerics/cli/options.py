@@ -132,9 +132,11 @@ def number(text: str, place: str) -> float:
 def load(source: str, settings: dict[str, str]) -> tuple[Model, dict[str, float]]:
     """Return the model, and the values that --set gives to its parameters."""
     from theory.errors import suggest
+    from theory.fluctuations.staying import warn_of_site_means
     from theory.model import Model
 
     model = Model.load(source)
+    warn_of_site_means(model)
     for name in settings:
         if name not in model.parameters:
             raise click.UsageError(

@@ -13,6 +13,7 @@ from numerics.community.draws import Pool, read_pool
 from numerics.community.sieve import Floats, face_module, may_persist
 from numerics.community.tally import ATTRACTS, DOES_NOT, Assembly
 from numerics.sweep import check_confidence, checked_seed, chunk_bounds, run_chunks, whole
+from numerics.views.basis import classifier_basis
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
 from theory.fluctuations.moments import series_order
@@ -99,7 +100,8 @@ def assembly(
     `draws` is 100,000 by default, or 10,000 where exact or simulated rates decide each.
     Memory does not grow with `draws`, and `threads` does not change the counts.
     """
-    model = classified_model(as_model(model))
+    basis = tuple(classifier_basis(model := as_model(model)))
+    model = classified_model(model)
     pool = read_pool(model, given_values(values, named))
     by_rates = bool(model.random) and series_order(model, None) is None
     default, most = (DRAWS_BY_RATES, MAX_DRAWS_BY_RATES) if by_rates else (DRAWS, MAX_DRAWS)
@@ -122,7 +124,7 @@ def assembly(
         _refuse_every_draw(model, pool, seed, draws)
     outcomes = {name: count for name, count in counts.most_common() if name is not None}
     asked = None if members is None else community_name(members)
-    return Assembly(model, pool, asked, outcomes, counts[None], confidence, seed)
+    return Assembly(model, pool, asked, outcomes, counts[None], confidence, seed, basis)
 
 
 def _refuse_every_draw(model: Model, pool: Pool, seed: int, draws: int) -> None:

@@ -18,6 +18,7 @@ from numerics.community.linear import Floats, linear_signs, why_linear_bounded
 from numerics.community.regimes import regime_effects, regime_signs
 from numerics.data.matrix import LabelledMatrix, as_matrix, read_matrix
 from numerics.data.sheets import TABLE_SUFFIXES
+from numerics.views.basis import mean_map_basis, note_basis
 from theory.boundedness import why_bounded
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError, NotDerivedError
@@ -49,6 +50,7 @@ class InvasionGraph(SignGraph):
         attractors: Sequence[Community] = (),
     ) -> None:
         super().__init__(species, states)
+        self.basis: list[str] = []
         self._effects, self._gaps, self._proof = effects, gaps, proof
         self._attractors = [each for each in attractors if len(each) < len(self.species)]
 
@@ -104,13 +106,13 @@ class InvasionGraph(SignGraph):
         """Draw the communities in layers, by their number of species."""
         from numerics.views.graph import plot_graph
 
-        return plot_graph(self, ax)
+        return note_basis(plot_graph(self, ax), self.basis)
 
     def plot_interactions(self, ax: Axes | None = None) -> Axes:
         """Draw who facilitates, displaces or competes with whom."""
         from numerics.views.graph import plot_interactions
 
-        return plot_interactions(self.interactions(), ax)
+        return note_basis(plot_interactions(self.interactions(), ax), self.basis)
 
     def __repr__(self) -> str:
         return (
@@ -141,7 +143,10 @@ def invasion_graph(
     if isinstance(source, Model | str | os.PathLike):
         if growth is not None:
             raise InputError("growth is for a matrix. Give a model's parameters in a dictionary.")
-        return _of_model(deterministic(as_model(source)).with_values(given), assume_bounded)
+        model = as_model(source)
+        graph = _of_model(deterministic(model).with_values(given), assume_bounded)
+        graph.basis = mean_map_basis(model)
+        return graph
     if given:
         raise InputError(f"A matrix has no parameter {next(iter(given))!r}. Leave it out.")
     matrix = as_matrix(source)

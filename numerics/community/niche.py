@@ -1,12 +1,13 @@
 """`niche_differences(model)`: niche and fitness differences as numbers, in a named convention."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import sympy
 
 from numerics.community.no_niche import Growth, reference_rates
+from numerics.views.basis import mean_map_basis, note_basis
 from theory.calculus import substitute
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, NotDerivedError, suggest
@@ -37,6 +38,7 @@ class NicheDifferences:
     fitness: Mapping[str, float]
     invades: Mapping[str, bool | None]
     rates: Mapping[str, Growth]
+    basis: tuple[str, ...] = ()
 
     @property
     def definition(self) -> str:
@@ -57,7 +59,7 @@ class NicheDifferences:
         """Draw the species in the plane of niche and fitness differences."""
         from numerics.views.niche import plot_niche
 
-        return plot_niche(self, ax=ax)
+        return note_basis(plot_niche(self, ax=ax), list(self.basis))
 
     def __repr__(self) -> str:
         words = {True: "invades", False: "cannot invade", None: "on the border of invading"}
@@ -123,6 +125,7 @@ def niche_differences(
         raise InputError(
             f"unknown convention {convention!r}. {suggest(str(convention), DEFINITIONS)}"
         )
-    model = deterministic(as_model(model))
+    basis = tuple(mean_map_basis(model := as_model(model)))
+    model = deterministic(model)
     point = model.values(given_values(values, named))
-    return (_spaak if convention == "spaak" else _chesson)(model, point)
+    return replace((_spaak if convention == "spaak" else _chesson)(model, point), basis=basis)

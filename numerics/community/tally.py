@@ -50,6 +50,7 @@ class Assembly:
     outside: int
     confidence: float
     seed: int
+    basis: tuple[str, ...] = ()
 
     @property
     def draws(self) -> int:

@@ -15,8 +15,9 @@ from numerics.classify.results import Verdict
 from numerics.classify.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.classify.workspace import Floats, Integers
 from numerics.data.saved import seed_attribute
+from numerics.simulation.basis import run_basis
 from numerics.simulation.batch import Batch, Paths
-from numerics.simulation.engines import Engine, find_engine, run_basis, run_batches
+from numerics.simulation.engines import Engine, find_engine, run_batches
 from numerics.simulation.ensemble import DEFAULT_REPLICATES, schedule
 from numerics.simulation.gillespie import MAX_COUNT
 from numerics.simulation.start import initial_state, is_kept

@@ -17,8 +17,6 @@ from numerics.simulation.gillespie import run_gillespie
 from numerics.simulation.ode import FAULTS
 from numerics.sweep import run_chunks, width
 from theory.errors import InputError, suggest
-from theory.fluctuations.moments import DEFAULT_ORDER
-from theory.fluctuations.staying import site_mean_note
 from theory.model import Model
 
 
@@ -86,17 +84,6 @@ def find_engine(name: str, model: Model) -> Engine:
             "Choose the engine 'ode', which draws them each step and adds no other noise."
         )
     return _RANDOM_ENVIRONMENT
-
-
-def run_basis(model: Model, engine: str) -> dict[str, Any]:
-    """Return the `method` of an engine's runs, with the `order` and `assumption` of a series.
-
-    Over space, only the coast has sites. The other engines run the expanded map of the means.
-    """
-    if model.over != "space" or engine == "coast":
-        return {"method": "simulated"}
-    basis = {"method": "expansion", "order": DEFAULT_ORDER, "assumption": site_mean_note(model)}
-    return {key: value for key, value in basis.items() if value}
 
 
 def take_options(engine: Engine, model: Model, named: dict[str, Any]) -> dict[str, Any]:

@@ -11,8 +11,9 @@ import numpy as np
 from numerics.classify.points import Points
 from numerics.classify.workspace import Floats
 from numerics.data.saved import SIMULATION, provenance
+from numerics.simulation.basis import run_basis
 from numerics.simulation.batch import Batch, Paths
-from numerics.simulation.engines import Engine, find_engine, run_basis, run_batch, take_options
+from numerics.simulation.engines import Engine, find_engine, run_batch, take_options
 from numerics.simulation.gillespie import MAX_COUNT
 from numerics.simulation.ode import check_size, checked_times, times_up_to
 from numerics.simulation.result import Simulation

@@ -17,6 +17,7 @@ from numerics.codegen import dynamics
 from numerics.codegen.modules import compiled
 from numerics.dynamics.coordinates import new_stepper
 from numerics.dynamics.steps import OK
+from numerics.simulation.basis import run_basis
 from numerics.simulation.runs import PROGRESS, continue_runs
 from numerics.simulation.start import initial_state, lives_on_totals
 from numerics.sweep import chunk_bounds, paced, run_chunks
@@ -127,7 +128,8 @@ def trajectories(
     which broadcast. `log` gives natural logarithms, which do not underflow. A single run that
     cannot go on is an error; in a batch it is NaN from there on, with a warning and a `status`.
     """
-    model = deterministic(as_model(model))
+    basis = run_basis(model := as_model(model), "ode")
+    model = deterministic(model)
     given = given_values(values, named)
     if (time is None) == (times is None):
         raise InputError("Give either time, the end of the run, or times, a list to report.")
@@ -141,7 +143,7 @@ def trajectories(
         dims=(*batch, "time", "state"),
         coords={"time": grid, "state": list(model.states), "status": (batch, status)},
         name="log_density" if log else "density",
-        attrs={"model": model.to_toml(), "tolerance": tolerance},
+        attrs={"model": model.to_toml(), "tolerance": tolerance, **basis},
     )
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 from numerics.data.saved import SUFFIXES as SUFFIXES
 from numerics.data.saved import save_result
 from numerics.data.selection import ResultDataset
-from numerics.simulation.engines import run_basis
+from numerics.simulation.basis import run_basis
 from theory.model import Model
 
 if TYPE_CHECKING:

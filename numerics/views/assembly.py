@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 
-from numerics.views.basis import classifier_basis, note_basis
+from numerics.views.basis import note_basis
 from numerics.views.outcomes import outcome_colour
 from numerics.views.style import INK, plain, styled_axes
 
@@ -46,4 +46,4 @@ def plot_assembly(result: Assembly, *, ax: Axes | None = None) -> Axes:
     share = sum(each.probability for _, each in rest)
     ax.set_xlabel("probability" + (f" ({len(rest)} rarer outcomes hold {share:.3g})" * bool(rest)))
     ax.set_title(result.caption, fontsize=10)
-    return note_basis(ax, classifier_basis(result.model))
+    return note_basis(ax, list(result.basis))

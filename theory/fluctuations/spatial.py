@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from theory.errors import ExpansionWarning, InputError
 from theory.fluctuations.moments import DEFAULT_ORDER, check_order, expectation, series_order
+from theory.fluctuations.staying import warn_of_site_means
 from theory.model import Model
 
 
@@ -37,6 +38,7 @@ def deterministic(model: Model) -> Model:
             MeanMapWarning,
             stacklevel=3,
         )
+        warn_of_site_means(model)
     return means
 
 
