@@ -11,13 +11,13 @@ from numerics.classify import classifier
 from numerics.classify.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.community.draws import Pool, read_pool
 from numerics.community.sieve import Floats, face_module, may_persist
-from numerics.community.tally import ATTRACTS, DOES_NOT, Assembly
+from numerics.community.tally import ATTRACTS, DOES_NOT, Assembly, decided_by
 from numerics.sweep import check_confidence, checked_seed, chunk_bounds, run_chunks, whole
 from numerics.views.basis import classifier_basis
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
 from theory.fluctuations.moments import series_order
-from theory.fluctuations.spatial import classified_model
+from theory.fluctuations.spatial import warn_of_series
 from theory.model import Model, community_name, given_values
 
 DRAWS, MAX_DRAWS = 100_000, 10**11
@@ -25,12 +25,14 @@ DRAWS_BY_RATES, MAX_DRAWS_BY_RATES = 10_000, 10**8
 _VALUES_A_CHUNK = 2**20
 _LARGEST_CHUNK = 2**18
 
+Counts = tuple[Counter[str | None], set[str]]
+
 
 @dataclass(frozen=True)
 class Job:
     """Counts the outcomes in one chunk of draws, under None where a constraint is broken.
 
-    It can be pickled, and gives the same counts in any process.
+    It also returns their methods. It can be pickled, and gives the same counts in any process.
     """
 
     model: Model
@@ -38,14 +40,14 @@ class Job:
     community: tuple[str, ...] | None
     seed: int
 
-    def __call__(self, bounds: tuple[int, int]) -> Counter[str | None]:
+    def __call__(self, bounds: tuple[int, int]) -> Counts:
         drawn = self.pool.draw(self.seed, bounds)
         signed = self._rightly_signed(drawn)
         possible = self._possible(signed)
-        counts = self._classified(possible)
+        counts, methods = self._classified(possible)
         counts[None] += drawn.shape[1] - signed.shape[1]
         counts[DOES_NOT] += signed.shape[1] - possible.shape[1]
-        return +counts
+        return +counts, methods
 
     def _rightly_signed(self, drawn: Floats) -> Floats:
         unsigned = [not self.model.parameters[name].signed for name in self.pool.laws]
@@ -62,17 +64,17 @@ class Job:
         kept = may_persist(module, len(self.community), values, places, drawn)
         return drawn.compress(kept, axis=1)
 
-    def _classified(self, drawn: Floats) -> Counter[str | None]:
+    def _classified(self, drawn: Floats) -> Counts:
         counts: Counter[str | None] = Counter()
         if not drawn.size:
-            return counts
+            return counts, set()
         values = {**self.pool.fixed, **dict(zip(self.pool.laws, drawn, strict=True))}
         found = classifier(self.model)(values, outside="undecided", threads=1)
         totals = np.bincount(found.codes, minlength=len(found.verdicts)).tolist()
         for verdict, total in zip(found.verdicts, totals, strict=True):
             outside = verdict.reason == REASONS[BREAKS_CONSTRAINT]
             counts[None if outside else self._label(verdict.outcome)] += total
-        return counts
+        return counts, decided_by(found)
 
     def _label(self, outcome: str) -> str:
         if self.community is None or outcome == "undecided":
@@ -100,8 +102,8 @@ def assembly(
     `draws` is 100,000 by default, or 10,000 where exact or simulated rates decide each.
     Memory does not grow with `draws`, and `threads` does not change the counts.
     """
-    basis = tuple(classifier_basis(model := as_model(model)))
-    model = classified_model(model)
+    model = as_model(model)
+    warn_of_series(model)
     pool = read_pool(model, given_values(values, named))
     by_rates = bool(model.random) and series_order(model, None) is None
     default, most = (DRAWS_BY_RATES, MAX_DRAWS_BY_RATES) if by_rates else (DRAWS, MAX_DRAWS)
@@ -118,13 +120,16 @@ def assembly(
     largest = min(_LARGEST_CHUNK, _VALUES_A_CHUNK // len(pool.laws))
     chunks = chunk_bounds(draws, smallest=max(64, draws // 8), largest=largest)
     counts: Counter[str | None] = Counter()
-    for _, found in run_chunks(Job(model, pool, members, seed), chunks, threads=threads):
+    methods: set[str] = set()
+    for _, (found, used) in run_chunks(Job(model, pool, members, seed), chunks, threads=threads):
         counts += found
+        methods |= used
     if counts[None] == draws:
         _refuse_every_draw(model, pool, seed, draws)
     outcomes = {name: count for name, count in counts.most_common() if name is not None}
     asked = None if members is None else community_name(members)
-    return Assembly(model, pool, asked, outcomes, counts[None], confidence, seed, basis)
+    facts = {"basis": tuple(classifier_basis(model)), "methods": tuple(sorted(methods))}
+    return Assembly(model, pool, asked, outcomes, counts[None], confidence, seed, **facts)
 
 
 def _refuse_every_draw(model: Model, pool: Pool, seed: int, draws: int) -> None:

@@ -3,12 +3,13 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 from scipy.special import betaincinv
 
+from numerics.classify import Outcomes
 from numerics.community.draws import Pool
 from numerics.data import saved
 from theory.errors import InputError
@@ -19,6 +20,11 @@ if TYPE_CHECKING:
 
 ATTRACTS, DOES_NOT = "attracts", "does not attract"
 SUFFIXES = saved.SUFFIXES
+
+
+def decided_by(found: Outcomes) -> set[str]:
+    """Return the methods of the verdicts that are not undecided."""
+    return {verdict.method for verdict in found.verdicts if not verdict.reason}
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class Assembly:
     `outside` draws broke a constraint, and probabilities are among the others. Intervals are
     Clopper and Pearson's, and the upper end allows that every undecided draw belongs there.
     If one `community` was asked about, the outcomes are "attracts" and "does not attract".
+    `methods` are those of the classifier's verdicts.
     """
 
     model: Model
@@ -50,7 +57,8 @@ class Assembly:
     outside: int
     confidence: float
     seed: int
-    basis: tuple[str, ...] = ()
+    basis: tuple[str, ...] = field(default=(), kw_only=True)
+    methods: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def draws(self) -> int:
@@ -92,6 +100,8 @@ class Assembly:
     def caption(self) -> str:
         """What was counted, in words."""
         text = f"{self.draws:,} draws, seed {self.seed}, {100 * self.confidence:g}% intervals."
+        if self.model.random and self.methods:
+            text += f"\nMethod: {', '.join(self.methods)}."
         if self.outside:
             text += f"\n{self.outside:,} broke a constraint; probabilities are among the others."
         return text
@@ -105,6 +115,7 @@ class Assembly:
             "outside": self.outside,
             "confidence": self.confidence,
             "seed": self.seed,
+            "methods": list(self.methods),
             "drawn": list(self.pool.laws),
             "fixed": dict(self.pool.fixed),
         }
@@ -121,12 +132,14 @@ class Assembly:
             "outside": self.outside,
             "confidence": float(self.confidence),
         }
+        if self.model.random:
+            attrs["methods"] = ", ".join(self.methods)
         if self.community:
             attrs["community"] = self.community
         outcomes = self.outcomes
         columns = {
-            field.name: ("outcome", [getattr(each, field.name) for each in outcomes.values()])
-            for field in fields(Estimate)
+            key.name: ("outcome", [getattr(each, key.name) for each in outcomes.values()])
+            for key in fields(Estimate)
         }
         return xr.Dataset(columns, coords={"outcome": list(outcomes)}, attrs=attrs)
 

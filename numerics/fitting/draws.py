@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from numerics.classify import classifier
 from numerics.classify.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.community.draws import Pool
-from numerics.community.tally import Assembly
+from numerics.community.tally import Assembly, decided_by
 from numerics.data.cells import loose_matches
 from numerics.data.tables import Table, read_table
 from numerics.fitting.result import Fit
@@ -20,7 +20,7 @@ from numerics.sweep import check_confidence, checked_seed, whole
 from numerics.views.outcomes import outcome_words
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
-from theory.fluctuations.spatial import classified_model
+from theory.fluctuations.spatial import warn_of_series
 from theory.model import Model, given_values
 
 DEFAULT_DRAWS = 10_000
@@ -95,7 +95,8 @@ def outcome_shares(
     """
     check_confidence(confidence)
     seed = checked_seed(seed)
-    model = classified_model(source.model if isinstance(source, Fit) else as_model(source))
+    model = source.model if isinstance(source, Fit) else as_model(source)
+    warn_of_series(model)
     if table is not None:
         if draws is not None:
             raise InputError("Each row of the table is one draw. Leave out `draws`.")
@@ -110,7 +111,7 @@ def outcome_shares(
         raise InputError(f"{both[0]} is drawn, so it cannot be set. Leave its value out.")
     own = {name: float(each.value) for name, each in model.parameters.items()}
     fixed = {name: value for name, value in own.items() if name not in columns} | values
-    counts, outside = _count(model, columns, fixed, threads)
+    counts, outside, methods = _count(model, columns, fixed, threads)
     if table is None and outside > _MANY_OUTSIDE * (outside + sum(counts.values())):
         warnings.warn(
             f"{outside:,} draws break a constraint, so a normal law describes this fit poorly. "
@@ -118,7 +119,9 @@ def outcome_shares(
             stacklevel=2,
         )
     pool = Pool(columns, fixed)
-    return OutcomeShares(model, pool, None, counts, outside, confidence, seed, table is not None)
+    return OutcomeShares(
+        model, pool, None, counts, outside, confidence, seed, table is not None, methods=methods
+    )
 
 
 def _normal_draws(fit: Fit, count: int, seed: int) -> Columns:
@@ -170,8 +173,8 @@ def _table_draws(model: Model, table: Table) -> Columns:
 
 def _count(
     model: Model, columns: Columns, fixed: Mapping[str, float], threads: int | None
-) -> tuple[dict[str, int], int]:
-    """Return each outcome's count, and the number of draws that break a constraint."""
+) -> tuple[dict[str, int], int, tuple[str, ...]]:
+    """Return each outcome's count, how many draws break a constraint, and the methods."""
     allowed = [(drawn >= 0) | model.parameters[name].signed for name, drawn in columns.items()]
     kept = np.all(allowed, axis=0)
     counts: Counter[str] = Counter()
@@ -187,4 +190,4 @@ def _count(
             f"All {len(kept):,} draws break a constraint, or make a parameter negative. "
             "Check that they are on the model's scale, and not logarithms."
         )
-    return dict(counts.most_common()), len(kept) - counts.total()
+    return dict(counts.most_common()), len(kept) - counts.total(), tuple(sorted(decided_by(found)))

@@ -82,6 +82,12 @@ def _require_sound(path: Path, community: Community) -> None:
         raise NotDerivedError(f"the community {community_name(community)} {_FAULTS[path.status]}")
 
 
+def _require_present(system: RandomMap, path: Path, community: Community) -> None:
+    _require_sound(path, community)
+    if not all(path.state[system.compiled.stages[name]].any() for name in community):
+        raise NotDerivedError(f"the community {community_name(community)} crashes to exactly zero")
+
+
 def _lowest(system: RandomMap, community: Community, logs: Floats) -> float:
     """Return the least log size that a species reaches, a size being that of its largest stage."""
     stages = (system.compiled.stages[name] for name in community)
@@ -110,12 +116,10 @@ def _residence(system: RandomMap, community: Community, steps: int) -> Residence
     """Find the missing species' rates, whose signs must not depend on the residents' start."""
     missing = [name for name in system.model.species if name not in community]
     mean = partial(_mean, system, community, max(steps, _STEPS_FOR_A_MEAN))
-    rates: list[dict[str, Rate]] = [{}]
-    if missing:
-        paths = _settled(system, community)
-        rates = [_rates(system, community, path, missing, _length(steps / 4)) for path in paths]
-    else:
+    paths = _settled(system, community) if missing else []
+    if len(paths) != 1:  # starts that meet are bounded
         _require_bounded(system, community, steps)
+    rates = [_rates(system, community, path, missing, _length(steps / 4)) for path in paths] or [{}]
     if not all(rate.sign for each in rates for rate in each.values()):
         raise NotDerivedError(NEAR_ZERO)
     if any(each[name].sign != rates[0][name].sign for each in rates for name in missing):
@@ -133,7 +137,7 @@ def _require_bounded(system: RandomMap, community: Community, steps: int) -> Non
     high.advance(draws)
     falls = high.status == NEGATIVE or (high.status == OK and high.state.max() < top / 100)
     path.advance(draws if falls else system.draws(0, steps))
-    _require_sound(path, community)
+    _require_present(system, path, community)
 
 
 def _settled(system: RandomMap, community: Community) -> list[Path]:
@@ -157,7 +161,7 @@ def _settled(system: RandomMap, community: Community) -> list[Path]:
                 end = np.maximum(logs[:, present], _LOG_ZERO)
                 if not any(np.abs(end - other).max() < _SAME for other in apart.values()):
                     apart[path] = end
-        _require_sound(first, community)
+        _require_present(system, first, community)
         paths, motion = list(apart), np.abs(apart[first] - apart[first][0]).max()
         if len(paths) == 1 and not _AT_REST < motion < _MOVING:
             break
@@ -179,7 +183,7 @@ def _rates(
         system.sampled = True
         draws = system.draws(_BURN_IN + done, _BURN_IN + steps)
         states = np.exp(path.advance(draws)[:-1]) if x.any() else x
-        _require_sound(path, community)
+        _require_present(system, path, community)
         controls = _controls(common_normals(draws.shape[1], _BURN_IN, _BURN_IN + steps))
         for name in list(growth):
             logs = log_products(system.blocks(name, community, states, draws))

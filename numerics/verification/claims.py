@@ -274,6 +274,10 @@ def _unrefuted(trial: _Trial, passed: int, judged: int) -> str:
     if not passed:
         return "Nothing was checked: at every point the claim or the outcome could not be told."
     text = f"No counterexample was found among {judged:,} points."
+    if trial.classifies and (order := trial.space.classify.order):
+        text += f" The outcomes are those of a series to order {order}, for want of named laws."
+    elif trial.classifies and trial.space.model.random:
+        text += " The outcomes come from exact or simulated invasion rates."
     if judged - passed > judged / 10:
         text += (
             f" At {1 - passed / judged:.0%} of them the claim is undefined, the outcome is "

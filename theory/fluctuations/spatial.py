@@ -42,19 +42,17 @@ def deterministic(model: Model) -> Model:
     return means
 
 
-def classified_model(model: Model) -> Model:
-    """Return the model whose outcomes are counted over draws, and say if they are a series'."""
-    if series_order(model, None) is None:
-        return model
+def warn_of_series(model: Model) -> None:
+    """Say so if a model's outcomes rest on a series, for want of named distributions."""
+    if order := series_order(model, None):
+        warnings.warn(
+            f"These outcomes rest on a series to order {order} in {', '.join(model.random)}. "
+            "Name the distributions for exact or simulated rates.",
+            MeanMapWarning if model.over == "space" else ExpansionWarning,
+            stacklevel=3,
+        )
     if model.over == "space":
-        return deterministic(model)
-    warnings.warn(
-        f"These outcomes rest on a series to order {DEFAULT_ORDER} in {', '.join(model.random)}. "
-        "Name the distributions for exact or simulated rates.",
-        ExpansionWarning,
-        stacklevel=3,
-    )
-    return model
+        warn_of_site_means(model)
 
 
 @lru_cache(maxsize=32)
