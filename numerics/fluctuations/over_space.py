@@ -29,10 +29,10 @@ from theory.model import community_name
 _SCALES = np.array([1e-3, *START_SCALES])[:, None]
 _NEUTRAL = 1e-7
 _BATCHES, _BATCH_STEPS = 8, 256
-_LEVEL_FOR_A_STATE = 4
+_LEVEL_FOR_A_STATE, _LAST_LEVEL_FOR_A_CYCLE = 4, 3
 
 Found = list[tuple[Residence, Floats]]
-"""Each attractor of a community alone, with a state on it."""
+"""Each attractor of a community alone, with its mean state."""
 
 
 def attractors_over_space(system: RandomMap) -> list[Residence]:
@@ -56,8 +56,10 @@ def attractors_over_space(system: RandomMap) -> list[Residence]:
             if not doubts:
                 return _uninvaded(system, refined)
             reason = NEAR_ZERO
-            if all(rate.margin < _NEUTRAL for rate in doubts) or (_cycles(now) and level >= 4):
+            if all(rate.margin < _NEUTRAL for rate in doubts):
                 break
+        if _cycles(now) and level >= _LAST_LEVEL_FOR_A_CYCLE:
+            break
     raise NotDerivedError(reason or "the mean over sites does not converge as it is refined")
 
 
@@ -94,7 +96,7 @@ def _uninvaded(system: RandomMap, residences: list[Residence]) -> list[Residence
 
 def _survey(system: RandomMap, level: int, coarser: Found) -> Found:
     """Search each community from the coarser level's attractors and from where it is invaded."""
-    found = Found()
+    found, cycles = Found(), _cycles([each for each, _ in coarser])
     for community in communities(system.model):
         starts = [x for each, x in coarser if each.community == community]
         if not starts:
@@ -104,7 +106,7 @@ def _survey(system: RandomMap, level: int, coarser: Found) -> Found:
                     each.rates[s].value > 0 for s in new
                 ):
                     starts.append(np.where(x > 0, x, 1e-3 * (x.max() or system.start)))
-        if level < 2 or not (community or starts):
+        if level < 2 or cycles or not (community or starts):
             starts += list(_SCALES * system.start)
         if starts:
             found += _alone(system, community, level, np.array(starts))
@@ -129,7 +131,7 @@ def _alone(system: RandomMap, community: Community, level: int, starts: Floats) 
         cycles = (_orbit(system, community, means, x) for x in oscillating)
         orbits += [orbit for orbit in cycles if orbit is not None]
     kept = [orbit for orbit in orbits if _is_possible(system, community, orbit[-1])]
-    return [(_residence(system, community, level, orbit), orbit[-1]) for orbit in kept]
+    return [(_residence(system, community, level, orbit), orbit.mean(axis=0)) for orbit in kept]
 
 
 def _orbit(system: RandomMap, community: Community, means: SiteMeans, x: Floats) -> Floats | None:
