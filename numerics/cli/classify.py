@@ -60,7 +60,8 @@ def _describe(answer: Answer) -> None:
     say(f"{answer.outcome}: {answer.reason or answer_words(answer)}")
     say(f"method: {answer.method}")
     for attractor in answer.attractors:
-        say(f"{community_name(attractor.species)}, {attractor.kind}: {state_text(attractor.state)}")
+        state = state_text(attractor.state) if attractor.state else "the series gives no mean"
+        say(f"{community_name(attractor.species)}, {attractor.kind}: {state}")
 
 
 def _item(points: Points, row: int, answer: Answer) -> dict[str, object]:

@@ -165,7 +165,7 @@ def _residence(system: RandomMap, community: Community, level: int, orbit: Float
     missing = (name for name in system.model.species if name not in community)
     rates = {name: _rate(system, community, name, level, orbit) for name in missing}
     if len(orbit) > 1:
-        return Residence(community, "fluctuating", rates, partial(np.mean, orbit, axis=0))
+        return Residence(community, "fluctuating", rates, lambda: orbit.mean(axis=0))
     return Residence(
         community, "equilibrium", rates, partial(_state, system, community, level, orbit)
     )

@@ -28,15 +28,6 @@ class _Mean(NamedTuple):
     site: Floats
 
 
-class _Linear(NamedTuple):
-    """The fields that `factor` and `solve` read."""
-
-    matrix: Floats
-    n: int
-    pivots: Integers
-    v: Floats
-
-
 @inner
 def _update(mean: _Mean, x: Floats, out: Floats) -> None:
     for i in range(len(out)):
@@ -55,34 +46,35 @@ def _follow(fields: tuple, orbit: Floats) -> None:
 
 
 @inner
-def _newton(mean: _Mean, system: _Linear, x: Floats, slopes: Floats, work: Floats) -> bool:
+def _newton(mean: _Mean, room: tuple, x: Floats, slopes: Floats, work: Floats) -> bool:
     """Move x to an equilibrium, and leave the Jacobian of the log densities in `slopes`.
 
     Implicit Euler steps in log x grow until they are Newton's (pseudo-transient continuation,
     Kelley and Keyes 1998), so a start tends to reach the equilibrium that attracts it.
     """
-    n, present, here, moved, damping = system.n, mean.present, work[0], work[1], 1.0
+    matrix, pivots, change = room
+    n, present, here, moved, damping = len(change), mean.present, work[0], work[1], 1.0
     for _ in range(_ITERATIONS):
         _update(mean, x, here)
         residual = 0.0
         for j in range(n):
             kept = x[present[j]]
-            system.v[0, j] = math.log(here[present[j]] / kept)
-            if not (abs(math.log(kept)) < _LOG_RANGE and abs(system.v[0, j]) < math.inf):
+            change[j] = math.log(here[present[j]] / kept)
+            if not (abs(math.log(kept)) < _LOG_RANGE and abs(change[j]) < math.inf):
                 return False
-            residual = max(residual, abs(system.v[0, j]))
+            residual = max(residual, abs(change[j]))
             x[present[j]] = kept * math.exp(_DIFFERENCE)
             _update(mean, x, moved)
             x[present[j]] = kept
             for i in range(n):
                 slopes[i, j] = math.log(moved[present[i]] / here[present[i]]) / _DIFFERENCE
-                system.matrix[i * n + j] = (1.0 + damping) * (i == j) - slopes[i, j]
-        factor(system)
-        solve(system, 0)
+                matrix[i * n + j] = (1.0 + damping) * (i == j) - slopes[i, j]
+        factor(matrix, pivots, n)
+        solve(matrix, pivots, n, change)
         largest = 0.0
         for j in range(n):
-            largest = max(largest, abs(system.v[0, j]))
-            x[present[j]] *= math.exp(min(max(system.v[0, j], -_LARGEST_STEP), _LARGEST_STEP))
+            largest = max(largest, abs(change[j]))
+            x[present[j]] *= math.exp(min(max(change[j], -_LARGEST_STEP), _LARGEST_STEP))
         if residual < _RESIDUAL and largest < _LAST_STEP:
             return True
         damping = max(min(damping / 4, residual), 1e-9)
@@ -92,12 +84,12 @@ def _newton(mean: _Mean, system: _Linear, x: Floats, slopes: Floats, work: Float
 @kernel
 def _search(fields: tuple, room: tuple, starts: Floats, slopes: Floats, work: Floats) -> int:
     """Move the distinct equilibria to the first rows of `starts`, and return their number."""
-    mean, system, count = _Mean(*fields), _Linear(*room), 0
+    mean, count = _Mean(*fields), 0
     for row in range(len(starts)):
         x = starts[count]
         for i in range(len(x)):
             x[i] = starts[row, i]
-        new = _newton(mean, system, x, slopes[count], work)
+        new = _newton(mean, room, x, slopes[count], work)
         for earlier in range(count):
             gap = 0.0
             for i in mean.present:
@@ -131,7 +123,7 @@ class SiteMeans:
         """Return the positive equilibria that rows of starts lead to, each with its Jacobian."""
         n, states = len(self.present), self._inside(starts)
         slopes, work = np.empty((len(states), n, n)), np.empty((2, states.shape[1]))
-        room = (np.empty(n * n), n, np.empty(n, np.int64), np.empty((1, n)))
+        room = (np.empty(n * n), np.empty(n, np.int64), np.empty(n))
         count = _search(self._fields, room, states, slopes, work)
         return list(zip(states[:count], slopes[:count], strict=True))
 
