@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -128,8 +128,8 @@ def assembly(
         _refuse_every_draw(model, pool, seed, draws)
     outcomes = {name: count for name, count in counts.most_common() if name is not None}
     asked = None if members is None else community_name(members)
-    facts = {"basis": tuple(classifier_basis(model)), "methods": tuple(sorted(methods))}
-    return Assembly(model, pool, asked, outcomes, counts[None], confidence, seed, **facts)
+    counted = Assembly(model, pool, asked, outcomes, counts[None], confidence, seed)
+    return replace(counted, basis=tuple(classifier_basis(model)), methods=tuple(sorted(methods)))
 
 
 def _refuse_every_draw(model: Model, pool: Pool, seed: int, draws: int) -> None:

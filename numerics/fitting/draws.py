@@ -17,6 +17,7 @@ from numerics.data.cells import loose_matches
 from numerics.data.tables import Table, read_table
 from numerics.fitting.result import Fit
 from numerics.sweep import check_confidence, checked_seed, whole
+from numerics.views.basis import classifier_basis
 from numerics.views.outcomes import outcome_words
 from theory.derivation import ModelLike, as_model
 from theory.errors import InputError, LimitError
@@ -120,7 +121,16 @@ def outcome_shares(
         )
     pool = Pool(columns, fixed)
     return OutcomeShares(
-        model, pool, None, counts, outside, confidence, seed, table is not None, methods=methods
+        model,
+        pool,
+        None,
+        counts,
+        outside,
+        confidence,
+        seed,
+        table is not None,
+        methods=methods,
+        basis=tuple(classifier_basis(model)),
     )
 
 

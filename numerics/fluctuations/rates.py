@@ -22,6 +22,7 @@ from numerics.fluctuations.sampling import CorrelationError
 from numerics.simulation.start import initial_state, is_kept
 from theory.errors import LimitError, NotDerivedError
 from theory.model import Model, community_name
+from theory.totals import confined
 
 
 class RateClassifier(InvasionClassifier):
@@ -46,7 +47,7 @@ class RateClassifier(InvasionClassifier):
         return noisy_source(self.model)
 
     def prepare(self) -> None:
-        compiled_map(self.model)
+        compiled_map(confined(self.model))
 
     def _systems(self, rows: Floats) -> list[RandomMap | None]:
         """Return the map at each row of parameters, or None where a constraint is broken."""
@@ -56,7 +57,7 @@ class RateClassifier(InvasionClassifier):
         inside, systems = rows[allowed], list[RandomMap | None]([None] * len(rows))
         values = dict(zip(model.parameters, inside.T, strict=False))
         starts = np.broadcast_to(initial_state(model, values), (len(inside), len(model.states)))
-        compiled = compiled_map(model)
+        compiled = compiled_map(confined(model))
         columns = [np.broadcast_to(evaluate(each, values), len(inside)) for each in compiled.laws]
         numbers = np.column_stack(columns).tolist()
         for k, row in enumerate(np.flatnonzero(allowed)):

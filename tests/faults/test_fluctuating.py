@@ -94,6 +94,22 @@ def test_growth_without_bound_is_no_persistence(over):
     assert "without bound" in found[1].reason
 
 
+@pytest.mark.parametrize(("over", "least"), [("time", 0.25 * 1.5**0.5), ("space", 0.25)])
+def test_a_conserved_total_keeps_its_value_in_every_community(over, least):
+    # When rare, P is multiplied by 4*E*T, and E[log E] = -log(1 + v)/2.
+    uptake = "R*4*E*P/(1 + 4*E*P)"
+    model = Model(
+        map={"R": f"R + P - {uptake}", "P": uptake},
+        species={"P": ["P"]},
+        parameters={"T": 1},
+        constraints=["R + P == T"],
+        random={"E": {"over": over, "distribution": "lognormal", "mean": 1, "variance": 0.5}},
+    )
+    absent, present = classifier(model).answers(T=[0.98 * least, 1.02 * least])
+    assert (absent.outcome, present.outcome) == ("none", "P")
+    assert sum(present.attractors[0].state.values()) == pytest.approx(1.02 * least)
+
+
 @pytest.mark.slow
 def test_means_over_space_that_cycle_are_invaded_along_the_cycle():
     # x averages r on any orbit, so y grows at 1 - a*r.
