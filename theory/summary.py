@@ -116,9 +116,9 @@ def summarise(facts: Derivation) -> Summary:
     """Derive community after community, smallest first, for up to four budgets in all."""
     summary = Summary(_assumptions(facts.model))
     allowed = _BUDGETS_IN_ALL * facts.budget
-    deadline = time.monotonic() + allowed
+    deadline = time.thread_time() + allowed
     for done, community in enumerate(communities(facts.model)):
-        if time.monotonic() > deadline:
+        if time.thread_time() > deadline:
             left = 2 ** len(facts.model.species) - done
             summary.gaps.append(
                 f"Stopped after {allowed:g} s with {left} communities left, from "

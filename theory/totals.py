@@ -32,9 +32,11 @@ def solve_totals(
     totals: Sequence[Total], candidates: Sequence[str], present: Sequence[str]
 ) -> dict[Symbol, Expr]:
     """Solve the totals for the first candidates that they fix, in the other present states."""
+    if not totals:
+        return {}
     order = list(dict.fromkeys([*candidates, *present]))
     rows = [[*(total.weights.get(state, 0) for state in order), total.value] for total in totals]
-    reduced, pivots = sympy.Matrix(rows).rref(simplify=sympy.cancel) if rows else (None, ())
+    reduced, pivots = sympy.Matrix(rows).rref(simplify=sympy.cancel)
     states = symbols_of(order)
     return {
         states[pivot]: states[pivot] + reduced[row, -1] - reduced[row, :-1].dot(states)

@@ -219,7 +219,8 @@ def phase_diagram(
     runs |= {"replicates": replicates, "seed": seed, "least_share": least_share}
     runs = {name: value for name, value in runs.items() if value is not None}
     _check_engine(engine, runs, abundances or thorough)
-    if engine != "classifier" and points is None:
+    by_rates = bool(model.random) and series_order(model, order) is None
+    if (engine != "classifier" or by_rates) and points is None:
         points = SIMULATED_POINTS.get(len(swept))
     built = build_axes(swept, points=points)
     fixed = {name: value for name, value in all_values(model, fixed).items() if name not in built}

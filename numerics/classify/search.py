@@ -16,7 +16,7 @@ from numerics.classify.workspace import (
     Floats,
     Workspace,
 )
-from numerics.codegen.jit import inner
+from numerics.codegen.jit import call, inner
 from numerics.dynamics.coordinates import (
     LOG,
     OLD_SLOPE,
@@ -36,6 +36,7 @@ _MAX_OPTIONAL_STATES = 8
 _ITERATIONS = 60
 _CONTINUUM = 16  # so many roots that none attracts are a line of them
 _SAME = 1e-6
+_UNDERFLOW = 1e-140
 
 
 @inner
@@ -86,10 +87,23 @@ def newton(s: Stepper, reach: float) -> bool:
 
 
 @inner
+def _cap_inert_states(w: Workspace) -> None:
+    """Lower to 1 each state of `w.x` whose every term is zero or underflows.
+
+    Any value of such a state looks like an equilibrium, and a huge one would set its scale.
+    """
+    call(w.field, (w.x, w.p, w.rates))
+    for i in range(w.n):
+        if w.rates[w.n + i] < _UNDERFLOW and not w.kinks:
+            w.x[i] = min(w.x[i], 1.0)
+
+
+@inner
 def list_if_new(w: Workspace, s: Stepper, table: Floats) -> bool:
     """Judge the equilibrium at Y unless it is in the table, and tell whether that added it."""
     for i in range(w.n):
         w.x[i] = 0.0 if s.mode[i] == ZERO else math.exp(s.v[Y, i])
+    _cap_inert_states(w)
     for row in range(w.count):
         same = True
         for i in range(w.n):

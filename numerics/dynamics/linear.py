@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from numerics.codegen.jit import inner
 
-Floats, Integers = NDArray[np.float64], NDArray[np.int64]
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 
 @inner

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
 from numerics.classify.workspace import Floats
 from numerics.simulation.start import evaluator
@@ -41,7 +42,12 @@ class Ties:
     """
 
     def __init__(
-        self, model: Model, totals: Sequence[Total], values: Floats, start: Floats, fitted: Floats
+        self,
+        model: Model,
+        totals: Sequence[Total],
+        values: Floats,
+        start: Floats,
+        fitted: NDArray[np.bool_],
     ) -> None:
         self._names = [*model.parameters, *model.states]
         order = [model.states[place] for place in np.argsort(-start) if fitted[place]]

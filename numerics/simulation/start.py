@@ -76,7 +76,7 @@ def _scale(point: dict[str, Floats], adjustable: Mapping[Total, Collection[str]]
             point |= {state: point[state] * factor for state in states}
 
 
-def _value(expression: sympy.Expr, point: Mapping[str, Floats]) -> Floats:
+def _value(expression: sympy.Expr, point: Mapping[str, Any]) -> Floats:
     names, function = evaluator(expression)
     return np.asarray(function(*(point[name] for name in names))[0], dtype=np.float64)
 

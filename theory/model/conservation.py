@@ -76,8 +76,8 @@ def _least_mixed(basis: list[list[Expr]]) -> list[list[Expr]]:
     """Return another basis, of vectors with few entries and, where it can, of one sign."""
     if all(map(_has_one_sign, basis)):
         return basis
-    whole, chosen = sympy.Matrix(basis), []
-    for vector in [*filter(_has_one_sign, _sparsest(whole)), *basis]:
+    chosen: list[list[Expr]] = []
+    for vector in [*filter(_has_one_sign, _sparsest(sympy.Matrix(basis))), *basis]:
         if sympy.Matrix([*chosen, vector]).rank() > len(chosen):
             chosen.append(vector)
     return chosen

@@ -14,18 +14,20 @@ def find_traits(species: Species, equations: Mapping[str, Expr], *, is_map: bool
     """Return the states that are listed in a species and measure no amount of it.
 
     Such a state is either a frequency, which can pass neither 0 nor 1, or it is supplied while
-    every abundance is zero and passes nothing on to its species' other states. A species whose
-    states are all supplied from outside has no traits.
+    its species is absent and exchanges nothing with an abundance. A species whose states are all
+    supplied from outside has no traits.
     """
     changes = {name: side - Symbol(name) if is_map else side for name, side in equations.items()}
-    supplied = _supplied([state for states in species.values() for state in states], equations)
+    everyone = [state for states in species.values() for state in states]
+    supplied_without_any = _supplied(everyone, equations)
     traits: set[str] = set()
-    for states in species.values():
-        if len(states) == 1:
-            continue
+    for states in (states for states in species.values() if len(states) > 1):
+        supplied = _supplied(list(states), equations)
+        if len(supplied) == len(states):  # as when another species mutates into this one
+            supplied &= supplied_without_any
+        counted = [changes[s] for s in everyone if s not in supplied | supplied_without_any]
         found = {state for state in states if _is_frequency(changes[state], Symbol(state))}
-        counted = [equations[state] for state in states if state not in supplied]
-        found |= {s for s in states if s in supplied and not _passes_on(equations[s], counted)}
+        found |= {state for state in supplied if not _exchanges(changes[state], counted)}
         if len(found) < len(states):
             traits |= found
     return traits
@@ -65,7 +67,7 @@ def _is_frequency(change: Expr, state: Symbol) -> bool:
     )
 
 
-def _passes_on(side: Expr, others: list[Expr]) -> bool:
+def _exchanges(side: Expr, others: list[Expr]) -> bool:
     """Tell whether a loss of one state is another's gain, as when susceptibles fall ill."""
     gains = {term for other in others for term in summands(other)}
-    return any(-term in gains for term in summands(side))
+    return any(-term in gains for term in summands(side) if not term.is_number)
