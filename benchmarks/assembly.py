@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.timing import Comparison, best_time, require
 from numerics import assembly
-from numerics.community.draws import Pool
+from numerics.analysis.assembly.draws import Pool
 from theory.catalog import facilitation
 
 SPECIES, F, D, C_MAX = 5, 0.5, 0.1, 10

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from benchmarks.timing import Comparison, best_time, require
-from numerics.simulation.batch import Batch
-from numerics.simulation.engines import find_engine, run_batch
+from numerics.engines.runs.batch import Batch
+from numerics.engines.simulators import find_engine, run_batch
 from theory import Model
 
 YEARS, REPLICATES, START = 1000, 5, 50.0

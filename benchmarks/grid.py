@@ -9,8 +9,8 @@ import sympy
 from benchmarks.timing import Comparison, best_time, require
 from numerics import classifier
 from theory import Model, derive
-from theory.faces import communities
 from theory.model import community_name
+from theory.model.communities import communities
 
 SIDE = 4000
 # SymPy prints logical_and.reduce, which stacks its arguments. Pairwise is faster, and broadcasts.

@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.timing import Comparison, best_time, require
 from numerics import phase_diagram, simulate
-from numerics.dynamics.random import turn
-from numerics.simulation.stationarity import NotStationaryWarning
+from numerics.core.random import turn
+from numerics.engines.runs.stationarity import NotStationaryWarning
 from theory.space.disc import offsets
 
 SIDE, END, BLOCK_END = 150, 1000, 200

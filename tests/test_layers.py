@@ -40,7 +40,7 @@ def imports(module, walk):
 
 def test_theory_names_no_floating_point_package():
     found = {(module, name) for module in THEORY for name in imports(module, ast.walk)}
-    assert ("theory.derivation", "sympy") in found
+    assert ("theory.derived.derivation", "sympy") in found
     assert [pair for pair in found if pair[1].split(".")[0] in FORBIDDEN] == []
 
 
@@ -57,5 +57,5 @@ def test_theory_loads_no_floating_point_package():
 
 def test_no_import_cycle():
     graph = nx.DiGraph((m, name) for m in MODULES for name in imports(m, runnable))
-    assert graph.has_edge("theory.derivation", "theory.conditions")
+    assert graph.has_edge("theory.derived.derivation", "theory.analysis.conditions")
     assert next(nx.simple_cycles(graph), None) is None

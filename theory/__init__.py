@@ -1,8 +1,8 @@
 """Exact results about coexistence: models, and what SymPy derives from them."""
 
-from theory.derivation import Derivation
-from theory.dispatch import derive
-from theory.equilibria import Equilibrium
+from theory.analysis.equilibria import Equilibrium
+from theory.derived.derivation import Derivation
+from theory.derived.dispatch import derive
 from theory.errors import (
     ExpansionWarning,
     InputError,

@@ -34,14 +34,15 @@ def analyze(
     budget: dict[str, float],
 ) -> None:
     """Write one offline page: equations, equilibria, conditions and a phase diagram."""
-    from numerics.data.files import check_output
+    from numerics.core.files import check_output
 
     target = check_output(output, (".html", ".htm"))
     model, values = load(source, settings)
     axes = read_axes(model, values, x, y)
 
-    from numerics.views.outcomes import answer_words
-    from numerics.views.report import BRIEF, write_report
+    from numerics.report import write_report
+    from numerics.results.words import answer_words
+    from numerics.views.report import BRIEF
 
     effort = BRIEF if verify is None else verify
     analysis = write_report(

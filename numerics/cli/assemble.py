@@ -41,9 +41,9 @@ def assemble(
     output: str | None,
 ) -> None:
     """Estimate the probability of each outcome when parameters are drawn at random."""
-    from numerics.community.assembly import assembly
-    from numerics.community.tally import SUFFIXES
-    from numerics.data.files import check_output
+    from numerics.analysis.assembly.assemble import assembly
+    from numerics.analysis.assembly.tally import SUFFIXES
+    from numerics.core.files import check_output
 
     target = None if output is None else check_output(output, SUFFIXES)
     model, values = load(source, settings)
@@ -65,7 +65,7 @@ def assemble(
 
 
 def _own_range(model: Model, name: str) -> tuple[float, ...]:
-    from numerics.classify.axes import default_range
+    from numerics.core.axes import default_range
 
     return default_range(model, name)
 

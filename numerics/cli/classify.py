@@ -10,8 +10,8 @@ from numerics.cli.options import expansion_option, load, model_options, note_ord
 from numerics.cli.output import notice, print_json, say, state_text
 
 if TYPE_CHECKING:
-    from numerics.classify import Answer
-    from numerics.data.points import Points
+    from numerics.results.outcomes import Answer
+    from numerics.tables.points import Points
 
 _RESULT_KEYS = ("outcome", "method", "reason", "attractors", "parameters")
 
@@ -30,8 +30,8 @@ def classify(
     thorough: bool,
 ) -> None:
     """Say which communities attract, at one point or at each row of a table."""
-    from numerics.classify import classifier
-    from numerics.data.points import read_points
+    from numerics.engines.dispatch import classifier
+    from numerics.tables.points import read_points
 
     model, values = load(source, settings)
     note_order(model, order)
@@ -54,7 +54,7 @@ def classify(
 
 
 def _describe(answer: Answer) -> None:
-    from numerics.views.outcomes import answer_words
+    from numerics.results.words import answer_words
     from theory.model import community_name
 
     say(f"{answer.outcome}: {answer.reason or answer_words(answer)}")
@@ -73,7 +73,7 @@ def _item(points: Points, row: int, answer: Answer) -> dict[str, object]:
 
 
 def _print_csv(points: Points, answers: list[Answer]) -> None:
-    from numerics.data.export import write_csv
+    from numerics.tables.export import write_csv
 
     columns: dict[str, list] = {**points.extra, **points.varied}
     rows = (

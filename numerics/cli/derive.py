@@ -12,7 +12,7 @@ from numerics.cli.output import notice, print_json, say
 from numerics.cli.space import print_space
 
 if TYPE_CHECKING:
-    from theory.summary import Summary
+    from theory.derived.summary import Summary
 
 
 @click.command()
@@ -55,9 +55,9 @@ def derive(
 def _lines(summary: Summary, write: Callable[[Any], str]) -> Iterator[str]:
     from sympy import Symbol
 
-    from numerics.views.outcomes import community_words, invasion_words
+    from numerics.results.words import community_words, invasion_words
+    from theory.algebra.roots import roots_in
     from theory.model import community_name
-    from theory.roots import roots_in
 
     def roots(where: Mapping[Any, Any], largest: Any = None) -> Iterator[str]:
         for symbol, polynomial in where.items():

@@ -10,8 +10,8 @@ from numerics.cli.options import Command, load, model_options, number, read_sett
 from numerics.cli.output import notice, print_json, say, state_text
 
 if TYPE_CHECKING:
-    from numerics.fitting.draws import OutcomeShares
-    from numerics.fitting.result import Fit
+    from numerics.analysis.fitting.draws import OutcomeShares
+    from numerics.analysis.fitting.result import Fit
 
 _DRAWS = 2000
 
@@ -51,15 +51,15 @@ def fit(
     **options: Any,
 ) -> None:
     """Fit parameters and the start to time series, and say which outcome follows."""
-    from numerics.data.files import check_output, replacing
-    from numerics.fitting import solve
+    from numerics.analysis.fitting import solve
+    from numerics.core.files import check_output, replacing
 
     model, values = load(source, settings)
     held = {state: number(text, f"--start {state}") for state, text in start.items()}
     path = None if output is None else check_output(output, (".png", ".svg", ".pdf"))
     result = solve.fit(model, data, values=values, start=held, **options)
     if path is not None:
-        from numerics.views.style import offscreen_axes, save_picture
+        from numerics.plot.style import offscreen_axes, save_picture
 
         with replacing(path) as scratch:
             save_picture(result.plot(offscreen_axes()), scratch)
@@ -80,7 +80,7 @@ def fit(
 
 def _shares(result: Fit, seed: int) -> OutcomeShares | None:
     """A fit is worth printing even if nothing can be drawn from it."""
-    from numerics.fitting.draws import outcome_shares
+    from numerics.analysis.fitting.draws import outcome_shares
     from theory.errors import InputError
 
     try:
@@ -91,7 +91,7 @@ def _shares(result: Fit, seed: int) -> OutcomeShares | None:
 
 
 def _describe(result: Fit) -> None:
-    from numerics.views.outcomes import answer_words
+    from numerics.results.words import answer_words
 
     say(f"RSS {result.rss:.7g} from {result.observations} observations.")
     for name, value in result.parameters.items():

@@ -11,7 +11,7 @@ from numerics.cli.options import json_option, load, number, set_option
 from numerics.cli.output import notice, say
 
 if TYPE_CHECKING:
-    from numerics.community.graph import InvasionGraph
+    from numerics.analysis.graphs.graph import InvasionGraph
 
 _MAX_JSON_EDGES = 5_000_000
 _MAX_LINES = 64
@@ -45,9 +45,9 @@ def graph(
         raise click.UsageError("--set goes with a MODEL, and --growth with --matrix.")
     if interactions and output is None:
         raise click.UsageError("--interactions chooses the picture. Add -o FILE.png.")
-    from numerics.community.graph import invasion_graph
-    from numerics.data.files import PICTURE_SUFFIXES, check_output, replacing
-    from numerics.data.matrix import read_matrix
+    from numerics.analysis.graphs.graph import invasion_graph
+    from numerics.core.files import PICTURE_SUFFIXES, check_output, replacing
+    from numerics.tables.matrix import read_matrix
 
     target = None if output is None else check_output(output, PICTURE_SUFFIXES)
     if matrix is not None:
@@ -59,7 +59,7 @@ def graph(
     else:
         found = invasion_graph(*load(str(source), settings), assume_bounded=assume_bounded)
     if target is not None:
-        from numerics.views.style import offscreen_axes, save_picture
+        from numerics.plot.style import offscreen_axes, save_picture
 
         draw = found.plot_interactions if interactions else found.plot
         with replacing(target) as scratch:

@@ -11,7 +11,7 @@ from numerics.cli.options import load, model_options
 from numerics.cli.output import notice, print_json, say, state_text
 
 if TYPE_CHECKING:
-    from numerics.fluctuations.rate_rows import RateRow
+    from numerics.analysis.invasion.rows import RateRow
     from theory.model import Model
 
 _MOST_NAMED = 12
@@ -51,7 +51,7 @@ def invade(source: str, settings: dict[str, str], as_json: bool, order: Any, see
     The rate is the leading eigenvalue of the invader's block, and for a map its logarithm.
     Where the residents fluctuate, it is the average along their attractor.
     """
-    from numerics.fluctuations.invasion import rate_table
+    from numerics.analysis.invasion.rates import rate_table
     from theory.errors import ExpansionWarning
 
     model, values = load(source, settings)
@@ -80,8 +80,8 @@ def _note_absent_residents(model: "Model", rows: list["RateRow"]) -> None:
 
 
 def _row_text(row: "RateRow") -> str:
-    from numerics.fluctuations.invasion import ExpandedRate
-    from numerics.views.outcomes import invasion_words
+    from numerics.analysis.invasion.rates import ExpandedRate
+    from numerics.results.words import invasion_words
 
     notes = []
     if not any(map(math.isnan, row.state.values())):

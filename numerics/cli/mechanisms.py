@@ -52,15 +52,15 @@ def mechanisms(
     **options: Any,
 ) -> None:
     """Split an invasion rate into the mean, the variance terms and the storage effect."""
-    from numerics.data.files import PICTURE_SUFFIXES, check_output, replacing
-    from numerics.fluctuations.mechanisms import mechanisms as decompose
+    from numerics.analysis.mechanisms.terms import mechanisms as decompose
+    from numerics.core.files import PICTURE_SUFFIXES, check_output, replacing
 
     target = None if output is None else check_output(output, PICTURE_SUFFIXES)
     model, values = load(source, settings)
     others = [name for name in model.species if name != invader]
     result = decompose(model, invader, residents or others, values, **options)
     if target is not None:
-        from numerics.views.style import offscreen_axes, save_picture
+        from numerics.plot.style import offscreen_axes, save_picture
 
         with replacing(target) as scratch:
             save_picture(result.plot(offscreen_axes()), scratch)

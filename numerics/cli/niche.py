@@ -26,17 +26,17 @@ def niche(
     output: str | None,
 ) -> None:
     """Print each species' niche and fitness difference."""
-    from numerics.community.niche import niche_differences
-    from numerics.data.files import PICTURE_SUFFIXES, check_output, replacing
+    from numerics.analysis.niches.differences import niche_differences
+    from numerics.core.files import PICTURE_SUFFIXES, check_output, replacing
+    from theory.derived.niche import chesson
     from theory.fluctuations.moments import DEFAULT_ORDER
     from theory.model import formula
-    from theory.niche import chesson
 
     target = None if output is None else check_output(output, PICTURE_SUFFIXES)
     model, values = load(source, settings)
     result = niche_differences(model, values, convention=convention)
     if target is not None:
-        from numerics.views.style import offscreen_axes, save_picture
+        from numerics.plot.style import offscreen_axes, save_picture
 
         with replacing(target) as scratch:
             save_picture(result.plot(offscreen_axes()), scratch)

@@ -119,7 +119,7 @@ def note_order(model: Model, order: int | None) -> None:
 
 def number(text: str, place: str) -> float:
     """Read a number that was typed at `place` on the command line."""
-    from numerics.data.cells import parse_number
+    from numerics.tables.cells import parse_number
 
     value = parse_number(text)
     if value is None:
@@ -152,7 +152,7 @@ def sweep_options(command: Command) -> Command:
     @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
     @wraps(command)
     def swept(scheduler: str | None, **arguments: Any) -> None:
-        from numerics.sweep import sweeping
+        from numerics.parallel import sweeping
 
         folder = arguments["output"] and f"{arguments['output']}.checkpoint"
         if folder and os.path.isdir(folder):
@@ -165,7 +165,7 @@ def sweep_options(command: Command) -> Command:
 
 def save(result: Any, target: Any, **options: Any) -> None:
     """Save a swept result. The small jobs that draw its picture stay out of the sweep."""
-    from numerics.sweep import sweeping
+    from numerics.parallel import sweeping
 
     with sweeping():
         result.save(target, **options)

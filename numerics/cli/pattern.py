@@ -46,15 +46,15 @@ def pattern(
     **options: Any,
 ) -> None:
     """Measure clustering in a map of individuals: Ripley's K, κ and g."""
-    from numerics.data.files import PICTURE_SUFFIXES, check_output, replacing
-    from numerics.data.patterns import point_patterns
+    from numerics.analysis.patterns.field import point_patterns
+    from numerics.core.files import PICTURE_SUFFIXES, check_output, replacing
 
     target = None if output is None else check_output(output, PICTURE_SUFFIXES)
     distances = None if radii is None else [number(r, "--radii") for r in radii.split(",")]
     found = point_patterns(source, _read_window(window), distances, columns=(x, y), **options)
     if target is not None:
-        from numerics.views.pattern import plot_point_patterns
-        from numerics.views.style import offscreen_axes, save_picture
+        from numerics.plot.pattern import plot_point_patterns
+        from numerics.plot.style import offscreen_axes, save_picture
 
         with replacing(target) as scratch:
             save_picture(plot_point_patterns(found, ax=offscreen_axes()), scratch)

@@ -63,7 +63,7 @@ def phase(
     **options: Any,
 ) -> None:
     """Map the outcome over one or two parameters."""
-    from numerics.data.files import PICTURE_SUFFIXES, check_output
+    from numerics.core.files import PICTURE_SUFFIXES, check_output
 
     target = None if output is None else check_output(output, (*PICTURE_SUFFIXES, ".nc"))
     if abundances and (target is None or target.suffix.lower() != ".nc"):
@@ -81,9 +81,9 @@ def phase(
         if share not in model.species:
             raise click.UsageError(f"--share takes a species: {', '.join(model.species)}.")
 
-    from numerics.classify.phase import phase_diagram
-    from numerics.views.basis import diagram_basis
-    from numerics.views.outcomes import outcome_words
+    from numerics.analysis.diagrams.phase import phase_diagram
+    from numerics.results.basis import diagram_basis
+    from numerics.results.words import outcome_words
 
     if engine == "classifier":
         note_order(model, order)
@@ -119,7 +119,7 @@ def read_axes(
     model: Model, values: dict[str, float], x: str | None, y: str | None
 ) -> dict[str, tuple[Any, ...]]:
     """Read --x and --y into the form that `phase_diagram` takes."""
-    from numerics.classify.axes import default_range
+    from numerics.core.axes import default_range
 
     if x is None and y is not None:
         raise click.UsageError("--y needs --x. Give a single axis as --x.")

@@ -48,9 +48,9 @@ def simulate(
     **options: Any,
 ) -> None:
     """Run a model, with or without demographic noise, and average it over time."""
-    from numerics.data.files import check_output
-    from numerics.simulation import ensemble
-    from numerics.simulation.result import SUFFIXES
+    from numerics.analysis.simulation import ensemble
+    from numerics.analysis.simulation.result import SUFFIXES
+    from numerics.core.files import check_output
 
     model, values = load(source, settings)
     if output is not None:
@@ -76,7 +76,7 @@ def _connectivity(
     cycle: bool,
     normalise: str | None,
 ) -> Any:
-    from numerics.coast.connectivity import Connectivity
+    from numerics.engines.coast.connectivity import Connectivity
 
     if not connectivity:
         raise click.UsageError("--rows, --cycle and --normalise describe --connectivity. Add it.")

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
 
-from numerics.classify.regimes import leading_rate
-from numerics.classify.results import Attractor
-from numerics.classify.workspace import Floats
+from numerics.core.arrays import Floats
+from numerics.engines.classifier.regimes import leading_rate
+from numerics.results.outcomes import Attractor
 from numerics.verification.findings import Finding, Subject
 from numerics.verification.population import Population, Scale, Unmeasurable
 from numerics.verification.statistics import compare, limit_interval, too_many

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from numerics.classify import Outcomes
-from numerics.classify.workspace import Floats
-from numerics.sweep import checked_seed
+from numerics.core.arrays import Floats
+from numerics.parallel import checked_seed
+from numerics.results.outcomes import Outcomes
 from numerics.verification.probes import Level, astride, astride_each_inequality, rare_cases
 from numerics.verification.space import MAX_DIGITS, Flags, Space, unlike_pairs
 from numerics.verification.statements import (
@@ -22,9 +22,8 @@ from numerics.verification.statements import (
     statement,
 )
 from theory import derive
-from theory.derivation import ModelLike
 from theory.errors import InputError, NotDerivedError
-from theory.model import community_name, given_values
+from theory.model import ModelLike, community_name, given_values
 
 # A counterexample must survive a move of this share of each range, in either direction.
 _NUDGE = 1e-9

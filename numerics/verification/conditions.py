@@ -6,8 +6,8 @@ from functools import lru_cache
 from numerics.verification import precise
 from numerics.verification.findings import Finding, Subject
 from theory import Derivation, Model
+from theory.derived.summary import Summary
 from theory.model.names import names_in
-from theory.summary import Summary
 
 Values = Mapping[str, float]
 

@@ -11,9 +11,9 @@ from numerics.verification.conditions import ON_AN_EDGE, Values, edge_parameters
 from numerics.verification.findings import Finding, Subject
 from numerics.verification.precise import Point, UndefinedError
 from theory import Equilibrium, NotDerivedError
-from theory.invasion import Invasion
+from theory.analysis.invasion import Invasion
+from theory.analysis.totals import confined
 from theory.model import community_name
-from theory.totals import confined
 
 _TOLERANCE = 1e-12
 _FLOOR = 1e-20  # differences are good to about 1e-30, so a true zero comes out far below this

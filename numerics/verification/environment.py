@@ -7,16 +7,17 @@ from functools import lru_cache
 import numpy as np
 from scipy import stats
 
-from numerics.classify import InvasionRate, classifier
-from numerics.fluctuations.paths import OK, log_path
-from numerics.fluctuations.sampling import draw
-from numerics.fluctuations.simulated import BATCHES, persists, simulated_invasion_rates
-from numerics.simulation.start import initial_state
+from numerics.engines.dispatch import classifier
+from numerics.engines.fluctuations.paths import OK, log_path
+from numerics.engines.fluctuations.simulated import BATCHES, persists, simulated_invasion_rates
+from numerics.results.outcomes import InvasionRate
+from numerics.solvers.sampling import draw
+from numerics.solvers.start import initial_state
 from numerics.verification.findings import Finding, Subject
 from theory import InputError, Model
 from theory.errors import NotDerivedError
-from theory.faces import Community
 from theory.model import community_name
+from theory.model.communities import Community
 
 Values = Mapping[str, float]
 Rates = dict[tuple[str, Community], InvasionRate]

@@ -8,11 +8,11 @@ import numpy as np
 import sympy
 from scipy import stats
 
-from numerics.classify.results import InvasionRate
-from numerics.classify.workspace import Floats
-from numerics.fluctuations.invasion import invasion_rates
-from numerics.fluctuations.laws import nodes
-from numerics.simulation.ensemble import simulate
+from numerics.analysis.invasion.rates import invasion_rates
+from numerics.analysis.simulation.ensemble import simulate
+from numerics.core.arrays import Floats
+from numerics.results.outcomes import InvasionRate
+from numerics.solvers.laws import nodes
 from numerics.verification.findings import Finding, Subject
 from theory.errors import InputError, NotDerivedError
 from theory.model import Model

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal, Self
 
-from numerics.classify import Classifier, classifier
-from numerics.fluctuations.temporal import TemporalClassifier
+from numerics.engines.classifier.compiled import Classifier
+from numerics.engines.dispatch import classifier
+from numerics.engines.fluctuations.temporal import TemporalClassifier
 from theory import Derivation, Model
 from theory.fluctuations.moments import DEFAULT_ORDER
 from theory.fluctuations.spatial import mean_model

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from numerics.classify.results import InvasionRate
-from numerics.classify.workspace import Floats
+from numerics.core.arrays import Floats
+from numerics.results.outcomes import InvasionRate
 from numerics.verification.findings import Subject
 from numerics.verification.population import FEWEST, Population, Unmeasurable
 from numerics.verification.statistics import Interval, limit_interval

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from numerics.classify import Answer, Attractor
+from numerics.results.outcomes import Answer, Attractor
 from numerics.verification.findings import Finding, Subject
 from numerics.verification.orbits import GONE, Floats, Orbits
 from theory import Model
+from theory.analysis.totals import confined
 from theory.model import community_name
-from theory.totals import confined
 
 _STARTS = 4
 _SAME_STATE = 1e-4

@@ -11,11 +11,11 @@ import numpy as np
 import sympy
 import xarray as xr
 
-from numerics.classify.workspace import Floats
-from numerics.lattice.pressure import measured_pressure
-from numerics.simulation.ensemble import simulate
-from numerics.simulation.stationarity import NotStationaryWarning
-from numerics.thread_warnings import held_warnings
+from numerics.analysis.lattice.pressure import measured_pressure
+from numerics.analysis.simulation.ensemble import simulate
+from numerics.core.arrays import Floats
+from numerics.core.thread_warnings import held_warnings
+from numerics.engines.runs.stationarity import NotStationaryWarning
 from numerics.verification.findings import Finding, Subject
 from numerics.verification.population import (
     FEWEST,

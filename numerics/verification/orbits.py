@@ -7,7 +7,7 @@ import mpmath
 import numpy as np
 from numpy.typing import NDArray
 
-from numerics.dynamics.lsoda import lsoda
+from numerics.solvers.lsoda import lsoda
 from numerics.verification import precise
 from theory import Model
 

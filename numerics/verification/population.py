@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import sympy
 
-from numerics.classify.workspace import Floats
-from numerics.simulation.ensemble import simulate
-from numerics.simulation.ode import integrate
+from numerics.analysis.simulation.ensemble import simulate
+from numerics.core.arrays import Floats
+from numerics.engines.well_mixed.ode import integrate
 from numerics.verification.statistics import SIZE_RATIO
 from theory import Model
+from theory.analysis.totals import confined
 from theory.errors import SympatryError
 from theory.model.names import EMPTY
 from theory.model.parameters import write_parameter
-from theory.totals import confined
 
 REPLICATES = 32
 FEWEST = 25  # individuals of a state at the smaller size; with fewer, bias is not of order 1/N

@@ -11,8 +11,8 @@ from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean, BooleanAtom
 
 from theory import Model
+from theory.algebra.roots import SomeRoot, real_roots
 from theory.errors import SympatryError
-from theory.roots import SomeRoot, real_roots
 
 Point = Mapping[str, Any]
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from sympy.logic.boolalg import Boolean
 
-from numerics.classify.workspace import Floats
+from numerics.core.arrays import Floats
 from numerics.verification.space import Labeller, Space, bisect, unlike_pairs
 from numerics.verification.statements import Demand, Inequalities
 

@@ -7,10 +7,10 @@ import sympy
 from sympy import Symbol
 from sympy.logic.boolalg import Boolean, BooleanFunction
 
-from numerics.classify.workspace import Floats
+from numerics.core.arrays import Floats
 from numerics.verification.space import columns_of
+from theory.algebra.roots import SomeRoot
 from theory.errors import InputError
-from theory.roots import SomeRoot
 
 Truth = Callable[[Floats], Floats]
 """From rows of values to 1 for true, -1 for false, and 0 where it cannot be told."""

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from numerics.classify.workspace import Floats
-from numerics.sweep import checked_seed
+from numerics.core.arrays import Floats
+from numerics.parallel import checked_seed
 from numerics.verification import sampling
 from numerics.verification.checks import CHECKS, Check
 from numerics.verification.claims import search_claim
@@ -23,10 +23,9 @@ from numerics.verification.lattice import require_lattice
 from numerics.verification.report import Tally, Verification
 from numerics.verification.space import Space
 from theory import InputError, Model, derive
-from theory.derivation import ModelLike
 from theory.errors import suggest
 from theory.fluctuations.moments import DEFAULT_ORDER
-from theory.model import given_values
+from theory.model import ModelLike, given_values
 
 Progress = Callable[[str], object]
 

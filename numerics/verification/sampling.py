@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from numerics.classify.workspace import Floats
+from numerics.core.arrays import Floats
 from numerics.verification.space import Space, bisect, unlike_pairs
 
 _BATCH = 32

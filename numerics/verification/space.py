@@ -10,11 +10,11 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from numerics.classify import Outcomes, classifier
-from numerics.classify.workspace import Floats
-from theory.derivation import ModelLike, as_model
+from numerics.core.arrays import Floats
+from numerics.engines.dispatch import classifier
+from numerics.results.outcomes import Outcomes
 from theory.errors import InputError
-from theory.model import exact
+from theory.model import ModelLike, as_model, exact
 from theory.model.parameters import read_value
 
 Flags = NDArray[np.bool_]

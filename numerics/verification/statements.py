@@ -11,12 +11,12 @@ import sympy
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean, BooleanFunction
 
-from numerics.classify.workspace import Floats
+from numerics.core.arrays import Floats
 from numerics.verification.roots import truth_with_roots
 from numerics.verification.space import Space
+from theory.algebra.roots import SomeRoot
 from theory.errors import InputError, suggest
 from theory.model import Model, exact
-from theory.roots import SomeRoot
 
 Claim: TypeAlias = str | Boolean | Callable[[dict[str, float]], Any]
 # Parts of a claim, each with the truth value that is asked of it.

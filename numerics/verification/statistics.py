@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtrc, stdtrit
 
-from numerics.classify.workspace import Floats
+from numerics.core.arrays import Floats
 from numerics.verification.findings import Finding
 
 SIZE_RATIO = 4

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from numerics.classify.regimes import invasion_rates
-from numerics.classify.results import Answer, Attractor, InvasionRate, Regime
+from numerics.engines.classifier.regimes import invasion_rates
+from numerics.results.outcomes import Answer, Attractor, InvasionRate, Regime
 from numerics.verification.abundances import check_equilibrium, check_fluctuating
 from numerics.verification.findings import Finding, Subject
 from numerics.verification.inoculum import measure_invasion

@@ -12,11 +12,10 @@ import numpy as np
 from hypothesis import reject
 from hypothesis import strategies as st
 
-from numerics.classify.workspace import Floats
+from numerics.core.arrays import Floats
 from numerics.verification.space import MAX_DIGITS, Flags, Space, Test, bisect, unlike_pairs
-from theory.derivation import ModelLike
 from theory.errors import InputError
-from theory.model import Model, community_name, given_values
+from theory.model import Model, ModelLike, community_name, given_values
 
 __all__ = ["anywhere", "inside", "near_boundary"]
 

@@ -8,14 +8,15 @@ import numpy as np
 import pytest
 import xarray as xr
 from click.testing import CliRunner
+from numerics.views.report import analyze
 
 import numerics
 from numerics import invasion_rates, pair_closure, phase_diagram, simulate
 from numerics.cli import main
-from numerics.lattice.closure_equations import Rule
-from numerics.lattice.closure_neutral import are_neutral
-from numerics.views.report import analyze, render_report
-from numerics.views.style import offscreen_axes
+from numerics.engines.closure.equations import Rule
+from numerics.engines.closure.neutral import are_neutral
+from numerics.plot.style import offscreen_axes
+from numerics.report import render_report
 from theory import Model
 from theory.errors import ExpansionWarning
 from theory.fluctuations.staying import SiteMeanWarning, staying_states

@@ -10,9 +10,9 @@ import pytest
 from scipy.integrate import odeint
 
 import numerics
-from numerics.dynamics.lsoda import lsoda
-from numerics.fitting.sensitivities import _integrate
-from numerics.thread_warnings import held_warnings
+from numerics.analysis.fitting.sensitivities import _integrate
+from numerics.core.thread_warnings import held_warnings
+from numerics.solvers.lsoda import lsoda
 
 
 def test_only_the_command_line_changes_the_filters_of_the_whole_process():

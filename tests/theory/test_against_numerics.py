@@ -6,8 +6,8 @@ import sympy
 from scipy.optimize import root
 
 from theory import Model, NotDerivedError, derive
-from theory.faces import communities
-from theory.roots import real_roots
+from theory.algebra.roots import real_roots
+from theory.model.communities import communities
 
 
 def model(parameters, signed="", **tables):

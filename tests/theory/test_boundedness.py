@@ -1,7 +1,7 @@
 import pytest
 
 from theory import Model
-from theory.boundedness import why_bounded
+from theory.analysis.boundedness import why_bounded
 
 CHAIN = {
     "x": "x*(1 - x) - 5*x*y/(1 + 3*x)",

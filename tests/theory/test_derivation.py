@@ -6,9 +6,9 @@ import pytest
 import sympy
 
 from theory import InputError, Model, NotDerivedError, derive, formula
-from theory.budget import within
-from theory.inequalities import all_positive, inequality
-from theory.polynomials import Ring, tidy
+from theory.algebra.budget import within
+from theory.algebra.inequalities import all_positive, inequality
+from theory.algebra.polynomials import Ring, tidy
 
 a, b, c, x, y = sympy.symbols("a b c x y")
 

@@ -6,7 +6,7 @@ import pytest
 from sympy import Rational, Symbol
 
 from theory import Model, NotDerivedError, derive
-from theory.invasion_graph import SignGraph, Signs
+from theory.analysis.invasion_graph import SignGraph, Signs
 
 
 def test_edges_and_cycles_follow_the_definition():

@@ -2,7 +2,7 @@ import pytest
 import sympy
 
 from theory import Model, NotDerivedError
-from theory.niche import chesson
+from theory.derived.niche import chesson
 
 
 def same(model, ours, text):

@@ -2,7 +2,7 @@ import pytest
 import sympy
 
 from theory import Model
-from theory.reactions import SIZE, reactions
+from theory.analysis.reactions import SIZE, reactions
 
 
 def listed(model):

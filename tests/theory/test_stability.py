@@ -5,7 +5,13 @@ import pytest
 import sympy
 
 from theory import NotDerivedError
-from theory.stability import MAX_BLOCK, decay_criteria, jury, routh_hurwitz, stability_criteria
+from theory.algebra.stability import (
+    MAX_BLOCK,
+    decay_criteria,
+    jury,
+    routh_hurwitz,
+    stability_criteria,
+)
 
 
 def is_stable(eigenvalues, kind):

@@ -9,11 +9,11 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
-from theory.calculus import is_defined
-from theory.equilibria import fresh_symbol
+from theory.analysis.equilibria import fresh_symbol
 from theory.errors import InputError, NotDerivedError
 from theory.fluctuations.moments import taylor_terms
 from theory.model import Model, formula, latex
+from theory.model.terms import is_defined
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement, product
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from theory.calculus import (
+from theory.algebra.calculus import (
     absence,
     differentiate,
     jacobian,
@@ -14,13 +14,13 @@ from theory.calculus import (
     substitute,
     symbols_of,
 )
-from theory.equilibria import Equilibrium
+from theory.algebra.polynomials import shortest
+from theory.algebra.stability import determinant
+from theory.analysis.equilibria import Equilibrium
+from theory.analysis.linearisation import resident_block
 from theory.errors import NotDerivedError
-from theory.linearisation import resident_block
 from theory.model import Model
 from theory.model.noise import covariance
-from theory.polynomials import shortest
-from theory.stability import determinant
 
 MAX_STATES = 3
 

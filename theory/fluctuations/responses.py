@@ -7,9 +7,10 @@ import networkx as nx
 import sympy
 from sympy import Dummy, Expr, Symbol
 
-from theory.calculus import absence, is_defined, per_capita, substitute, symbols_of
+from theory.algebra.calculus import absence, per_capita, substitute, symbols_of
 from theory.errors import InputError, NotDerivedError
 from theory.model import Model, formula
+from theory.model.terms import is_defined
 
 Named = str | Mapping[str, str] | None
 """One expression for every species, one for each of some species, or the default."""

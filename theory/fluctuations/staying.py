@@ -5,7 +5,7 @@ import warnings
 import sympy
 from sympy import Symbol
 
-from theory.calculus import differentiate, symbols_of
+from theory.algebra.calculus import differentiate, symbols_of
 from theory.model import Model
 from theory.model.names import Disperse
 

@@ -2,7 +2,7 @@
 
 from theory.model.constraints import Constraint
 from theory.model.events import Event
-from theory.model.model import Model
+from theory.model.model import Model, ModelLike, as_model
 from theory.model.names import community_name
 from theory.model.parameters import Parameter, given_values
 from theory.model.printing import formula, latex
@@ -14,8 +14,10 @@ __all__ = [
     "Constraint",
     "Event",
     "Model",
+    "ModelLike",
     "Parameter",
     "Total",
+    "as_model",
     "community_name",
     "exact",
     "formula",

@@ -312,3 +312,11 @@ class Model(Contents):
         given = given_values(values, named)
         self.require_parameters(*given)
         return given
+
+
+ModelLike = Model | str | os.PathLike[str]
+
+
+def as_model(model: ModelLike) -> Model:
+    """Return the model itself, or load it by its catalog name or path."""
+    return model if isinstance(model, Model) else Model.load(model)

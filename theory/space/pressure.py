@@ -17,12 +17,12 @@ from typing import Any, Self
 import sympy
 from sympy import Expr, Symbol
 
-from theory.calculus import differentiate
+from theory.algebra.calculus import differentiate
+from theory.algebra.polynomials import Ring
+from theory.algebra.signs import Knowledge, Positive
 from theory.errors import InputError, NotDerivedError, suggest
 from theory.model import Model
 from theory.model.names import EMPTY
-from theory.polynomials import Ring
-from theory.signs import Knowledge, Positive
 from theory.space.equations import Equation, encounters, growth
 from theory.space.symbols import Drift, DriftResponse, Kappa, Moment, Response, Slope
 

@@ -11,7 +11,7 @@ from numerics.cli import main
 from numerics.cli.output import print_json
 from theory.model import Model
 
-MODEL = str(Path(__file__).parents[1] / "views" / "competition.toml")
+MODEL = str(Path(__file__).parents[1] / "plot" / "competition.toml")
 
 
 @pytest.fixture(autouse=True)

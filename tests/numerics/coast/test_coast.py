@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from numerics import coast_history, connectivity_matrix, estimate_moments, simulate
-from numerics.coast.dispersal import Dispersal
-from numerics.coast.kernels import probe
-from numerics.dynamics.random import stream_key
-from numerics.views.coast import plot_connectivity, plot_recruitment
-from numerics.views.style import offscreen_axes
+from numerics.core.random import stream_key
+from numerics.engines.coast.dispersal import Dispersal
+from numerics.engines.coast.kernels import probe
+from numerics.plot.coast import plot_connectivity, plot_recruitment
+from numerics.plot.style import offscreen_axes
 from theory import Model
 from theory.errors import InputError
 

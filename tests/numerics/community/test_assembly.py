@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from numerics import assembly
-from numerics.community.assembly import Job
-from numerics.community.sieve import face_module, may_persist
+from numerics.analysis.assembly.assemble import Job
+from numerics.analysis.assembly.sieve import face_module, may_persist
 from theory import InputError, Model
 from theory.catalog import facilitation
 

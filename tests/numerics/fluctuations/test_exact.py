@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 from numerics import invasion_rates, invasion_threshold
 from numerics.cli import main
-from numerics.fluctuations.laws import nodes
+from numerics.solvers.laws import nodes
 from theory import InputError, Model, NotDerivedError
 
 HOLT = {"x": "X*x/(1 + x + y)", "y": "Y*y/(1 + x + y)"}

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from numerics import invasion_rates, mechanisms
 from numerics.cli import main
 from theory import InputError, Model, NotDerivedError
-from theory.fluctuations.mechanisms import mechanism_formulas
+from theory.derived.mechanisms import mechanism_formulas
 
 CASES = [("turbulent-coast", "B", "A", {"overlap": 10}), ("lottery", "N1", "N2", {})]
 WEATHER = {"over": "time", "distribution": "normal", "mean": 1, "variance": 0.1}

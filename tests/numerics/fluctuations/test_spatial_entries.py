@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import pytest
+from numerics.views.report import analyze
 
 import numerics
+from numerics.report import render_report
 from numerics.verification.expansion import check_expansion
 from numerics.verification.findings import Subject
-from numerics.views.report import analyze, render_report
 from theory import InputError, Model, derive
 from theory.fluctuations.spatial import MeanMapWarning
 

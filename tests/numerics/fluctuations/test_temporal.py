@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from numerics import classifier, simulate, verify
-from numerics.fluctuations.sampling import draw
-from numerics.fluctuations.simulated import resident_sample, simulated_invasion_rates
-from numerics.fluctuations.temporal import TemporalClassifier
+from numerics.engines.fluctuations.simulated import resident_sample, simulated_invasion_rates
+from numerics.engines.fluctuations.temporal import TemporalClassifier
+from numerics.solvers.sampling import draw
 from numerics.verification.environment import check_small_noise
 from numerics.verification.findings import Subject
 from theory import ExpansionWarning, InputError, Model
+from theory.derived.temporal import TemporalDerivation
 from theory.errors import NotDerivedError
-from theory.fluctuations.temporal import TemporalDerivation
 
 
 def noisy(equations, law="lognormal", species=None, **parameters):

@@ -8,10 +8,10 @@ from click.testing import CliRunner
 
 from numerics import lattice_invasion, load, pair_closure, phase_diagram, simulate
 from numerics.cli import main
-from numerics.lattice.closure_equations import PairEquations
+from numerics.engines.closure.equations import PairEquations
 from theory import Model
-from theory.derivation import as_model
 from theory.errors import InputError, LimitError
+from theory.model import as_model
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::numerics.simulation.stationarity.NotStationaryWarning"

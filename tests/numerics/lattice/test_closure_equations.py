@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from numerics.lattice.closure_equations import PairEquations, geometry_for, rules_at
+from numerics.engines.closure.equations import PairEquations, geometry_for, rules_at
 from theory import Model, derive
 from theory.space.disc import offsets
 from theory.space.symbols import Kappa, Pair, Triple, Weight

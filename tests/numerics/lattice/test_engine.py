@@ -8,10 +8,10 @@ from scipy import stats
 
 from numerics import lattice_snapshots, phase_diagram, simulate
 from numerics.cli import main
-from numerics.lattice.clock import attempts_by
-from numerics.lattice.lanes import Lanes
-from numerics.lattice.rules import lattice_rules
-from numerics.simulation.stationarity import BLOCKS, Drift, NotStationaryWarning
+from numerics.engines.lattice.clock import attempts_by
+from numerics.engines.lattice.lanes import Lanes
+from numerics.engines.lattice.rules import lattice_rules
+from numerics.engines.runs.stationarity import BLOCKS, Drift, NotStationaryWarning
 from theory import Model
 from theory.errors import InputError
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from numerics import measured_pressure
-from numerics.lattice.pressure import Census
-from numerics.views.style import offscreen_axes
+from numerics.analysis.lattice.pressure import Census
+from numerics.plot.style import offscreen_axes
 from theory import InputError, Model
 
 MIXED = Model(

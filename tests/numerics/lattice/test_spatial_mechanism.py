@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from numerics import lattice_snapshots, spatial_mechanism
-from numerics.lattice.contrasts import Contrasts
-from numerics.lattice.patterns import mean_and_error
+from numerics.analysis.lattice.contrasts import Contrasts
+from numerics.analysis.patterns.lattice import mean_and_error
 from theory import InputError, Model
 
 SMALL = {"size": 64, "burn_in": 60, "replicates": 8, "branches": 3, "seed": 0}

@@ -9,8 +9,8 @@ from click.testing import CliRunner
 
 from numerics import load, phase_diagram
 from numerics.cli.phase import phase
-from numerics.simulation.engines import ENGINES
-from numerics.views.style import offscreen_axes
+from numerics.engines.simulators import ENGINES
+from numerics.plot.style import offscreen_axes
 from theory import Model
 from theory.errors import InputError
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import linalg, stats
 
 from numerics import simulate
-from numerics.simulation.batch import Batch
-from numerics.simulation.engines import ENGINES
+from numerics.engines.runs.batch import Batch
+from numerics.engines.simulators import ENGINES
 from theory import Model
 from theory.errors import InputError
 

@@ -5,8 +5,8 @@ from sympy import Eq, Equivalent, symbols
 from numerics import check_claim, classifier, verify
 from numerics.verification.space import Space
 from theory import Model, derive
+from theory.algebra.roots import SomeRoot
 from theory.errors import InputError
-from theory.roots import SomeRoot
 
 c1, c2, d1, d2, f = symbols("c1 c2 d1 d2 f")
 MODEL = Model.load("facilitation")

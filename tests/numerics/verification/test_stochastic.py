@@ -6,7 +6,8 @@ import pytest
 from scipy.stats import binom
 
 import theory.catalog
-from numerics.classify import Classifier, classifier
+from numerics.engines.classifier.compiled import Classifier
+from numerics.engines.dispatch import classifier
 from numerics.verification.findings import Subject
 from numerics.verification.stochastic import EVENTS, check_stochastic
 from theory import Model, derive

@@ -1,0 +1,1 @@
+"""Outcomes over random draws of parameters."""

@@ -1,0 +1,1 @@
+"""A coast site by site, and the moments of its dispersal."""

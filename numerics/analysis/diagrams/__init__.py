@@ -1,0 +1,1 @@
+"""Phase diagrams, by any engine."""

@@ -1,0 +1,241 @@
+"""Simulated phase diagrams: replicate runs at every point, reduced as they finish."""
+
+import json
+import math
+import numbers
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from numerics.analysis.simulation.ensemble import DEFAULT_REPLICATES, schedule
+from numerics.core.arrays import Floats, Integers
+from numerics.core.axes import Axes, grid
+from numerics.core.checks import whole
+from numerics.engines.classifier.verdicts import BREAKS_CONSTRAINT, REASONS
+from numerics.engines.runs.basis import run_basis
+from numerics.engines.runs.batch import Batch, Paths
+from numerics.engines.runs.stationarity import NAMES, Drift, warn_of_drift
+from numerics.engines.simulators import Engine, find_engine, run_batches
+from numerics.engines.well_mixed.gillespie import MAX_COUNT
+from numerics.parallel import checked_seed
+from numerics.results.outcomes import Verdict
+from numerics.results.saved import seed_attribute
+from numerics.solvers.start import initial_state, is_kept
+from theory.errors import InputError, LimitError
+from theory.model import Model, community_name
+
+SIMULATED_POINTS = {1: 41, 2: 21}
+MAX_VALUES = 200_000_000
+
+_OWN_NAMES = ("average", "final", "share", "survival", "agreement", "species", *NAMES)
+_NO_MAJORITY = "no community is reached by more than half of the replicates"
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """A verdict's code at each point, and the means over replicates with their provenance."""
+
+    codes: Integers
+    verdicts: tuple[Verdict, ...]
+    means: xr.Dataset
+
+
+class _Tally:
+    """Sums over replicates at each point, and the number of each run's verdict."""
+
+    def __init__(self, batch: Batch, engine: Engine, count: int, least_share: float | None) -> None:
+        model = batch.model
+        self.engine, self.least_share, self.species = (
+            engine,
+            least_share,
+            np.array([*model.species]),
+        )
+        self.members = np.array([[s in of for of in model.species.values()] for s in model.states])
+        self.sums = {name: np.zeros(batch.starts.shape) for name in ("average", "final")}
+        self.sums |= {k: np.zeros((len(batch), len(model.species))) for k in ("share", "survival")}
+        self.votes = np.zeros((count, len(batch)), dtype=np.int32)
+        self.stopped = np.zeros(len(batch), dtype=np.int64)
+        self.table: dict[Verdict, int] = {}
+        self.drift: Drift | None = None
+
+    def code(self, outcome: str, reason: str | None = None) -> int:
+        """Return a verdict's number, giving it one if it is new."""
+        return self.table.setdefault(Verdict(outcome, "simulated", reason=reason), len(self.table))
+
+    def add(self, replicate: int, part: Batch, paths: Paths) -> None:
+        """Count the runs of one replicate at some consecutive points."""
+        rows = slice(part.first, part.first + len(part))
+        abundance = (paths.final[:, :, None] * self.members).sum(axis=1)  # BLAS varies with size
+        present = abundance * part.size**self.engine.dimensions >= 0.5
+        total = abundance.sum(axis=1, keepdims=True)
+        share = np.where(present.any(axis=1, keepdims=True), abundance, 0) / np.where(
+            total > 0, total, 1
+        )
+        if self.least_share is not None:
+            present &= share >= self.least_share
+        terms = (paths.average, paths.final, share, present)
+        for sums, term in zip(self.sums.values(), terms, strict=True):
+            sums[rows] += np.where(paths.status[:, None], np.nan, term)
+        communities, which = np.unique(present, axis=0, return_inverse=True)
+        codes = [self.code(community_name(self.species[each].tolist())) for each in communities]
+        self.votes[replicate, rows] = np.array(codes)[which.reshape(-1)]
+        self.stopped[rows] = np.maximum(self.stopped[rows], paths.status)
+        if paths.blocks is not None:
+            self.drift = self.drift or Drift(len(self.stopped), len(self.members))
+            self.drift.add(rows, paths.blocks)
+
+    def decide(self) -> tuple[Integers, Floats]:
+        """Return each point's code, and the share of its replicates in the commonest community."""
+        codes, most = np.zeros((2, len(self.stopped)), dtype=np.int64)
+        for code in range(len(self.table)):
+            votes = (self.votes == code).sum(axis=0)
+            codes[votes > most], most = code, np.maximum(most, votes)
+        codes[2 * most <= len(self.votes)] = self.code("undecided", _NO_MAJORITY)
+        # The runs that went on are a biased sample, so one that stops leaves its point open.
+        for status in np.unique(self.stopped[self.stopped > 0]):
+            reason = f"a run {self.engine.faults[status]}"
+            codes[self.stopped == status] = self.code("undecided", reason)
+        return codes, np.where(self.stopped, np.nan, most / len(self.votes))
+
+
+def simulate_grid(
+    model: Model,
+    axes: Axes,
+    fixed: Mapping[str, float],
+    *,
+    engine: str,
+    time: float | None = None,
+    burn_in: float = 0,
+    size: int | None = None,
+    replicates: int | None = None,
+    start: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    least_share: float | None = None,
+    threads: int | None = None,
+    **options: Any,
+) -> Simulated:
+    """Label each point with the community in which more than half of its replicates end.
+
+    A run's community is the species that survive to `time`, with at least `least_share` of all
+    species' abundance if that is given. The other options are those of `simulate`.
+    """
+    chosen = find_engine(engine, model)
+    _check(axes, time, least_share)
+    times, end = schedule(model, time, [time], burn_in)
+    if chosen.sized is not None:
+        size = chosen.sized(model, None if size is None else whole("size", size, 1), **options)
+    size = whole("size", chosen.default_size if size is None else size, 2 if model.events else 1)
+    if size > MAX_COUNT:
+        raise InputError(f"size is {size:,}. Give at most {MAX_COUNT:g}.")
+    count = whole("replicates", DEFAULT_REPLICATES if replicates is None else replicates, 1)
+    count = count if chosen.stochastic else 1
+    seed = checked_seed(seed)
+    inside, values = allowed_points(model, axes, fixed, count)
+    starts = _starts(model, values, start)
+    batch = Batch(model, values, starts, times, end, float(burn_in), size, seed, options=options)
+    tally = _Tally(batch, chosen, count, least_share)
+    replicate = -1
+    for part, paths in run_batches(chosen, _replicates(batch, count), threads=threads):
+        replicate += part.first == 0
+        tally.add(replicate, part, paths)
+    attrs = {
+        "engine": engine,
+        "rule": _rule(end, least_share, count, options.get("stop") == "paper"),
+        "start": json.dumps({state: float(value) for state, value in (start or {}).items()}),
+        "end": end,
+        "burn_in": float(burn_in),
+        "size": size,
+        "replicates": count,
+        **run_basis(model, engine),
+    }
+    if options:
+        attrs["options"] = json.dumps(options, default=repr)
+    if least_share is not None:
+        attrs["least_share"] = float(least_share)
+    if chosen.stochastic:
+        attrs["seed"] = seed_attribute(seed)
+    return _on_grid(model, tally, inside, tuple(reversed(axes)), attrs)
+
+
+def _check(axes: Axes, time: Any, least_share: Any) -> None:
+    if isinstance(time, bool) or not isinstance(time, numbers.Real) or not 0 < float(time) < np.inf:
+        raise InputError(f"A simulated diagram needs time, the end of each run, not {time!r}.")
+    if least_share is not None and not (
+        isinstance(least_share, numbers.Real) and 0 <= float(least_share) < 1
+    ):
+        raise InputError(f"least_share is {least_share!r}. Give a share below 1, such as 0.01.")
+    if taken := [name for name in axes if name in _OWN_NAMES]:
+        raise InputError(f"A diagram uses the name {taken[0]!r} itself. Rename that parameter.")
+
+
+def allowed_points(
+    model: Model, axes: Axes, fixed: Mapping[str, float], count: int
+) -> tuple[np.ndarray, Floats]:
+    """Return where on the grid the constraints hold, and a row of values for each such point."""
+    shape = tuple(len(axis) for axis in reversed(axes.values()))
+    if math.prod(shape) * (count + len(model.parameters) + 5 * len(model.states)) > MAX_VALUES:
+        raise LimitError(
+            f"{math.prod(shape):,} points with {count:,} replicates are too many to hold. "
+            "Use fewer of either."
+        )
+    given: dict[str, Any] = {**fixed, **grid(axes)}
+    point = {name: np.broadcast_to(value, shape) for name, value in given.items()}
+    inside = np.ones(shape, dtype=bool)
+    for constraint in model.parameter_constraints:
+        inside &= is_kept(constraint, point)
+    if not inside.any():
+        raise InputError("Every point of the diagram breaks a constraint. Move its axes.")
+    return inside, np.column_stack([point[name][inside] for name in model.parameters])
+
+
+def _starts(model: Model, values: Floats, start: Mapping[str, Any] | None) -> Floats:
+    if initial_state(model, dict(zip(model.parameters, values[0], strict=True)), start).ndim > 1:
+        raise InputError("A diagram takes one number for each state's start, not an array.")
+    return initial_state(model, dict(zip(model.parameters, values.T, strict=True)), start)
+
+
+def _replicates(batch: Batch, count: int) -> Iterator[Batch]:
+    """Give each replicate a batch with its own seed, so `first` counts points from its start."""
+    for replicate in range(count):
+        words = np.random.SeedSequence(batch.seed, spawn_key=(replicate,)).generate_state(4)
+        seed = sum(int(word) << 32 * k for k, word in enumerate(words))
+        yield replace(batch, seed=seed, paired=True)
+
+
+def _rule(end: float, least_share: float | None, count: int, early: bool) -> str:
+    test = "survive to" if least_share is None else f"hold at least {100 * least_share:g}% at"
+    vote = f", in more than half of {count:,} replicates" if count > 1 else ""
+    stop = " or an earlier stop by the paper's rule" if early else ""
+    return f"the species that {test} time {end:g}{stop}{vote}"
+
+
+def _on_grid(
+    model: Model, tally: _Tally, inside: np.ndarray, dims: tuple[str, ...], attrs: dict[str, Any]
+) -> Simulated:
+    def spread(rows: np.ndarray, outside: float) -> np.ndarray:
+        full = np.full(inside.shape + rows.shape[1:], outside)
+        full[inside] = rows
+        return full
+
+    decided, agreement = tally.decide()
+    codes = spread(decided, tally.code("undecided", REASONS[BREAKS_CONSTRAINT]))
+    # The order in which verdicts were met depends on the chunks, so they are sorted.
+    verdicts = sorted(tally.table, key=repr)
+    ranks = np.array([verdicts.index(verdict) for verdict in tally.table])
+    used, places = np.unique(ranks[codes], return_inverse=True)
+    labels = {"state": list(model.states), "species": list(model.species)}
+    means = xr.Dataset({"agreement": (dims, spread(agreement, np.nan))}, labels, attrs)
+    for name, sums in tally.sums.items():
+        last = "state" if name in ("average", "final") else "species"
+        means[name] = ((*dims, last), spread(sums / len(tally.votes), np.nan))
+    if tally.drift is not None:
+        test = tally.drift.test()
+        warn_of_drift(test, model.states)
+        for name in NAMES:
+            means[name] = ((*dims, *test[name].dims[1:]), spread(test[name].values, np.nan))
+    narrow = places.reshape(inside.shape).astype(np.min_scalar_type(len(used)))
+    table = tuple(replace(verdicts[code], method=attrs["method"]) for code in used)
+    return Simulated(narrow, table, means)

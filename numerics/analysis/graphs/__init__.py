@@ -1,0 +1,1 @@
+"""Invasion graphs and permanence."""

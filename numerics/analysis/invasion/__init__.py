@@ -1,0 +1,1 @@
+"""Invasion rates and thresholds."""

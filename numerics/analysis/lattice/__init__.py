@@ -1,0 +1,1 @@
+"""What space does to an event model: pressure, invasion and mechanisms."""

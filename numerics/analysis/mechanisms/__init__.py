@@ -1,0 +1,1 @@
+"""An invasion rate split into mechanisms of coexistence."""

@@ -1,0 +1,71 @@
+"""One species' mean growth as E and C are let vary, over nodes or over a sample."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from numerics.solvers.laws import Floats, Nodes, independent
+from numerics.solvers.means import Laws, evaluate, mean
+from theory.derived.mechanisms import partition
+from theory.errors import InputError
+from theory.fluctuations.responses import Responses
+from theory.model import formula
+
+
+def _columns(meanings: Mapping[Any, Expr], scope: Mapping[str, Any], law: Nodes) -> Nodes:
+    """Return the law of the placeholders, from that of the variables."""
+    columns = {}
+    for placeholder, meaning in meanings.items():
+        column = np.broadcast_to(evaluate(meaning, {**scope, **law[0]}), law[1].shape)
+        if not np.isfinite(column).all():
+            raise InputError(
+                f"{placeholder.name} = {formula(meaning)} is not finite everywhere, as a logarithm "
+                "is not at a site with no settlers. Name one that is, such as S/N for log(S/N)."
+            )
+        columns[_label(placeholder)] = column
+    return columns, law[1]
+
+
+def _label(placeholder: Any) -> str:
+    """Return a name that no model can use."""
+    return f"#{placeholder.dummy_index}"
+
+
+def _summary(
+    split: Responses, scope: Mapping[str, Any], e: Nodes, c: Nodes, apart: Nodes, joint: Nodes
+) -> Floats:
+    """Return the five terms and then cov(E, C), which is NaN unless there is one of each."""
+    meanings = {**split.environment, **split.competition}
+    growth = split.growth.xreplace({k: Symbol(_label(k)) for k in meanings})
+    mean_e, mean_c = ({name: x @ law[1] for name, x in law[0].items()} for law in (e, c))
+    base, pairs = {**scope, **mean_e, **mean_c}, _columns(meanings, scope, joint)
+    neither = float(evaluate(growth, base))
+    only_e, only_c, both = (mean(growth, base, law) for law in (e, c, apart))
+    terms = partition(neither, only_e, only_c, both, mean(split.whole, scope, joint))
+    covariance = np.nan
+    if len(mean_e) == len(mean_c) == 1:
+        x, y = (column - column @ pairs[1] for column in pairs[0].values())
+        covariance = float((x * y) @ pairs[1])
+    return np.array([*terms.values(), covariance])
+
+
+def over_nodes(split: Responses, scope: Mapping[str, Any], laws: Laws, level: int) -> Floats:
+    """Return the terms and the covariance by sums or quadrature."""
+    e, c = (
+        _columns(meanings, scope, laws.of(meanings.values(), level))
+        for meanings in (split.environment, split.competition)
+    )
+    joint = laws.of([*split.environment.values(), *split.competition.values()], level)
+    return _summary(split, scope, e, c, independent(e, c), joint)
+
+
+def over_sample(
+    split: Responses, scope: Mapping[str, Any], sample: Mapping[str, Floats], shuffle: Any
+) -> Floats:
+    """Return the terms and the covariance of a sample. Shuffling E removes its tie to C."""
+    joint = (dict(sample), np.full(len(shuffle), 1 / len(shuffle)))
+    e, c = (_columns(each, scope, joint) for each in (split.environment, split.competition))
+    apart = ({name: column[shuffle] for name, column in e[0].items()} | c[0], joint[1])
+    return _summary(split, scope, e, c, apart, joint)

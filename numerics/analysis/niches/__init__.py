@@ -1,0 +1,1 @@
+"""Niche and fitness differences."""

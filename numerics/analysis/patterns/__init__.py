@@ -1,0 +1,1 @@
+"""Point patterns, in the field and on a lattice."""

@@ -1,0 +1,1 @@
+"""Replicate runs at one parameter point."""

@@ -1,1 +1,0 @@
-"""SymPy to numba source, and the disk cache of what is compiled."""

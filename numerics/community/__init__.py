@@ -1,1 +1,0 @@
-"""Communities: invasion graphs, niche and fitness differences, and random assembly."""

@@ -1,0 +1,1 @@
+"""A model lowered to source code."""

@@ -1,0 +1,187 @@
+"""Write SymPy expressions as the body of a numba function.
+
+No text of a model reaches the source but its ASCII names, and those only behind a prefix.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import lru_cache
+from itertools import count
+
+import sympy
+from sympy import Expr, Symbol
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.pycode import PythonCodePrinter
+
+from theory.model import Constraint, Model
+
+HEADER = "import math\n\nfrom numerics.core.jit.decorators import callback\n"
+
+SIDE = sympy.Dummy("side")
+"""1 or -1: from which side a kink of min, max or abs is approached. It follows the parameters."""
+
+_KINK_WIDTH = sympy.Rational(1, 10**9)
+_ROUNDING = sympy.Rational(1, 10**12)
+
+
+class Size(sympy.Function):
+    """|x|, left alone by SymPy, whose Abs is slow to build."""
+
+
+class Exceeds(sympy.Function):
+    """1.0 if the first argument is greater than the second, else 0.0."""
+
+
+@lru_cache(maxsize=4096)
+def magnitude(expression: Expr, non_negative: frozenset[Symbol]) -> Expr:
+    """Return the size that an expression would have if none of its terms cancelled.
+
+    Its rounding error is a small multiple of this times the machine epsilon.
+    """
+    if expression.is_Number:
+        return abs(expression)
+    if expression in non_negative or isinstance(expression, sympy.exp | Exceeds):
+        return expression
+    if expression.is_Add or expression.is_Mul:
+        return expression.func(*(magnitude(part, non_negative) for part in expression.args))
+    if expression.is_Pow:
+        base = magnitude(expression.base, non_negative)
+        if base == expression.base or (expression.exp.is_Integer and expression.exp > 0):
+            return base**expression.exp
+    if isinstance(expression, sympy.log | sympy.sin | sympy.cos):
+        return Size(expression) + 1
+    return Size(expression)
+
+
+class _Printer(PythonCodePrinter):
+    """Prints in floating point throughout, as numba's integers wrap and its x**-2 raises at 0."""
+
+    def __init__(self, names: Mapping[Symbol, str]) -> None:
+        super().__init__({"strict": True, "order": "none"})
+        self._names = names
+
+    def _print_Symbol(self, symbol: Symbol) -> str:
+        return self._names[symbol]
+
+    _print_Dummy = _print_Symbol
+
+    def _print_Rational(self, number: Expr) -> str:
+        return repr(float(number)).replace("inf", "math.inf")
+
+    _print_Integer = _print_Half = _print_Zero = _print_Exp1 = _print_Pi = _print_Rational
+
+    def _print_ComplexInfinity(self, _: Expr) -> str:
+        return "math.nan"
+
+    _print_NaN = _print_ImaginaryUnit = _print_ComplexInfinity
+
+    def _print_Pow(self, power: Expr) -> str:
+        base, exponent = power.args
+        if exponent.is_Number and exponent < 0:
+            return f"(1.0/({self._print(sympy.Pow(base, -exponent))}))"
+        if exponent.is_Integer:
+            return f"{self.parenthesize(base, PRECEDENCE['Pow'])}**{int(exponent)}"
+        if exponent == sympy.S.Half:
+            return f"math.sqrt({self._print(base)})"
+        return f"math.pow({self._print(base)}, {self._print(exponent)})"
+
+    def _print_Size(self, size: Expr) -> str:
+        return f"abs({self._print(size.args[0])})"
+
+    def _print_Exceeds(self, step: Expr) -> str:
+        return "(1.0 if {} > {} else 0.0)".format(*map(self._print, step.args))
+
+    def _print_And(self, both: Expr) -> str:
+        return "(" + " & ".join(f"({self._print(part)})" for part in both.args) + ")"
+
+    def _print_Or(self, either: Expr) -> str:
+        return "(" + " | ".join(f"({self._print(part)})" for part in either.args) + ")"
+
+
+def _identifier(prefix: str, name: str, index: int) -> str:
+    return f"{prefix}_{name}" if re.fullmatch(r"[A-Za-z0-9_]+", name) else f"{prefix}{index}"
+
+
+class Function:
+    """The source of one generated function. Parameters are named p_*, and states x_*."""
+
+    def __init__(self, model: Model, signature: str, purpose: str) -> None:
+        self.states = [Symbol(name) for name in model.states]
+        self.parameters = [Symbol(name) for name in model.parameters]
+        self.names = {s: _identifier("x", s.name, i) for i, s in enumerate(self.states)}
+        self.names |= {s: _identifier("p", s.name, i) for i, s in enumerate(self.parameters)}
+        self.names[SIDE] = "side"
+        unsigned = [s for s in self.parameters if not model.parameters[s.name].signed]
+        self._non_negative = frozenset([*self.states, *unsigned])
+        self._printer = _Printer(self.names)
+        self._temporaries = count()
+        self._lines = ["", "", "@callback", f"def {signature}:", f'    """{purpose}"""']
+        self._depth = 1
+
+    def magnitude(self, expression: Expr) -> Expr:
+        """Return the expression's size without cancellation."""
+        return magnitude(self._with_steps(expression), self._non_negative)
+
+    def holds(self, constraints: Iterable[Constraint]) -> Expr:
+        """Return 1 where the constraints hold to within rounding, else 0."""
+        result = sympy.S.One
+        for each in constraints:
+            slack = _ROUNDING * self.magnitude(each.expression)
+            tiny = sympy.Rational(1, 10**300)
+            result *= Exceeds(each.expression, 0 if each.strict else -slack - tiny)
+        return result
+
+    def _with_steps(self, expression: Expr) -> Expr:
+        def step(value: Expr, *_: Expr) -> Expr:
+            width = _KINK_WIDTH * magnitude(value, self._non_negative) + sympy.Rational(1, 10**300)
+            return Exceeds(value, SIDE * width)
+
+        if not expression.has(sympy.Heaviside, sympy.sign):
+            return expression
+        return expression.replace(sympy.sign, lambda z: 2 * step(z) - 1).replace(
+            sympy.Heaviside, step
+        )
+
+    def line(self, text: str) -> None:
+        """Add one statement."""
+        self._lines.append("    " * self._depth + text)
+
+    def unpack(self, array: str, symbols: Iterable[Symbol], used: Iterable[sympy.Basic]) -> None:
+        """Read from an array the symbols that some expression uses. `array` has {} for an index."""
+        needed = set().union(*(self._with_steps(each).free_symbols for each in used))
+        for index, symbol in enumerate(symbols):
+            if symbol in needed:
+                self.line(f"{self.names[symbol]} = {array.format(index)}")
+
+    def assign(self, values: Mapping[str, sympy.Basic]) -> None:
+        """Assign expressions to targets, sharing their common subexpressions."""
+        fresh = (sympy.Dummy() for _ in count())
+        expressions = [self._with_steps(sympy.S(value)) for value in values.values()]
+        shared, reduced = sympy.cse(expressions, symbols=fresh, order="none")
+        for symbol, value in shared:
+            self.names[symbol] = f"t{next(self._temporaries)}"
+            self.line(f"{self.names[symbol]} = {self._printer._print(value)}")
+        for target, value in zip(values, reduced, strict=True):
+            self.line(f"{target} = {self._printer._print(value)}")
+
+    @contextmanager
+    def block(self, opening: str) -> Iterator[None]:
+        """Indent what is written inside a `for` or an `if`."""
+        self.line(f"{opening}:")
+        self._depth += 1
+        yield
+        self._depth -= 1
+
+    def source(self) -> str:
+        return "\n".join(self._lines) + "\n"
+
+
+def evaluator(model: Model, name: str, purpose: str, outputs: Iterable[Expr]) -> str:
+    """Return the source of `name(x, p, out)`, which evaluates expressions at a state."""
+    function = Function(model, f"{name}(x, p, out)", purpose)
+    values = {f"out[{index}]": sympy.S(value) for index, value in enumerate(outputs)}
+    function.unpack("x[{}]", function.states, values.values())
+    function.unpack("p[{}]", [*function.parameters, SIDE], values.values())
+    function.assign(values)
+    return function.source()

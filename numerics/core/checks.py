@@ -1,0 +1,19 @@
+"""Checks of the options that many functions take."""
+
+import numbers
+from typing import Any
+
+from theory.errors import InputError
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    """Return an option as an integer, if it is one and no less than `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 or value < least:
+        raise InputError(f"{name} is {value!r}. Give a whole number from {least} up.")
+    return int(value)  # type: ignore[call-overload]
+
+
+def check_confidence(confidence: Any) -> None:
+    """Refuse a confidence level that is not strictly between 0 and 1."""
+    if not (isinstance(confidence, numbers.Real) and 0 < float(confidence) < 1):
+        raise InputError(f"confidence is {confidence!r}. Give a number such as 0.95.")

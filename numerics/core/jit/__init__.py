@@ -1,0 +1,1 @@
+"""Compile kernels with numba, through our own disk cache."""

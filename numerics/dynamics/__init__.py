@@ -1,1 +1,0 @@
-"""Deterministic time stepping inside kernels, in coordinates that keep tiny densities."""

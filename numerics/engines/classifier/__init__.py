@@ -1,0 +1,1 @@
+"""Outcomes of a model without noise, at points and on grids."""

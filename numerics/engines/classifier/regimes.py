@@ -1,0 +1,198 @@
+"""The invariant states of one point, and the growth of each missing species on them."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from numerics.core.arrays import Floats
+from numerics.core.points import Points
+from numerics.engines.classifier import kernels
+from numerics.engines.classifier.chunk import Bench
+from numerics.engines.classifier.orbits import ERROR, MEAN, RATE
+from numerics.engines.classifier.search import MAX_SEARCHED_SPECIES
+from numerics.engines.classifier.verdicts import REASONS, TOO_MANY
+from numerics.engines.classifier.workspace import (
+    CROWDED,
+    DEGENERATE,
+    FLUCTUATING,
+    MARGINAL,
+    MASK,
+    REACHED,
+    STABLE,
+    STATE,
+    STATUS,
+    UNSMOOTH,
+    UNSTEADY,
+)
+from numerics.results.outcomes import FixedPoint, InvasionRate, Regime
+from theory.algebra.calculus import living_resources
+from theory.analysis.totals import unknown_total
+from theory.errors import NotDerivedError
+from theory.model import Model
+from theory.model.communities import masked_community
+
+Jacobian = Callable[[Floats], Floats]
+
+_ROUNDING = 1e-10
+_TINY = (1e-50, 1e-70)
+
+
+def leading_rate(block: Floats, kind: str) -> float:
+    """Return the largest real part of an eigenvalue; for a map, the log of the largest modulus."""
+    if block.size == 1 and kind == "flow":
+        return block.item()
+    if not np.isfinite(block).all():
+        return math.nan
+    eigenvalues = np.linalg.eigvals(block)
+    if kind == "flow":
+        return float(eigenvalues.real.max())
+    radius = float(np.abs(eigenvalues).max())
+    return math.log(radius) if radius else -math.inf
+
+
+def _survey(points: Points, *, cycles: bool) -> Bench:
+    """Fill a bench's table, by the slow path only if the formulas leave something open."""
+    bench, index = Bench(points, states=False), np.zeros(1, dtype=np.int64)
+    bench.run(kernels.settle_points, index)
+    flags = bench.w["flags"]
+    if flags & DEGENERATE and len(points.model.species) > MAX_SEARCHED_SPECIES:
+        raise NotDerivedError(
+            "The equilibria have no formula at these values, and a search takes at most "
+            f"{MAX_SEARCHED_SPECIES} species."
+        )
+    if flags & DEGENERATE or (cycles and flags & UNSTEADY):
+        bench.explore(index, thorough=False, survey=cycles)
+    if bench.w["flags"] & CROWDED:
+        cause = unknown_total(points.model) or REASONS[TOO_MANY]
+        raise NotDerivedError(f"Could not list the equilibria: {cause}.")
+    return bench
+
+
+def _equilibrium_rows(bench: Bench) -> Floats:
+    rows = bench.table[: bench.w["count"]]
+    return rows[rows[:, STATUS] != FLUCTUATING]
+
+
+def _fixed_point(model: Model, row: Floats) -> FixedPoint:
+    return FixedPoint(
+        masked_community(model, int(row[MASK])),
+        dict(zip(model.states, row[STATE:].tolist(), strict=True)),
+        None if row[STATUS] in (MARGINAL, UNSMOOTH) else row[STATUS] in (STABLE, REACHED),
+    )
+
+
+def fixed_points(points: Points) -> list[FixedPoint]:
+    """Return the feasible equilibria of one point."""
+    rows = _equilibrium_rows(_survey(points, cycles=False))
+    found = [_fixed_point(points.model, row) for row in rows]
+    return sorted(found, key=lambda each: (len(each.species), each.species))
+
+
+def _places(model: Model) -> dict[str, list[int]]:
+    members = sorted(model.species.items())
+    return {name: [model.states.index(state) for state in states] for name, states in members}
+
+
+def _with_partners(matrix: Floats, own: list[int], absent: list[int]) -> list[int]:
+    """Add the absent states that an invader both feeds and is fed by, as `invading_states` does."""
+    links = np.abs(matrix[np.ix_(absent, absent)]) > 0
+    reach = np.linalg.matrix_power(links | np.eye(len(absent), dtype=bool), len(absent))
+    mutual = (reach & reach.T)[np.isin(absent, own)].any(axis=0)
+    return np.compress(mutual, absent).tolist()
+
+
+def _limiting_rate(model: Model, state: Floats, place: int, jacobian: Jacobian) -> float:
+    """Return the rate of an invader as it alone tends to zero, where at zero it is 0/0."""
+    states = np.array([state, state])
+    states[:, place] = _TINY
+    near, nearer = (
+        leading_rate(each[[place]][:, [place]], model.kind) for each in jacobian(states)
+    )
+    return nearer if math.isclose(near, nearer, rel_tol=_ROUNDING) else math.nan
+
+
+def _at_equilibrium(
+    model: Model, row: Floats, matrix: Floats, jacobian: Jacobian, separate: bool
+) -> Regime:
+    point, status = _fixed_point(model, row), row[STATUS]
+    invaders = {name: own for name, own in _places(model).items() if name not in point.species}
+    absent = [place for own in invaders.values() for place in own]
+    rates, smooth = {}, True
+    for name, own in invaders.items():
+        places = own if separate else _with_partners(matrix, own, absent)
+        rates[name] = leading_rate(matrix[np.ix_(places, places)], model.kind)
+        if math.isnan(rates[name]) and len(places) == 1:
+            rates[name], smooth = _limiting_rate(model, row[STATE:], places[0], jacobian), False
+    loops = np.sqrt(np.abs(matrix * matrix.T))  # no change of units alters these
+    size = 1.0 if model.kind == "map" else float(loops[np.isfinite(loops)].max(initial=0))
+    inside = np.delete(np.delete(matrix, absent, axis=0), absent, axis=1)
+    excess = leading_rate(inside, model.kind) if inside.size else -math.inf
+    holds = excess < 0 if abs(excess) > _ROUNDING * size and status != UNSMOOTH else None
+    errors = dict.fromkeys(rates, _ROUNDING * size)
+    returns = _resource_rates(model, row[STATE:], matrix)
+    returns = {name: rate for name, rate in returns.items() if abs(rate) > _ROUNDING * size}
+    return Regime(
+        point.species,
+        "equilibrium",
+        point.state,
+        point.stable,
+        holds,
+        rates,
+        errors,
+        smooth,
+        returns,
+    )
+
+
+def _resource_rates(model: Model, state: Floats, matrix: Floats) -> dict[str, float]:
+    """Return the growth when rare of each living resource that is absent."""
+    places = {name: model.states.index(name) for name in living_resources(model)}
+    lacking = {name: place for name, place in places.items() if state[place] == 0}
+    blocks = {k: _with_partners(matrix, [i], list(lacking.values())) for k, i in lacking.items()}
+    return {k: leading_rate(matrix[np.ix_(own, own)], model.kind) for k, own in blocks.items()}
+
+
+def _on_orbit(model: Model, orbit: Floats) -> Regime:
+    places = _places(model)
+    species = tuple(name for name, states in places.items() if orbit[MEAN, states].any())
+    absent = {name: states[0] for name, states in places.items() if name not in species}
+    rates = {name: float(orbit[RATE, place]) for name, place in absent.items()}
+    errors = {name: float(orbit[ERROR, place]) for name, place in absent.items()}
+    stable: bool | None = not any(rates[name] > errors[name] for name in absent)
+    if stable and any(rates[name] >= -errors[name] for name in absent):
+        stable = None
+    state = dict(zip(model.states, orbit[MEAN].tolist(), strict=True))
+    return Regime(species, "fluctuating", state, stable, True, rates, errors)
+
+
+def regimes(points: Points, jacobian: Jacobian, *, partial: bool) -> list[Regime]:
+    """Return the equilibria of one point, and the fluctuating attractors of its faces."""
+    model, bench = points.model, _survey(points, cycles=True)
+    rows = _equilibrium_rows(bench)
+    found = [
+        _at_equilibrium(model, row, matrix, jacobian, bool(bench.w["separate"]))
+        for row, matrix in zip(rows, jacobian(rows[:, STATE:]), strict=True)
+    ]
+    if hasattr(bench, "watch"):
+        if bench.watch["unsettled"] and not partial:
+            raise NotDerivedError(
+                "Some residents neither settle nor recur, as on a heteroclinic cycle or very near "
+                "a boundary, so invasion rates among them are undefined."
+            )
+        found += [_on_orbit(model, orbit) for orbit in bench.orbits[: bench.watch["orbits"]]]
+    return sorted(found, key=lambda each: (len(each.species), each.species))
+
+
+def invasion_rates(found: Sequence[Regime]) -> list[InvasionRate]:
+    """List the rates, without the unstable equilibria of residents that fluctuate.
+
+    A state that lacks a living resource which could persist is left out too.
+    """
+    fluctuating = {each.species for each in found if each.kind == "fluctuating"}
+    return [
+        InvasionRate(invader, at.species, rate, at.state, at.kind, at.errors[invader])
+        for at in found
+        if not at.lacks_resource and (at.holds or at.species not in fluctuating)
+        for invader, rate in at.rates.items()
+    ]

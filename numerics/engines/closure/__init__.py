@@ -1,0 +1,1 @@
+"""The closed pair equations of an event model."""

@@ -1,0 +1,1 @@
+"""Invasion rates and outcomes of a model with random variables."""

@@ -1,0 +1,93 @@
+"""Evaluate a community's compiled equilibria and invasion rates at many parameter points."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from numerics.compile import criteria as layout
+from numerics.compile.criteria import Branch, Criteria
+from numerics.core.arrays import Floats
+from numerics.core.jit.decorators import call, kernel
+from numerics.engines.fluctuations import criteria as kinds
+from theory.model import Model
+from theory.model.communities import Community
+
+_ZERO = 1e-11
+_MAX_SPREAD = 0.5  # of the residents' squared coefficients of variation, summed
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A row a point: the branch's outputs, its means, and the status followed by the signs."""
+
+    table: Floats
+    means: Floats
+    signs: NDArray[np.int8]
+
+
+@kernel
+def _each_row(function: int, roots: Floats, rows: Floats, out: Floats) -> None:
+    for k in range(len(rows)):
+        call(function, (roots[k], rows[k], out[k]))
+
+
+def evaluate(function: Any, rows: Floats, width: int, roots: Floats | None = None) -> Floats:
+    """Call a generated function on each row of parameters."""
+    out, x = np.empty((len(rows), width)), np.zeros(len(rows)) if roots is None else roots
+    _each_row(function.address, np.array(x).reshape(-1, 1), rows, out)
+    return out
+
+
+def _roots(compiled: Criteria, branch: Branch, rows: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """Return each point's real roots, padded with NaN, and where the polynomial is degenerate."""
+    if not (degree := branch.degree):
+        return np.zeros((len(rows), 1)), np.zeros(len(rows), bool)
+    parts = evaluate(getattr(compiled.module, f"{branch.name}_polynomial"), rows, degree + 1)
+    companion = np.tile(np.eye(degree, k=-1), (len(rows), 1, 1))
+    with np.errstate(all="ignore"):
+        companion[:, 0] = -parts[:, 1:] / parts[:, :1]
+    degenerate = ~np.isfinite(companion).all(axis=(1, 2))
+    companion[degenerate] = 0
+    roots = np.linalg.eigvals(companion)
+    return np.where(roots.imag == 0, roots.real, np.nan), np.asarray(degenerate)
+
+
+def _candidates(
+    compiled: Criteria, community: Community, rows: Floats, width: int
+) -> Iterator[tuple[Floats, NDArray[np.bool_], NDArray[np.bool_]]]:
+    for branch in compiled.branches[community] or []:
+        roots, degenerate = _roots(compiled, branch, rows)
+        for root in roots.T:
+            table = evaluate(getattr(compiled.module, branch.name), rows, width, root)
+            yield table, (table[:, layout.FEASIBLE] > 0) & ~np.isnan(root), degenerate
+
+
+def survey(model: Model, compiled: Criteria, community: Community, rows: Floats) -> Survey:
+    """Find the community's one feasible equilibrium at each point, or why there is not one."""
+    first_rate = layout.MEANS + len(model.states)
+    table = np.full((len(rows), first_rate + 2 * len(model.species)), np.nan)
+    count, unknown = np.zeros(len(rows)), np.full(len(rows), compiled.branches[community] is None)
+    for found, feasible, degenerate in _candidates(compiled, community, rows, table.shape[1]):
+        table[feasible] = found[feasible]
+        count += feasible
+        unknown |= degenerate
+    if compiled.rebounds and not community:
+        table[:], count[:], unknown[:] = 1.0, 1, False
+        table[:, layout.SADDLE : first_rate] = 0.0
+    means, rates = table[:, layout.MEANS : first_rate], table[:, first_rate:]
+    cases = {
+        kinds.UNKNOWN: unknown,
+        kinds.ABSENT: count == 0,
+        kinds.SEVERAL: count > 1,
+        kinds.SADDLE: table[:, layout.SADDLE] > 0,
+        kinds.CYCLING: ~(table[:, layout.STABLE] > 0),
+        kinds.WILD: (table[:, layout.SPREAD] > _MAX_SPREAD) | (means < 0).any(axis=1),
+    }
+    status = np.select(list(cases.values()), list(cases), kinds.STEADY)
+    signs = np.where(np.isnan(rates), kinds.NO_SIGN, np.sign(rates) * (np.abs(rates) > _ZERO))
+    rates[rates <= -layout.INFINITE] = -np.inf
+    means = np.where(status[:, None] == kinds.STEADY, means, np.nan)
+    return Survey(table, means, np.column_stack([status, signs]).astype(np.int8))

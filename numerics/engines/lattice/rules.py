@@ -1,0 +1,161 @@
+"""A model's events at given parameter values, as the tables that the kernels read."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+
+from numerics.core.arrays import Floats
+from numerics.core.jit.decorators import inner
+from numerics.core.random import Word
+from numerics.engines.lattice.vectors import Words, split
+from numerics.solvers.start import evaluator
+from theory.errors import InputError, LimitError
+from theory.model import Model
+from theory.model.events import Event
+from theory.model.names import EMPTY
+from theory.model.printing import formula
+from theory.space.disc import offsets
+
+Table = NDArray[np.uint32]
+Codes = NDArray[np.uint8]  # 0 for an empty site, and k for states[k - 1]
+
+DEFAULT_SIDE, MAX_SIDE = 150, 4096
+
+# A rule's columns: its rows among the steps, and the codes of its two sites before and after.
+FIRST, CHOICES, ACTOR, TARGET, NEW_ACTOR, NEW_TARGET = range(6)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """A row of `table` for each event and disc, with its `rates` over (rule, point).
+
+    `steps` holds the discs' (dx, dy) modulo the side. An event on one site takes the step (0, 0),
+    so that the site is both its actor and its target.
+    """
+
+    table: Table
+    rates: Floats
+    steps: NDArray[np.uint16]
+    side: int
+    kinds: int  # the states, and empty
+
+    def busiest(self) -> Floats:
+        """Return at each point the largest total rate at which any kind of site acts."""
+        acts = self.table[:, ACTOR] == np.arange(self.kinds)[:, None]
+        return (acts @ self.rates).max(axis=0)
+
+
+def checked_side(model: Model, size: int | None) -> int:
+    """Return the side of the torus, if the model can run on one."""
+    if not model.events:
+        raise InputError(
+            f"A lattice needs a model written as events, and this one is a {model.kind}. Write "
+            'it with rules such as "A + empty -> A + A", or choose another engine.'
+        )
+    side = DEFAULT_SIDE if size is None else size
+    if not 2 <= side <= MAX_SIDE:
+        raise LimitError(
+            f"size is {side:,}. On a lattice it is the side, not the number of sites. "
+            f"Give 2 to {MAX_SIDE:,}."
+        )
+    return side
+
+
+def lattice_rules(model: Model, values: Floats, side: int) -> Rules:
+    """Tabulate the events at each row of parameter values, and check their radii."""
+    point = dict(zip(model.parameters, values.T, strict=True))
+    code = {name: k for k, name in enumerate((EMPTY, *model.states))}
+    rows, rates, discs = [], [], [np.zeros((1, 2), dtype=np.uint16)]
+    firsts = {0: 0}  # discs are nested, so the number of sites tells them apart
+    for event in model.events:
+        rate = np.maximum(_evaluate(event, "rate", event.rate, point, len(values)), 0.0)
+        before, after = ([code[name] for name in sites] for sites in (event.before, event.after))
+        if len(before) == 1:
+            rows.append([0, 1, before[0], before[0], before[0], after[0]])
+            rates.append(rate)
+            continue
+        for disc, where in _discs(event, point, len(values), side):
+            if len(disc) not in firsts:
+                firsts[len(disc)] = sum(map(len, discs))
+                discs.append(disc)
+            rows.append([firsts[len(disc)], len(disc), *before, *after])
+            rates.append(rate * where)
+    table = np.array(rows, dtype=np.uint32)
+    return Rules(table, np.array(rates), np.concatenate(discs), side, len(code))
+
+
+def _evaluate(
+    event: Event, what: str, expression: sympy.Expr, point: dict[str, Floats], count: int
+) -> Floats:
+    names, function = evaluator(expression)
+    with np.errstate(all="ignore"):
+        value = np.broadcast_to(function(*(point[name] for name in names))[0], count)
+    if np.iscomplexobj(value) or not np.isfinite(value := value.astype(float)).all():
+        raise InputError(
+            f"The {what} of {event.rule}, {formula(expression)}, is undefined or infinite at "
+            "these parameter values. Choose others."
+        )
+    return value
+
+
+def _discs(event: Event, point: dict[str, Floats], count: int, side: int) -> list[tuple[Any, Any]]:
+    """Return each disc that an event picks from, with the points at which it does."""
+    if event.radius is None:
+        return [(_steps(None, side), True)]
+    radii = _evaluate(event, "radius", event.radius, point, count)
+    name = "" if event.radius.is_number else f", {formula(event.radius)},"
+    if radii.min() < 1:
+        raise InputError(
+            f"The radius of {event.rule}{name} is {radii.min():g}, which reaches no other site. "
+            "Give a radius of at least 1."
+        )
+    if (least := 2 * np.floor(radii.max()) + 1) > side:
+        raise InputError(
+            f"The radius of {event.rule}{name} is {radii.max():g}, too large for a torus of side "
+            f"{side}: its disc would overlap itself. Give a size of at least {least:g}, or a "
+            f"radius of at most {(side - 1) // 2}."
+        )
+    distinct, which = np.unique(radii, return_inverse=True)
+    discs = [_steps(float(radius), side) for radius in distinct]
+    sizes = np.array([len(disc) for disc in discs])[which]
+    return [(disc, sizes == size) for size, disc in {len(d): d for d in discs}.items()]
+
+
+@lru_cache(maxsize=32)
+def _steps(radius: float | None, side: int) -> NDArray[np.uint16]:
+    if radius is None:
+        return np.indices((side, side), dtype=np.uint16).reshape(2, -1).T[1:]
+    return (np.array(offsets(radius)) % side).astype(np.uint16)
+
+
+def alias_table(weights: Floats) -> Words:
+    """Return Walker's table: in each row a bar, the index below it, and the index above it."""
+    count = len(weights)
+    table = np.array([(0, k, k) for k in range(count)], dtype=np.uint64)
+    heights = (weights / weights.sum() * count).tolist()
+    low, high = ([k for k in range(count) if (heights[k] < 1) == side] for side in (True, False))
+    while low and high:
+        short, tall = low.pop(), high[-1]
+        table[short, 0], table[short, 2] = int(heights[short] * 2.0**64), tall
+        heights[tall] -= 1 - heights[short]
+        if heights[tall] < 1:
+            low.append(high.pop())
+    return table
+
+
+@inner
+def choose(aliases: Words, first: Word, count: Word, bits: Word) -> Word:
+    """Draw an index from the alias table that has `count` rows from `first`."""
+    row, left = split(bits, count)
+    return aliases[first + row, Word(1) + Word(left >= aliases[first + row, 0])]
+
+
+@inner
+def neighbour(steps: Any, step: Word, x: Word, y: Word, side: Word) -> Word:
+    """Return the site one step from (x, y). Unsigned, a difference below 0 is never the less."""
+    across, down = x + steps[step, 0], y + steps[step, 1]
+    return min(down, down - side) * side + min(across, across - side)

@@ -1,0 +1,1 @@
+"""What the simulators take and return."""

@@ -1,0 +1,1 @@
+"""Runs without space: trajectories, random environments and demographic noise."""

@@ -1,0 +1,197 @@
+"""Trajectories of a flow or a map, for one set of values or a batch of them."""
+
+import math
+import numbers
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from numerics.compile import dynamics
+from numerics.compile.modules import compiled
+from numerics.core.arrays import Floats, Integers
+from numerics.core.points import Points
+from numerics.engines.runs.basis import run_basis
+from numerics.parallel import chunk_bounds, paced, run_chunks
+from numerics.solvers.coordinates import new_stepper
+from numerics.solvers.runs import PROGRESS, continue_runs
+from numerics.solvers.start import initial_state, lives_on_totals
+from numerics.solvers.steps import OK
+from theory.analysis.totals import confined
+from theory.errors import InputError, LimitError
+from theory.fluctuations.spatial import deterministic
+from theory.model import Model, ModelLike, as_model, given_values
+
+MAX_NUMBERS = 500_000_000
+STATUSES = ("ok", "unbounded", "negative", "failed")
+
+_FLOW_TIMES = 201
+ENDLESS = 2**62
+FAULTS = (
+    "",
+    "grew past 1e100. Look for a population that nothing limits",
+    "took a state below zero. Look for a loss that goes on when its state is empty",
+    "could not go on. Look for an equation that is undefined or singular there, or a map that "
+    "gives exactly 0",
+)
+
+
+@dataclass(frozen=True)
+class Runs:
+    """States over (..., time, state), and each run's index in STATUSES and last time."""
+
+    states: Floats
+    status: Integers
+    reached: Floats
+
+
+def integrate(
+    model: Model,
+    values: Mapping[str, Any],
+    start: Mapping[str, Any] | None,
+    times: Any,
+    *,
+    tolerance: float = 1e-8,
+    log: bool = False,
+    threads: int | None = None,
+) -> Runs:
+    """Do as `trajectories` does, on plain arrays. A run that stops shows only in the result."""
+    if not isinstance(tolerance, numbers.Real) or not 1e-14 <= tolerance <= 1e-3:
+        raise InputError(f"tolerance is {tolerance!r}. Give a number from 1e-14 to 1e-3.")
+    grid, checked = checked_times(model, times), Points(model, values)
+    check_size(checked.size * len(grid) * len(model.states))
+    starts = initial_state(model, values, start)
+    if lives_on_totals(model, values, starts):
+        model = confined(model, conserved=False)
+    shape, n = starts.shape[:-1], len(model.states)
+    check_size(starts.size * len(grid))
+    spread = {name: np.broadcast_to(values[name], shape) for name in checked.varying}
+    points, size = Points(model, {**values, **spread}), math.prod(shape)
+    compiled(model, dynamics)  # once here, and not in every thread
+    out = np.empty((size, len(grid), n))
+    status, reached = np.empty(size, dtype=np.int64), np.empty(size)
+    work = partial(_integrate_chunk, points, starts.reshape(size, n), grid, tolerance, bool(log))
+    chunks = chunk_bounds(size, smallest=max(32, min(size // 8, 256)), largest=4096)
+    for (first, stop), runs in run_chunks(work, chunks, threads=threads):
+        rows = slice(first, stop)
+        out[rows], status[rows], reached[rows] = runs.states, runs.status, runs.reached
+    return Runs(out.reshape(*shape, len(grid), n), status.reshape(shape), reached.reshape(shape))
+
+
+def _integrate_chunk(
+    points: Points,
+    starts: Floats,
+    grid: Floats,
+    tolerance: float,
+    log: bool,
+    bounds: tuple[int, int],
+) -> Runs:
+    model, rows = points.model, slice(*bounds)
+    own = Points(model, points.fixed | {name: a.flat[rows] for name, a in points.varying.items()})
+    module, starts = compiled(model, dynamics), np.array(starts[rows], order="C")
+    size, n = starts.shape
+    runs = Runs(np.full((size, len(grid), n), np.nan), np.empty(size, np.int64), np.empty(size))
+    s, r = new_stepper(model, module, tolerance), np.zeros(1, PROGRESS)[0]
+    s["p"][: len(own.vector)] = own.vector
+    r["stop"], r["log"], r["fed"][:n] = size, log, module.FED
+    arrays = (own.layout, starts, grid, runs.states, runs.status, runs.reached)
+
+    def step(done: int, stop: int) -> int:
+        continue_runs(s, r, *arrays, stop - done)
+        return ENDLESS if r["run"] == r["stop"] else stop
+
+    paced(step, ENDLESS, first=2000)
+    return runs
+
+
+def trajectories(
+    model: ModelLike,
+    /,
+    values: Mapping[str, Any] | None = None,
+    *,
+    time: float | None = None,
+    times: Any = None,
+    start: Mapping[str, Any] | None = None,
+    tolerance: float = 1e-8,
+    log: bool = False,
+    threads: int | None = None,
+    **named: Any,
+) -> xr.DataArray:
+    """Solve dx/dt = f(x), or iterate x' = f(x), from time 0. The result is (..., time, state).
+
+    Give the last `time`, or the `times` to report. Parameter values and starts may be arrays,
+    which broadcast. `log` gives natural logarithms, which do not underflow. A single run that
+    cannot go on is an error; in a batch it is NaN from there on, with a warning and a `status`.
+    """
+    basis = run_basis(model := as_model(model), "ode")
+    model = deterministic(model)
+    given = given_values(values, named)
+    if (time is None) == (times is None):
+        raise InputError("Give either time, the end of the run, or times, a list to report.")
+    grid = checked_times(model, times if time is None else times_up_to(model, time))
+    runs = integrate(model, given, start, grid, tolerance=tolerance, log=log, threads=threads)
+    _report_stops(runs)
+    batch = [f"dim_{axis}" for axis in range(runs.status.ndim)]
+    status = np.array(STATUSES)[runs.status]
+    return xr.DataArray(
+        runs.states,
+        dims=(*batch, "time", "state"),
+        coords={"time": grid, "state": list(model.states), "status": (batch, status)},
+        name="log_density" if log else "density",
+        attrs={"model": model.to_toml(), "tolerance": tolerance, **basis},
+    )
+
+
+def check_size(count: float) -> None:
+    """Refuse a result that would not fit in memory."""
+    if count > MAX_NUMBERS:
+        raise LimitError(
+            f"The result would hold {count:,.0f} numbers, and the limit is {MAX_NUMBERS:,}. "
+            "Ask for fewer runs, or list fewer times with times=."
+        )
+
+
+def times_up_to(model: Model, time: Any) -> Floats:
+    """Return the times that are reported when only the last is given."""
+    if not isinstance(time, numbers.Real) or not 0 < float(time) < math.inf:
+        raise InputError(f"time is {time!r}. Give a positive number, or a list as times=.")
+    if model.kind != "map":
+        return np.linspace(0.0, float(time), _FLOW_TIMES)
+    check_size(float(time) * len(model.states))
+    return np.append(np.arange(float(time)), float(time))
+
+
+def checked_times(model: Model, times: Any) -> Floats:
+    """Return the times as an array, if a run can report them."""
+    try:
+        grid = np.array(times, dtype=np.float64, ndmin=1)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("times is not a list of numbers. Give one such as [0, 1, 10].") from None
+    if grid.ndim != 1 or not grid.size or not np.isfinite(grid).all():
+        raise InputError("times must be a flat list of finite numbers, such as [0, 1, 10].")
+    if grid[0] < 0 or (np.diff(grid) <= 0).any():
+        raise InputError("times must rise, from 0 or later. Sort them and drop repeats.")
+    if model.kind == "map" and (grid % 1).any():
+        raise InputError("A map moves in whole steps. Give whole numbers as times.")
+    return grid
+
+
+def _report_stops(runs: Runs) -> None:
+    stopped = np.flatnonzero(runs.status != OK)
+    if not len(stopped):
+        return
+    first = stopped[0]
+    fault = f"at time {runs.reached.flat[first]:.6g} it {FAULTS[runs.status.flat[first]]}."
+    if not runs.status.ndim:
+        raise InputError(f"The run stopped: {fault}")
+    place = ", ".join(map(str, np.unravel_index(first, runs.status.shape)))
+    warnings.warn(
+        f"{len(stopped):,} of {runs.status.size:,} runs stopped, and are NaN from there on; see "
+        f"the coordinate `status`. The first has index {place}: {fault}",
+        RuntimeWarning,
+        stacklevel=3,
+    )

@@ -1,1 +1,0 @@
-"""Models with random variables: their laws, invasion rates and outcomes."""

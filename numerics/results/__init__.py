@@ -1,0 +1,1 @@
+"""What results have in common: their types, words, provenance and files."""

@@ -1,1 +1,0 @@
-"""Run a model forward in time."""

@@ -1,0 +1,1 @@
+"""Steppers, linear algebra and quadrature."""

@@ -1,0 +1,1 @@
+"""Exact calculus, polynomials, roots and proofs of signs."""

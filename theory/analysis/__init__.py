@@ -1,0 +1,1 @@
+"""Equilibria, stability and invasion in a model without noise."""

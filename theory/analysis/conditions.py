@@ -1,0 +1,214 @@
+"""The conditions for an equilibrium to be feasible and stable."""
+
+from collections.abc import Sequence
+
+import sympy
+from sympy import Expr, ImmutableMatrix, Symbol
+from sympy.logic.boolalg import Boolean
+
+from theory.algebra.calculus import change, log_of_exponential, present_states, substitute
+from theory.algebra.inequalities import Region, all_positive, inequality
+from theory.algebra.polynomials import Ring, factors, shortest, tidy
+from theory.algebra.roots import at_some_root
+from theory.algebra.stability import Criterion, decay_criteria, stability_criteria
+from theory.analysis.equilibria import Equilibrium
+from theory.analysis.linearisation import block, resident_block
+from theory.analysis.totals import balances, within_totals
+from theory.errors import NotDerivedError
+from theory.model import Model
+from theory.model.terms import is_defined
+
+# Past these many terms an inequality is left in terms of the equilibrium's states.
+_MAX_TERMS_CLOSED_FORM = 300
+_MAX_TERMS_WITH_ROOTS = 30
+_MAX_TERMS_TO_EXPAND = 150
+
+
+def _without_zero_states(equilibrium: Equilibrium, expression: sympy.Basic) -> sympy.Basic:
+    zero = {Symbol(name): value for name, value in equilibrium.items() if value == 0}
+    result = substitute(expression, zero)
+    if not is_defined(result):
+        raise NotDerivedError("the model is undefined or has no derivative at this equilibrium")
+    return result
+
+
+def state_region(model: Model, equilibrium: Equilibrium, expressions: Sequence[Expr]) -> Region:
+    """Return the region in which the equilibrium's states are positive and solve its equations."""
+    equations = [*balances(model), *(change(model, state) for state in model.states)]
+    return Region(
+        model,
+        expressions,
+        positive={Symbol(name) for name, value in equilibrium.items() if value != 0},
+        zero=[_without_zero_states(equilibrium, equation) for equation in equations],
+    )
+
+
+def room(model: Model, equilibrium: Equilibrium) -> list[Expr]:
+    """Return the constraints on states, less those that the equilibrium always just meets."""
+    return [
+        _without_zero_states(equilibrium, constraint.expression)
+        for constraint in model.state_constraints
+        if constraint.strict or not equilibrium.vanishes(constraint.expression)
+    ]
+
+
+def internal_criteria(model: Model, equilibrium: Equilibrium) -> list[Criterion]:
+    """Return the criteria for stability within the face, in terms of the states."""
+    matrix = _without_zero_states(equilibrium, resident_block(model, equilibrium.species))
+    return stability_criteria(matrix, model.kind)
+
+
+def all_criteria(model: Model, equilibrium: Equilibrium) -> list[Criterion]:
+    """Return the criteria for stability within the face and against every missing species."""
+    species, present = equilibrium.species, present_states(model, equilibrium.species)
+    absent = [state for state in model.states if state not in present]
+
+    def part(rows: Sequence[str], columns: Sequence[str]) -> ImmutableMatrix:
+        return _without_zero_states(equilibrium, block(model, species, rows, columns))
+
+    if any(entry != 0 for entry in part(absent, present)):  # residents give rise to the others
+        whole = within_totals(model, model.states, part(model.states, model.states))
+        return stability_criteria(whole, model.kind)
+    invaders = part(absent, absent)
+    return internal_criteria(model, equilibrium) + [
+        criterion
+        for group in (invaders.strongly_connected_components() if absent else [])
+        for criterion in _resistance(model, equilibrium, invaders[group, group])
+    ]
+
+
+def _resistance(model: Model, equilibrium: Equilibrium, matrix: ImmutableMatrix) -> list[Criterion]:
+    """Return the criteria for a rare invader with this block to die out."""
+    single_map = model.kind == "map" and matrix.rows == 1
+    if single_map and (rate := log_of_exponential(model, matrix[0])) is not None:
+        return [Criterion(-rate, "invasion")]
+    size, limits = matrix.rows, room(model, equilibrium)
+    transfers = [
+        matrix[i, j] for i in range(size) for j in range(size) if i != j or model.kind == "map"
+    ]
+    region = state_region(model, equilibrium, [*transfers, *limits])
+    if all(region.sign(transfer, given=limits) in (0, 1) for transfer in transfers):
+        *minors, whole = decay_criteria(matrix, model.kind)
+        return [Criterion(whole, "invasion"), *map(Criterion, minors)]
+    return [
+        Criterion(criterion.expression, "invasion" if criterion.kind == "fold" else None)
+        for criterion in stability_criteria(matrix, model.kind)
+    ]
+
+
+def feasible_and(model: Model, equilibrium: Equilibrium, positives: Sequence[Expr]) -> Boolean:
+    """Return the condition for the equilibrium to be feasible, with these expressions positive.
+
+    The expressions are in terms of the states. The result is in terms of the parameters and the
+    equilibrium's own root symbols, which it leaves free.
+    """
+    reduced = _reduce_in_states(model, equilibrium, [*room(model, equilibrium), *positives])
+    if reduced is None:
+        return sympy.false
+    short = [value for value in equilibrium.values() if value != 0] + list(equilibrium.requires)
+    long = []
+    for expression in reduced:
+        try:
+            if equilibrium.vanishes(expression):
+                return sympy.false
+            short.append(_if_short(equilibrium, expression))
+        except NotDerivedError:
+            long.append(expression)
+    kept = _reduce_in_parameters(model, equilibrium, short)
+    if kept and (plain := [_unwrapped(model, each) for each in kept]) != kept:
+        kept = _reduce_in_parameters(model, equilibrium, plain)
+    return sympy.And(
+        *map(inequality, equilibrium.where), all_positive(kept), _in_named_states(equilibrium, long)
+    )
+
+
+def _reduce_in_parameters(
+    model: Model, equilibrium: Equilibrium, positives: Sequence[Expr]
+) -> list[Expr] | None:
+    return Region(
+        model,
+        positives,
+        positive=set(equilibrium.where),
+        known=[equilibrium[state] for state in equilibrium.radicals],
+        zero=list(equilibrium.where.values()),
+    ).simplify(positives)
+
+
+def _unwrapped(model: Model, positive: Expr) -> Expr:
+    """Write log(u) > 0, or u^p > 1 for a positive p, as u > 1."""
+    if isinstance(positive, sympy.log):
+        return positive.args[0] - 1
+    if (power := positive + 1).is_Pow and not power.exp.is_Integer:
+        return power.base - 1 if Region(model, [power.exp]).sign(power.exp) == 1 else positive
+    return positive
+
+
+def _reduce_in_states(
+    model: Model, equilibrium: Equilibrium, positives: Sequence[Expr]
+) -> list[Expr] | None:
+    """Drop what follows from positive states, which is plain before they are substituted."""
+    positives = [_without_zero_states(equilibrium, expression) for expression in positives]
+    region = state_region(model, equilibrium, positives)
+    # Multiplied out, a Hurwitz determinant can fill a hundred pages. Those stay as they came.
+    long = [p for p in positives if region.statement(p).terms > _MAX_TERMS_TO_EXPAND]
+    short = [p for p in positives if p not in long]
+    signs = {p: region.sign(p, given=short) for p in long}
+    if -1 in signs.values() or (kept := region.simplify(short)) is None:
+        return None
+    return kept + [p for p, sign in signs.items() if sign is None]
+
+
+def _if_short(equilibrium: Equilibrium, expression: Expr) -> Expr:
+    value = equilibrium.evaluate(expression)
+    ring = Ring([value])
+    limit = _MAX_TERMS_WITH_ROOTS if equilibrium.where else _MAX_TERMS_CLOSED_FORM
+    if sum(map(len, factors(ring.fraction(value)[0]))) > limit:
+        raise NotDerivedError("too long to read")
+    return tidy(value)
+
+
+def _in_named_states(equilibrium: Equilibrium, positives: Sequence[Expr]) -> Boolean:
+    """State inequalities with a symbol for each state, bound to that state's formula."""
+    used = {name for name in equilibrium if any(p.has(Symbol(name)) for p in positives)}
+    names = {Symbol(name): equilibrium.names[name] for name in equilibrium if name in used}
+    where = {}
+    for state, symbol in names.items():
+        if symbol not in equilibrium.where:
+            top, bottom = sympy.fraction(shortest(equilibrium[state.name]))
+            where[symbol] = bottom * symbol - top
+    return at_some_root(where, all_positive(p.xreplace(names) for p in positives))
+
+
+def stable_condition(model: Model, equilibrium: Equilibrium) -> Boolean:
+    """Return the condition for the equilibrium to be feasible and locally stable."""
+    positives = [criterion.expression for criterion in all_criteria(model, equilibrium)]
+    decisive = [positive for positive in positives if not _always_zero(equilibrium, positive)]
+    condition = feasible_and(model, equilibrium, decisive)
+    if len(decisive) < len(positives) and condition is not sympy.false:
+        raise NotDerivedError("it is neutral to first order, so its Jacobian does not decide")
+    return at_some_root(equilibrium.where, condition)
+
+
+def _always_zero(equilibrium: Equilibrium, expression: Expr) -> bool:
+    try:
+        return equilibrium.vanishes(expression)
+    except NotDerivedError:  # too long to expand: it is kept, in terms of the states
+        return False
+
+
+def oscillation_condition(model: Model, equilibrium: Equilibrium) -> Boolean:
+    """Return a condition that holds wherever the equilibrium is feasible and may be circled.
+
+    That is where it is unstable within its face other than as a plain saddle, which has one
+    real direction of escape.
+    """
+    criteria = internal_criteria(model, equilibrium)
+    size = resident_block(model, equilibrium.species).rows
+    folds = [criterion.expression for criterion in criteria if criterion.kind == "fold"]
+    others = [criterion.expression for criterion in criteria if criterion.kind != "fold"]
+    if model.kind == "flow" and size <= 2:
+        ways = [[-other, *folds] for other in others]
+    else:
+        ways = [[-expression] for expression in others + (folds if size > 1 else [])]
+    either = sympy.Or(*(feasible_and(model, equilibrium, way) for way in ways))
+    return at_some_root(equilibrium.where, either)

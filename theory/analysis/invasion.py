@@ -1,0 +1,103 @@
+"""The growth rate of a rare species at an equilibrium of the residents."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr, Symbol
+
+from theory.algebra.calculus import living_resources, log_of_exponential
+from theory.algebra.inequalities import Region
+from theory.algebra.polynomials import shortest
+from theory.algebra.stability import characteristic
+from theory.analysis.equilibria import Equilibrium, fresh_symbol
+from theory.analysis.linearisation import block, invading_states
+from theory.errors import NotDerivedError
+from theory.model import Model, formula, latex
+from theory.model.communities import Community
+
+
+@dataclass(frozen=True, repr=False)
+class Invasion:
+    """The leading eigenvalue of the invader's block of the Jacobian; for a map, its logarithm.
+
+    `where` gives the polynomial of each root symbol in `rate`. An invader with three or more
+    states adds `largest_root`, the largest real root of its characteristic polynomial.
+    """
+
+    invader: str
+    residents: Community
+    rate: Expr
+    where: Mapping[Symbol, Expr]
+    equilibrium: Equilibrium
+    largest_root: Symbol | None = None
+    resources: tuple[str, ...] = ()
+    """The living resources that are present."""
+    lacking: tuple[str, ...] = ()
+    """The living resources that are absent."""
+
+    @property
+    def setting(self) -> str:
+        """Which living resources are there, as ", with R1 and without R2", if there are any."""
+        parts = {"with": self.resources, "without": self.lacking}
+        words = [f"{word} {', '.join(names)}" for word, names in parts.items() if names]
+        return f", {' and '.join(words)}" if words else ""
+
+    def __repr__(self) -> str:
+        residents = ", ".join(self.residents) or "nobody"
+        return f"{self.invader} invades {residents}{self.setting} at rate {formula(self.rate)}"
+
+    def _repr_latex_(self) -> str:
+        return f"$${latex(self.rate)}$$"
+
+
+def _require_real_leading_eigenvalue(model: Model, matrix: sympy.ImmutableMatrix) -> None:
+    """Refuse a block in which one stage is proved to pass a negative number to another."""
+    size = matrix.rows
+    transfers = [matrix[i, j] for i in range(size) for j in range(size) if i != j]
+    region = Region(model, transfers)
+    if any(region.sign(transfer) == -1 for transfer in transfers):
+        raise NotDerivedError(
+            "one of its stages lowers another when rare, so its leading eigenvalue may be complex"
+        )
+
+
+def invasion(model: Model, invader: str, equilibrium: Equilibrium) -> Invasion:
+    """Derive the invasion rate at one equilibrium.
+
+    For a block [[a, b], [c, d]] it is (a + d + sqrt((a - d)^2 + 4*b*c))/2. Stages pass on no
+    negative numbers, so the leading eigenvalue is real (Perron-Frobenius).
+    """
+    stages = invading_states(model, invader, equilibrium.species)
+    matrix = block(model, equilibrium.species, stages, stages)
+    matrix = matrix.applyfunc(lambda entry: shortest(equilibrium.evaluate(entry)))
+    _require_real_leading_eigenvalue(model, matrix)
+    where, root = dict(equilibrium.where), None
+    if len(stages) == 1:
+        leading = matrix[0]
+    elif len(stages) == 2:
+        a, b, c, d = matrix
+        spread = sympy.sqrt(shortest(a - d) ** 2 + 4 * b * c)
+        leading = sympy.Max(a, d) if b * c == 0 else (shortest(a + d) + spread) / 2
+    else:
+        leading = root = fresh_symbol(
+            model, f"lambda_{equilibrium.names[model.species[invader][0]]}"
+        )
+        parts = reversed(characteristic(matrix))
+        where[root] = sympy.Add(*(shortest(a) * root**power for power, a in enumerate(parts)))
+    if model.kind == "map":
+        rate = log_of_exponential(model, leading)
+        leading = -sympy.oo if leading == 0 else sympy.log(leading) if rate is None else rate
+    living = living_resources(model)
+    present = tuple(state for state in living if equilibrium[state] != 0)
+    lacking = tuple(state for state in living if state not in present)
+    species = equilibrium.species
+    return Invasion(invader, species, leading, where, equilibrium, root, present, lacking)
+
+
+def resource_invades(model: Model, equilibrium: Equilibrium) -> bool:
+    """Tell whether a living resource that is absent there is proved to grow when rare."""
+    lacking = [state for state in living_resources(model) if equilibrium[state] == 0]
+    own = (block(model, equilibrium.species, [state], [state])[0] for state in lacking)
+    gains = [equilibrium.evaluate(entry) - int(model.kind == "map") for entry in own]
+    return any(Region(model, [gain]).sign(gain) == 1 for gain in gains)

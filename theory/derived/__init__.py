@@ -1,0 +1,1 @@
+"""The exact results about one model, gathered behind `derive`."""

@@ -1,0 +1,29 @@
+"""`derive(model)`: the kind of derivation that suits a model, made once and then shared."""
+
+from functools import lru_cache
+
+from theory.derived.derivation import DEFAULT_BUDGET, Derivation
+from theory.derived.spatial import SpatialDerivation
+from theory.derived.temporal import TemporalDerivation
+from theory.errors import InputError
+from theory.fluctuations.moments import DEFAULT_ORDER, check_order
+from theory.model import Model, ModelLike, as_model
+
+
+@lru_cache(maxsize=32)
+def _shared(model: Model, order: int, budget: float) -> Derivation:
+    if model.over == "time":
+        return TemporalDerivation(model, order, budget)
+    return SpatialDerivation(model, order, budget) if model.random else Derivation(model, budget)
+
+
+def derive(
+    model: ModelLike, *, order: int = DEFAULT_ORDER, budget: float = DEFAULT_BUDGET
+) -> Derivation:
+    """Return the exact results about a model. Each step may take `budget` seconds.
+
+    Random variables are expanded to `order` in their moments.
+    """
+    if not budget > 0:
+        raise InputError(f"The budget is {budget}. Give a positive number of seconds.")
+    return _shared(as_model(model), check_order(order), budget)
