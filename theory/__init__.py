@@ -1,29 +1,11 @@
-"""Exact results about coexistence: models, and what SymPy derives from them."""
+"""Exact results about coexistence: models, and what SymPy derives from them.
 
-from theory.analysis.equilibria import Equilibrium
-from theory.derived.derivation import Derivation
-from theory.derived.dispatch import derive
-from theory.errors import (
-    ExpansionWarning,
-    InputError,
-    LimitError,
-    ModelError,
-    NotDerivedError,
-    SympatryError,
-)
-from theory.model import Model, formula, latex
+`__init__.pyi` lists the public names. Each is imported when first used.
+"""
 
-__all__ = [
-    "Derivation",
-    "Equilibrium",
-    "ExpansionWarning",
-    "InputError",
-    "LimitError",
-    "Model",
-    "ModelError",
-    "NotDerivedError",
-    "SympatryError",
-    "derive",
-    "formula",
-    "latex",
-]
+import lazy_loader
+
+from theory.moved import THEORY, MovedModules
+
+_public, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__ = MovedModules(__name__, THEORY).install(_public)

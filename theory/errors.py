@@ -28,6 +28,10 @@ class ClusterError(SympatryError):
     """A cluster could not finish a job."""
 
 
+class UnsupportedModelError(InputError, NotDerivedError):
+    """A method does not apply to this kind of model."""
+
+
 class ExpansionWarning(UserWarning):
     """An expansion is far from the exact rate, or could not be compared with it."""
 

@@ -1,60 +1,67 @@
-"""Import paths of earlier releases, for both packages. Each reads its names from their homes."""
+"""Keep the import paths of earlier releases working."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_HOMES = {
-    "numerics.classify": "numerics.results.outcomes numerics.engines.classifier.compiled numerics.engines.dispatch",
-    "numerics.classify.phase": "numerics.analysis.diagrams.phase",
-    "numerics.coast.connectivity": "numerics.engines.coast.connectivity",
-    "numerics.coast.history": "numerics.analysis.coast.history",
-    "numerics.coast.moments": "numerics.analysis.coast.moments",
-    "numerics.community.assembly": "numerics.analysis.assembly.assemble",
-    "numerics.community.graph": "numerics.analysis.graphs.graph",
-    "numerics.community.niche": "numerics.analysis.niches.differences",
-    "numerics.community.tally": "numerics.analysis.assembly.tally",
-    "numerics.data.matrix": "numerics.tables.matrix",
-    "numerics.data.patterns": "numerics.analysis.patterns.field",
-    "numerics.data.tables": "numerics.tables.tables",
-    "numerics.fitting.draws": "numerics.analysis.fitting.draws",
-    "numerics.fitting.profile": "numerics.analysis.fitting.profile",
-    "numerics.fitting.result": "numerics.analysis.fitting.result",
-    "numerics.fitting.solve": "numerics.analysis.fitting.solve",
-    "numerics.fluctuations.invasion": "numerics.analysis.invasion.rates",
-    "numerics.fluctuations.mechanisms": "numerics.analysis.mechanisms.terms",
-    "numerics.lattice.closure": "numerics.analysis.lattice.closure",
-    "numerics.lattice.invasion": "numerics.analysis.lattice.invasion",
-    "numerics.lattice.mechanisms": "numerics.analysis.lattice.mechanisms",
-    "numerics.lattice.patterns": "numerics.analysis.patterns.lattice",
-    "numerics.lattice.pressure": "numerics.analysis.lattice.pressure",
-    "numerics.lattice.snapshots": "numerics.analysis.lattice.snapshots",
-    "numerics.loading": "numerics.analysis.loading",
-    "numerics.simulation.ensemble": "numerics.analysis.simulation.ensemble",
-    "numerics.simulation.ode": "numerics.engines.well_mixed.ode",
-    "numerics.simulation.result": "numerics.analysis.simulation.result",
-    "numerics.simulation.stationarity": "numerics.engines.runs.stationarity",
-    "numerics.sweep": "numerics.parallel",
-    "numerics.views": "numerics numerics.report",
-    "numerics.views.abundance": "numerics.plot.abundance",
-    "numerics.views.coast": "numerics.plot.coast",
-    "numerics.views.lattice": "numerics.plot.lattice",
-    "numerics.views.outcomes": "numerics.results.words",
-    "numerics.views.pattern": "numerics.plot.pattern",
-    "numerics.views.phase_plane": "numerics.plot.phase_plane",
-    "numerics.views.report": "numerics.report",
-    "theory.boundaries": "theory.analysis.boundaries",
-    "theory.derivation": "theory.derived.derivation",
-    "theory.equilibria": "theory.analysis.equilibria",
-    "theory.fluctuations.mechanisms": "theory.derived.mechanisms",
-    "theory.invasion": "theory.analysis.invasion",
-    "theory.niche": "theory.derived.niche",
-    "theory.reactions": "theory.analysis.reactions",
-    "theory.sensitivity": "theory.analysis.sensitivity",
-    "theory.summary": "theory.derived.summary",
-    "theory.thresholds": "theory.analysis.thresholds",
+THEORY = {
+    "boundaries": "analysis.boundaries",
+    "derivation": "derived.derivation",
+    "equilibria": "analysis.equilibria",
+    "fluctuations.mechanisms": "derived.mechanisms",
+    "invasion": "analysis.invasion",
+    "niche": "derived.niche",
+    "reactions": "analysis.reactions",
+    "sensitivity": "analysis.sensitivity",
+    "summary": "derived.summary",
+    "thresholds": "analysis.thresholds",
 }
+
+
+class MovedModules(MetaPathFinder, Loader):
+    """Serves each old module of a package as one that reads its names from their present homes.
+
+    `homes` maps an old module to the modules, separated by spaces, that hold its names. Both are
+    relative to the package. "module:Old=New" serves a name that has changed.
+    """
+
+    def __init__(self, package: str, homes: Mapping[str, str]) -> None:
+        self._package = package
+        self._homes = {f"{package}.{old}": new.split() for old, new in homes.items()}
+
+    def install(self, public: Callable[[str], Any]) -> Callable[[str], Any]:
+        """Serve the modules, and return the package's `__getattr__`: for them, or else `public`."""
+        sys.meta_path.append(self)
+
+        def attribute(name: str) -> Any:
+            module = f"{self._package}.{name}"
+            return import_module(module) if self.serves(module) else public(name)
+
+        return attribute
+
+    def serves(self, name: str) -> bool:
+        """Tell whether a module, or a package that held one, has moved."""
+        return any(f"{old}.".startswith(f"{name}.") for old in self._homes)
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        return ModuleSpec(name, self, is_package=True) if self.serves(name) else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__getattr__"] = lambda name: self._look_up(module.__name__, name)
+
+    def _look_up(self, old: str, name: str) -> Any:
+        for entry in [] if name.startswith("_") else self._homes.get(old, []):
+            home, _, renaming = entry.partition(":")
+            before, _, after = renaming.partition("=")
+            module = import_module(f"{self._package}.{home}")
+            if hasattr(module, present := after if name == before else name):
+                return getattr(module, present)
+        if self.serves(f"{old}.{name}"):
+            return import_module(f"{old}.{name}")
+        raise AttributeError(f"module {old!r} has no attribute {name!r}")

@@ -4,6 +4,7 @@ import copy
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NoReturn, Self
 
 import sympy
@@ -29,6 +30,7 @@ from theory.model.rationals import plain
 from theory.model.reader import Contents, read_model
 from theory.model.scope import Scope
 from theory.model.shapes import as_text
+from theory.model.structure import Structure
 from theory.model.substitution import substitute_parameters
 from theory.model.text import clean_text, read_text, shorten, write_text
 
@@ -114,7 +116,19 @@ class Model(Contents):
     @property
     def over(self) -> str | None:
         """Whether the random variables vary over "space" or "time". None if there are none."""
-        return next((variable.over for variable in self.random.values()), None)
+        return self.structure.noise
+
+    @cached_property
+    def structure(self) -> Structure:
+        """The facts that decide which methods apply to this model."""
+        return Structure(
+            discrete=self.kind == "map",
+            events=bool(self.events),
+            noise=next((variable.over for variable in self.random.values()), None),
+            unnamed_laws=tuple(name for name, each in self.random.items() if not each.distribution),
+            staged=tuple(name for name, states in self.species.items() if len(states) > 1),
+            totals=tuple(total.text for total in self.totals),
+        )
 
     @property
     def parameter_constraints(self) -> tuple[Constraint, ...]:
@@ -180,6 +194,7 @@ class Model(Contents):
         """Return a copy for engines to run, with other equations and no totals. Do not save it."""
         model = copy.copy(self)
         sides = FrozenMap(equations)
+        vars(model).pop("structure", None)
         vars(model).update(
             equations=sides, site_equations=sides, constraints=tuple(constraints), totals=()
         )
