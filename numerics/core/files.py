@@ -1,12 +1,12 @@
 """Output files that appear whole or not at all."""
 
 import os
-import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from theory.errors import InputError
+from theory.model.text import atomic_write
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -30,28 +30,11 @@ def check_output(path: str | os.PathLike[str], suffixes: Sequence[str]) -> Path:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` if the block succeeds."""
-    target = path.resolve()
-    scratch = target.with_name(f".{uuid.uuid4().hex}{path.suffix.lower()}")
     try:
-        yield scratch
-        # A full disk may show only here, and a crash must not leave the name on unwritten data.
-        _sync(scratch, os.O_RDWR)
-        scratch.replace(target)
+        with atomic_write(path) as scratch:
+            yield scratch
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror or error}. Any earlier file is as it was. "
             "Free some space, or choose another place."
         ) from error
-    finally:
-        with suppress(OSError):
-            scratch.unlink()
-    with suppress(OSError):  # not every system can sync a folder
-        _sync(target.parent, os.O_RDONLY)
-
-
-def _sync(path: Path, mode: int) -> None:
-    descriptor = os.open(path, mode)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -3,7 +3,8 @@
 import codecs
 import os
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from theory.errors import InputError, LimitError
@@ -49,20 +50,37 @@ def clean_text(text: str) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def write_text(path: str | os.PathLike[str], text: str) -> None:
-    """Write UTF-8 so that a reader sees the old file or the new one, never part of either."""
+@contextmanager
+def atomic_write(path: str | os.PathLike[str], *, durable: bool = True) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` if the block succeeds. Failure is an OSError.
+
+    A reader sees the old file or the new one, never part of either. With `durable`, the data is
+    on the disk before it takes the name, so this also holds after a crash or on a full disk.
+    """
     target = Path(os.path.realpath(path))
-    draft = target.parent / f".{uuid.uuid4().hex}.tmp"
+    scratch = target.parent / f".{uuid.uuid4().hex}{Path(path).suffix.lower()}"
     try:
-        draft.write_bytes(text.encode())
-        draft.replace(target)
+        yield scratch
+        if durable:
+            _sync(scratch, os.O_RDWR)
+        scratch.replace(target)
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+    if durable:
+        with suppress(OSError):  # not every system can sync a folder
+            _sync(target.parent, os.O_RDONLY)
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Write UTF-8 text atomically."""
+    try:
+        with atomic_write(path) as scratch:
+            scratch.write_bytes(text.encode())
     except (OSError, ValueError) as error:
         raise InputError(
             f"{path}: cannot be written ({_reason(error)}). Choose another path."
         ) from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 def shorten(value: object, width: int = 60) -> str:
@@ -72,6 +90,14 @@ def shorten(value: object, width: int = 60) -> str:
     except (ValueError, RecursionError):
         return "a very large value"
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def _sync(path: Path, mode: int) -> None:
+    descriptor = os.open(path, mode)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def _reason(error: Exception) -> str:

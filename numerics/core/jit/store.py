@@ -3,7 +3,6 @@
 import hashlib
 import os
 import sys
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,6 +12,8 @@ import numba
 import numpy as np
 import platformdirs
 import sympy
+
+from theory.model.text import atomic_write
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _VERSIONS = repr([sys.version, *(each.__version__ for each in (numba, llvmlite, np, sympy, flint))])
@@ -47,10 +48,5 @@ def write(key: str, payload: bytes) -> None:
     name, folder = _name(key), directory()
     with suppress(OSError):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        handle, temporary = tempfile.mkstemp(dir=folder, suffix=".part")
-        try:
-            with os.fdopen(handle, "wb") as file:
-                file.write(_checksum(name, payload) + payload)
-            os.replace(temporary, folder / name)
-        finally:
-            Path(temporary).unlink(missing_ok=True)
+        with atomic_write(folder / name, durable=False) as scratch:
+            scratch.write_bytes(_checksum(name, payload) + payload)
