@@ -1,10 +1,14 @@
-"""Random numbers inside kernels, from a generator whose state the caller holds.
+"""Random streams, each named by a seed and labels. Different names give independent streams.
 
-The generator is SFC64, which NumPy also has. A stream is an array of four uint64. The functions
-on plain words have no branches and call no library, so loops over them vectorise.
+Python draws from `generator(seed, *labels)`. A kernel holds the four words of an SFC64 generator,
+in a `new_stream()` or a record's field `Annotated[Stream, 4]`, and starts it with
+`open_stream(stream, stream_key(seed, *labels), index)`. The functions on plain words have no
+branches and call no library, so loops over them vectorise.
 """
 
+import hashlib
 import math
+import numbers
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +17,7 @@ from numerics.core.jit.decorators import inner
 
 Stream = NDArray[np.uint64]
 Word = np.uint64
+Label = int | float | str
 
 _ONE = np.uint64(0x3FF0000000000000)  # the bits of 1.0
 _ROOT_HALF = np.uint64(0x3FE6A09E667F3BCD)  # the bits of sqrt(1/2)
@@ -21,9 +26,41 @@ _WHOLE = np.uint64(0x4330000000000000)  # the bits of 2^52, whose last bit is wo
 _WARM_UP = 20
 
 
-def stream_key(seed: int) -> Stream:
-    """Hash a seed of any length into the two words that `open_stream` takes."""
-    return np.random.SeedSequence(seed).generate_state(2, np.uint64).astype(np.uint64)
+def generator(seed: int, *labels: Label) -> np.random.Generator:
+    """Return the NumPy generator of a seed and labels, such as a purpose and a replicate.
+
+    >>> generator(1, "starts", 3).random() == generator(1, "starts", 3).random()
+    True
+    >>> generator(1, "starts", 3).random() == generator(1, "starts", 4).random()
+    False
+    """
+    return np.random.default_rng(_sequence(seed, labels))
+
+
+def stream_key(seed: int, *labels: Label) -> Stream:
+    """Hash a seed and labels into the two words that `open_stream` takes."""
+    return _sequence(seed, labels).generate_state(2, np.uint64).astype(np.uint64)
+
+
+def derived_seed(seed: int, *labels: Label) -> int:
+    """Return the seed of one part of a computation, for a function that takes only a seed."""
+    return int(stream_key(seed, *labels)[0]) >> 1  # fits a signed 64-bit integer
+
+
+def new_stream() -> Stream:
+    """Return room for the state of a stream, which `open_stream` fills."""
+    return np.zeros(4, dtype=np.uint64)
+
+
+def _sequence(seed: int, labels: tuple[Label, ...]) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed, spawn_key=[_label_number(label) for label in labels])
+
+
+def _label_number(label: Label) -> int:
+    """Keep a small whole number. Hash any other label, as a long one would read as several."""
+    if isinstance(label, numbers.Integral) and 0 <= int(label) < 2**32:
+        return int(label)
+    return int.from_bytes(hashlib.sha256(str(label).encode()).digest()[:16], "little")
 
 
 @inner

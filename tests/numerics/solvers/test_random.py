@@ -1,9 +1,24 @@
+from typing import Annotated
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from numerics.core.jit.decorators import kernel
-from numerics.core.random import draw_bits, exponential, poisson, unit
+from numerics.core.random import (
+    Stream,
+    derived_seed,
+    draw_bits,
+    exponential,
+    generator,
+    new_stream,
+    open_stream,
+    poisson,
+    stream_key,
+    uniform,
+    unit,
+)
+from numerics.core.records import Record
 
 
 @kernel
@@ -38,3 +53,27 @@ def test_poisson_law(mean):
     seen = np.bincount(np.searchsorted(edges, draws), minlength=len(edges) + 1)
     expected = len(draws) * np.diff([0, *law.cdf(edges), 1])
     assert stats.chisquare(seen, expected).pvalue > 1e-4
+
+
+def test_labels_name_different_streams():
+    names = [(), (0,), (1,), (0, 0), (0, 1), (2**32,), (-1,), (0.5,), ("a",), ("a", 0), ("b",)]
+    assert len({generator(7, *labels).random() for labels in names}) == len(names)
+    assert len({derived_seed(7, *labels) for labels in names}) == len(names)
+    assert generator(7, np.int64(3), np.float64(0.5)).random() == generator(7, 3, 0.5).random()
+    assert generator(7).random() == np.random.default_rng(7).random()
+
+
+class Walker(Record):
+    stream: Annotated[Stream, 4]
+
+
+@kernel
+def _first_draws(walker, stream, key):
+    open_stream(walker.stream, key, 3)
+    open_stream(stream, key, 3)
+    return uniform(walker.stream), uniform(stream), uniform(walker.stream)
+
+
+def test_a_record_holds_a_stream():
+    in_record, in_array, second = _first_draws(Walker.zeros(), new_stream(), stream_key(7, "walk"))
+    assert in_record == in_array != second
