@@ -1,19 +1,22 @@
-"""Write SymPy expressions as the body of a numba function.
+"""Write SymPy expressions as Python source: on scalars for numba, or on NumPy arrays.
 
 No text of a model reaches the source but its ASCII names, and those only behind a prefix.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from itertools import count
+from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
+from sympy.printing.numpy import NumPyPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.pycode import PythonCodePrinter
 
+from numerics.core.tolerances import ROUNDING
 from theory.model import Constraint, Model
 
 HEADER = "import math\n\nfrom numerics.core.jit.decorators import callback\n"
@@ -22,7 +25,6 @@ SIDE = sympy.Dummy("side")
 """1 or -1: from which side a kink of min, max or abs is approached. It follows the parameters."""
 
 _KINK_WIDTH = sympy.Rational(1, 10**9)
-_ROUNDING = sympy.Rational(1, 10**12)
 
 
 class Size(sympy.Function):
@@ -57,6 +59,8 @@ def magnitude(expression: Expr, non_negative: frozenset[Symbol]) -> Expr:
 class _Printer(PythonCodePrinter):
     """Prints in floating point throughout, as numba's integers wrap and its x**-2 raises at 0."""
 
+    _sqrt, _power = "math.sqrt", "math.pow"
+
     def __init__(self, names: Mapping[Symbol, str]) -> None:
         super().__init__({"strict": True, "order": "none"})
         self._names = names
@@ -69,7 +73,8 @@ class _Printer(PythonCodePrinter):
     def _print_Rational(self, number: Expr) -> str:
         return repr(float(number)).replace("inf", "math.inf")
 
-    _print_Integer = _print_Half = _print_Zero = _print_Exp1 = _print_Pi = _print_Rational
+    _print_Integer = _print_Half = _print_Zero = _print_Float = _print_Rational
+    _print_Exp1 = _print_Pi = _print_Rational
 
     def _print_ComplexInfinity(self, _: Expr) -> str:
         return "math.nan"
@@ -83,8 +88,8 @@ class _Printer(PythonCodePrinter):
         if exponent.is_Integer:
             return f"{self.parenthesize(base, PRECEDENCE['Pow'])}**{int(exponent)}"
         if exponent == sympy.S.Half:
-            return f"math.sqrt({self._print(base)})"
-        return f"math.pow({self._print(base)}, {self._print(exponent)})"
+            return f"{self._sqrt}({self._print(base)})"
+        return f"{self._power}({self._print(base)}, {self._print(exponent)})"
 
     def _print_Size(self, size: Expr) -> str:
         return f"abs({self._print(size.args[0])})"
@@ -97,6 +102,29 @@ class _Printer(PythonCodePrinter):
 
     def _print_Or(self, either: Expr) -> str:
         return "(" + " | ".join(f"({self._print(part)})" for part in either.args) + ")"
+
+
+class _ArrayPrinter(_Printer, NumPyPrinter):
+    """The same, with NumPy's functions, which broadcast."""
+
+    _sqrt, _power = "numpy.sqrt", "numpy.power"
+
+    def _print_Exceeds(self, step: Expr) -> str:
+        return "(1.0*numpy.greater({}, {}))".format(*map(self._print, step.args))
+
+
+def array_function(symbols: Sequence[Symbol], outputs: Sequence[Expr]) -> Callable[..., list[Any]]:
+    """Return a NumPy function that takes a value for each symbol and gives a list of outputs."""
+    names = {symbol: f"a{index}" for index, symbol in enumerate(symbols)}
+    lines, printer = [f"def function({', '.join(names.values())}):"], _ArrayPrinter(names)
+    shared, reduced = sympy.cse(outputs, symbols=(sympy.Dummy() for _ in count()), order="none")
+    for index, (symbol, value) in enumerate(shared):
+        names[symbol] = f"t{index}"
+        lines.append(f"    t{index} = {printer._print(value)}")
+    lines.append(f"    return [{', '.join(map(printer._print, reduced))}]")
+    scope: dict[str, Any] = {}
+    exec("\n".join(["import functools, math, numpy", *lines]), scope)
+    return scope["function"]
 
 
 def _identifier(prefix: str, name: str, index: int) -> str:
@@ -127,7 +155,7 @@ class Function:
         """Return 1 where the constraints hold to within rounding, else 0."""
         result = sympy.S.One
         for each in constraints:
-            slack = _ROUNDING * self.magnitude(each.expression)
+            slack = sympy.Rational(str(ROUNDING)) * self.magnitude(each.expression)
             tiny = sympy.Rational(1, 10**300)
             result *= Exceeds(each.expression, 0 if each.strict else -slack - tiny)
         return result

@@ -1,17 +1,14 @@
 """The axes of a sweep over parameters: read from a call, and checked."""
 
-import itertools
 import math
 import numbers
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import sympy
 
 from theory.errors import InputError, LimitError, suggest
-from theory.model import Model, exact
-from theory.model.constraints import check_constraints
+from theory.model import Model
 from theory.model.parameters import interval_around
 
 MAX_GRID_POINTS = 100_000_000
@@ -90,42 +87,6 @@ def _axis(name: str, setting: Any, size: int) -> np.ndarray:
     if not ((steps > 0).all() or (steps < 0).all()):
         raise InputError(f"Axis {name} must be in order, with no value twice. Sort its values.")
     return values
-
-
-def check_axes(model: Model, axes: Axes, fixed: Mapping[str, float]) -> None:
-    """Refuse an axis that breaks a constraint by itself, and fixed values that break one."""
-    values: dict[str, Any] = all_values(model, fixed) | axes
-    for name, value in values.items():
-        if np.min(value) < 0 and not model.parameters[name].signed:
-            raise InputError(
-                f"{name} = {np.min(value):g} is negative, and {name} is non-negative. Use values "
-                "from 0 up, or give it a range with a negative end in the model file."
-            )
-    held = {name: exact(value) for name, value in values.items() if name not in axes}
-    check_constraints(model.parameter_constraints, held)
-    for constraint, name in itertools.product(model.parameter_constraints, axes):
-        expression = _signed_part(model, constraint.expression)
-        if [symbol.name for symbol in expression.free_symbols] == [name]:
-            broken = axes[name][evaluate(expression, axes) < -1e-12]
-            if broken.size:
-                raise InputError(
-                    f"Axis {name} breaks the constraint {constraint.text} from {broken.min():g} "
-                    f"to {broken.max():g}. Shorten the axis."
-                )
-
-
-def _signed_part(model: Model, expression: sympy.Expr) -> sympy.Expr:
-    """Drop factors that are non-negative parameters, so that c*(1 - f) constrains f alone."""
-    factors = sympy.Mul.make_args(sympy.factor_terms(expression))
-    return sympy.Mul(*(f for f in factors if not f.is_Symbol or model.parameters[f.name].signed))
-
-
-def evaluate(expression: sympy.Expr, values: Mapping[str, Any]) -> np.ndarray:
-    """Evaluate a formula over arrays of values, given by name."""
-    symbols = sorted(expression.free_symbols, key=str)
-    function = sympy.lambdify(symbols, expression, "numpy", dummify=True)
-    with np.errstate(all="ignore"):
-        return np.asarray(function(*(np.asarray(values[s.name], float) for s in symbols)), float)
 
 
 def grid(axes: Axes) -> Axes:

@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from numerics.core.axes import all_values, evaluate, split_settings
+from numerics.compile.plain import evaluate
+from numerics.core.axes import all_values, split_settings
 from numerics.engines.dispatch import classifier
 from numerics.plot.abundance import check_states
 from numerics.plot.style import INK, Entry, add_legend, state_words, styled_axes, typeset

@@ -16,11 +16,12 @@ from numerics.analysis.diagrams.choice import choose_axes
 from numerics.analysis.diagrams.phase import PhaseDiagram, phase_diagram
 from numerics.analysis.invasion.rates import ExpandedRate, compared_rows, invasion_rates
 from numerics.analysis.invasion.rows import RateRow, series_rows
-from numerics.core.axes import DEFAULT_POINTS, build_axes, check_axes, split_settings
+from numerics.core.axes import DEFAULT_POINTS, build_axes, split_settings
 from numerics.engines.dispatch import classifier
 from numerics.parallel import checked_seed
 from numerics.plot.style import INK, offscreen_axes, save_picture
 from numerics.results.outcomes import Answer, InvasionRate
+from numerics.solvers.domain import check_axes
 from numerics.verification.conditions import formulas
 from numerics.verification.findings import Subject
 from numerics.verification.report import Verification

@@ -1,13 +1,11 @@
 """The initial state: the user's values, over the model's [start], over an interior point."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
-import sympy
 
-from numerics.compile.printer import Size, magnitude
+from numerics.compile.plain import evaluate, is_kept
 from numerics.core.arrays import Floats
 from theory.errors import InputError, suggest
 from theory.model import Constraint, Model, Total
@@ -15,7 +13,6 @@ from theory.model.names import names_in
 from theory.model.shapes import as_table
 from theory.model.totals import weighted_sum
 
-_ROUNDING = 1e-12
 _SCALING_ROUNDS = 200
 _SCALES = [2.0**power for power in sorted(range(-60, 61), key=abs)]
 
@@ -69,16 +66,11 @@ def _scale(point: dict[str, Floats], adjustable: Mapping[Total, Collection[str]]
     """Scale these states of each total until it has its value, or as far as that is possible."""
     for _ in range(1 if len(adjustable) == 1 else _SCALING_ROUNDS):  # totals may share states
         for total, states in adjustable.items():
-            share = _value(weighted_sum({s: total.weights[s] for s in states}), point)
-            lacking = _value(total.value - total.expression, point)
+            share = evaluate(weighted_sum({s: total.weights[s] for s in states}), point)
+            lacking = evaluate(total.value - total.expression, point)
             with np.errstate(all="ignore"):
                 factor = np.where(share != 0, np.maximum(1 + lacking / share, 0), 1)
             point |= {state: point[state] * factor for state in states}
-
-
-def _value(expression: sympy.Expr, point: Mapping[str, Any]) -> Floats:
-    names, function = evaluator(expression)
-    return np.asarray(function(*(point[name] for name in names))[0], dtype=np.float64)
 
 
 def lives_on_totals(model: Model, values: Mapping[str, Any], starts: Floats) -> bool:
@@ -86,7 +78,7 @@ def lives_on_totals(model: Model, values: Mapping[str, Any], starts: Floats) -> 
     point = {name: np.float64(each.value) for name, each in model.parameters.items()} | dict(values)
     point |= dict(zip(model.states, np.moveaxis(starts, -1, 0), strict=True))
     return all(
-        np.allclose(_value(total.expression, point), _value(total.value, point), 1e-9, 1e-12)
+        np.allclose(evaluate(total.expression, point), evaluate(total.value, point), 1e-9, 1e-12)
         for total in model.totals
         if not total.conserved
     )
@@ -126,23 +118,6 @@ def _common_shape(point: Mapping[str, Floats]) -> tuple[int, ...]:
         raise InputError(
             f"These shapes do not broadcast: {shapes}. For a grid, give one axis as x[:, None]."
         ) from None
-
-
-@lru_cache(maxsize=1024)
-def evaluator(expression: sympy.Expr) -> tuple[Sequence[str], Callable[..., Any]]:
-    """Return an expression's names, and a function of them for its value and its terms' size."""
-    names = sorted(names_in(expression))
-    blanks = {sympy.Symbol(name): sympy.Dummy() for name in names}
-    size = magnitude(expression, frozenset()).replace(Size, lambda z: sympy.Abs(z, evaluate=False))
-    outputs = [each.xreplace(blanks) for each in (expression, size)]
-    return names, sympy.lambdify(list(blanks.values()), outputs, "numpy")
-
-
-def is_kept(constraint: Constraint, point: Mapping[str, Floats]) -> Any:
-    names, function = evaluator(constraint.expression)
-    with np.errstate(all="ignore"):
-        value, size = function(*(point[name] for name in names))
-    return np.asarray(value > 0 if constraint.strict else value >= -_ROUNDING * size)
 
 
 def _require(constraint: Constraint, point: Mapping[str, Floats]) -> None:

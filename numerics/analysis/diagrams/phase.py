@@ -13,13 +13,14 @@ import xarray as xr
 from numerics.analysis.diagrams.choice import choose_axes
 from numerics.analysis.diagrams.closure import closure_grid
 from numerics.analysis.diagrams.simulated import SIMULATED_POINTS, simulate_grid
-from numerics.core.axes import Axes, all_values, build_axes, check_axes, grid, split_settings
+from numerics.core.axes import Axes, all_values, build_axes, grid, split_settings
 from numerics.engines.dispatch import classifier
 from numerics.engines.simulators import find_engine, take_options
 from numerics.parallel import sweeping
 from numerics.results.outcomes import Verdict
 from numerics.results.saved import PHASE_DIAGRAM, provenance, save_result
 from numerics.results.selection import ResultDataset
+from numerics.solvers.domain import check_axes
 from theory.errors import InputError, LimitError
 from theory.fluctuations.moments import DEFAULT_ORDER, series_order
 from theory.fluctuations.staying import site_mean_note, warn_of_site_means

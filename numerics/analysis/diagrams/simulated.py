@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from numerics.analysis.simulation.ensemble import DEFAULT_REPLICATES, schedule
+from numerics.compile.plain import is_kept
 from numerics.core.arrays import Floats, Integers
 from numerics.core.axes import Axes, grid
 from numerics.core.checks import whole
@@ -23,7 +24,7 @@ from numerics.engines.well_mixed.gillespie import MAX_COUNT
 from numerics.parallel import checked_seed
 from numerics.results.outcomes import Verdict
 from numerics.results.saved import seed_attribute
-from numerics.solvers.start import initial_state, is_kept
+from numerics.solvers.start import initial_state
 from theory.errors import InputError, LimitError
 from theory.model import Model, community_name
 

@@ -8,8 +8,8 @@ import sympy
 from numerics.analysis.fitting.sensitivities import Sensitivities
 from numerics.analysis.fitting.series import Series
 from numerics.analysis.fitting.ties import Ties
+from numerics.compile.plain import is_kept, with_magnitude
 from numerics.core.arrays import Floats
-from numerics.solvers.start import evaluator, is_kept
 from theory.analysis.totals import confined
 from theory.errors import InputError
 from theory.model import Model, Total
@@ -112,9 +112,8 @@ class Problem:
         """Return the constraints on several names that a guess only just keeps."""
         point, tight = self._named(guess), []
         for constraint in self.model.constraints:
-            names, function = evaluator(constraint.expression)
-            value, size = function(*(point[name] for name in names))
-            if len(names) > 1 and np.any(value < 1e-6 * size):
+            value, size = with_magnitude(constraint.expression, point)
+            if len(constraint.expression.free_symbols) > 1 and np.any(value < 1e-6 * size):
                 tight.append(constraint.text)
         return tight
 

@@ -6,8 +6,8 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
+from numerics.compile.plain import evaluator
 from numerics.core.arrays import Floats
-from numerics.solvers.start import evaluator
 from theory.algebra.calculus import jacobian, symbols_of
 from theory.analysis.totals import solve_totals, unknown_total
 from theory.errors import InputError
@@ -64,8 +64,7 @@ class Ties:
 
     def _evaluate(self, formulas: Sequence[sympy.Expr], values: Floats, start: Floats) -> Floats:
         point = dict(zip(self._names, [*values, *start], strict=True))
-        functions = map(evaluator, formulas)
-        return np.array([f(*(point[name] for name in names))[0] for names, f in functions], float)
+        return np.array(evaluator(*formulas)(point), float)
 
     def complete(self, values: Floats, start: Floats) -> Floats:
         """Return the start with the tied states at their values."""

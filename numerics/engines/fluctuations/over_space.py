@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from numerics.compile.plain import is_kept
 from numerics.engines.classifier.regimes import leading_rate
 from numerics.engines.fluctuations.criteria import persists
 from numerics.engines.fluctuations.invasibility import (
@@ -21,7 +22,6 @@ from numerics.engines.fluctuations.paths import log_products
 from numerics.engines.fluctuations.random_map import RandomMap
 from numerics.engines.fluctuations.site_means import SiteMeans
 from numerics.solvers.laws import LEVELS, Floats
-from numerics.solvers.start import is_kept
 from theory.errors import LimitError, NotDerivedError
 from theory.model import community_name
 from theory.model.communities import Community, communities

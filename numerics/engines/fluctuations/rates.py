@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from numerics.compile.noisy import noisy_source
+from numerics.compile.plain import is_kept
 from numerics.core.arrays import Floats
 from numerics.core.points import Points
 from numerics.engines.classifier.compiled import Values
@@ -24,7 +25,7 @@ from numerics.results.outcomes import Attractor, InvasionRate, Verdict
 from numerics.solvers.laws import require_distributions
 from numerics.solvers.means import evaluate
 from numerics.solvers.sampling import CorrelationError
-from numerics.solvers.start import initial_state, is_kept
+from numerics.solvers.start import initial_state
 from theory.analysis.totals import confined
 from theory.errors import LimitError, NotDerivedError
 from theory.model import Model, community_name

@@ -8,11 +8,11 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
+from numerics.compile.plain import evaluate
 from numerics.core.arrays import Floats
 from numerics.core.jit.decorators import inner
 from numerics.core.random import Word
 from numerics.engines.lattice.vectors import Words, split
-from numerics.solvers.start import evaluator
 from theory.errors import InputError, LimitError
 from theory.model import Model
 from theory.model.events import Event
@@ -91,10 +91,8 @@ def lattice_rules(model: Model, values: Floats, side: int) -> Rules:
 def _evaluate(
     event: Event, what: str, expression: sympy.Expr, point: dict[str, Floats], count: int
 ) -> Floats:
-    names, function = evaluator(expression)
-    with np.errstate(all="ignore"):
-        value = np.broadcast_to(function(*(point[name] for name in names))[0], count)
-    if np.iscomplexobj(value) or not np.isfinite(value := value.astype(float)).all():
+    value = np.array(np.broadcast_to(evaluate(expression, point), count))
+    if not np.isfinite(value).all():
         raise InputError(
             f"The {what} of {event.rule}, {formula(expression)}, is undefined or infinite at "
             "these parameter values. Choose others."
