@@ -1,89 +1,112 @@
 """The table of engines, and the loop that spreads a batch over threads."""
 
 import numbers
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from numerics.core.checks import whole
 from numerics.engines.coast import engine as coast
-from numerics.engines.coast.dispersal import DEFAULT_SITES
 from numerics.engines.fluctuations import paths
 from numerics.engines.lattice import engine as lattice
-from numerics.engines.lattice.rules import DEFAULT_SIDE
 from numerics.engines.runs.batch import Batch, Paths
+from numerics.engines.well_mixed import gillespie
 from numerics.engines.well_mixed.deterministic import run_ode
 from numerics.engines.well_mixed.environment import run_environment
-from numerics.engines.well_mixed.gillespie import run_gillespie
 from numerics.engines.well_mixed.ode import FAULTS
 from numerics.parallel import run_chunks, width
 from theory.errors import InputError, suggest
 from theory.model import Model
+from theory.model.structure import EVENTS, NO_TEMPORAL_NOISE, SPATIAL_NOISE, TEMPORAL_NOISE, Need
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Engine:
-    """`run` is a picklable function of a batch. `faults` explains each status but the first.
+    """A simulator, with what it needs of a model.
 
-    `options` names its own keywords. `sized(model, size or None, **options)` checks them, and
-    returns the size of an engine for which the model or the options can fix it. A run has
-    `size ** dimensions` sites. `together(batch)` is the number of paired rows that share a run.
+    Attributes:
+        name: what users ask for. Of the rows that share a name, the first that fits is used.
+        run: a picklable function from a batch to its paths.
+        needs: what the model must be.
+        mend: what to do with a model that is refused.
+        faults: the meaning of each status of a run.
+        options: the engine's own keywords.
+        sized: checks (model, size or None, **options), and returns the size.
+        stochastic: whether replicates differ.
+        largest_chunk: the most runs that a thread takes at once.
+        dimensions: a run has `size ** dimensions` sites.
+        together: returns the number of a batch's paired rows that share a run.
     """
 
+    name: str
     run: Callable[[Batch], Paths]
-    stochastic: bool
-    default_size: int
-    largest_chunk: int
-    faults: tuple[str, ...]
+    needs: tuple[Need, ...]
+    mend: str = ""
+    faults: tuple[str, ...] = ("",)
     options: tuple[str, ...] = ()
-    sized: Callable[..., int] | None = None
+    sized: Callable[..., int] = lambda _, size: size or 10**9
+    stochastic: bool = True
+    largest_chunk: int = 16
     dimensions: int = 1
     together: Callable[[Batch], int] | None = None
 
+    def checked_size(self, model: Model, size: int | None, options: Mapping[str, Any]) -> int:
+        """Check the engine's options, and return the size that was asked for or the default."""
+        size = self.sized(model, None if size is None else whole("size", size, 1), **options)
+        if size > gillespie.MAX_COUNT:
+            raise InputError(f"size is {size:,}. Give at most {gillespie.MAX_COUNT:g}.")
+        return whole("size", size, 2 if model.structure.events else 1)
 
-_NOISY_FAULTS = (
-    "",
-    "grew past the individuals that can be followed. Look for a population that nothing limits, "
-    "or lower the size",
-    "",
-    "met a rate that is undefined or infinite. Look for a division by zero, or a root or "
-    "logarithm of a negative number, at a state that chance can reach",
-)
 
 ENGINES = {
-    "ode": Engine(run_ode, False, 10**9, 16, FAULTS),
-    "gillespie": Engine(run_gillespie, True, 1000, 128, _NOISY_FAULTS),
+    "ode": Engine(
+        name="ode", run=run_ode, needs=(NO_TEMPORAL_NOISE,), faults=FAULTS, stochastic=False
+    ),
+    "environment": Engine(
+        name="ode", run=run_environment, needs=(TEMPORAL_NOISE,), faults=paths.FAULTS
+    ),
+    "gillespie": Engine(
+        name="gillespie",
+        run=gillespie.run_gillespie,
+        needs=(NO_TEMPORAL_NOISE,),
+        mend="Choose the engine 'ode', which draws the environment and adds no other noise.",
+        faults=gillespie.FAULTS,
+        sized=lambda _, size: size or gillespie.DEFAULT_SIZE,
+        largest_chunk=128,
+    ),
     "coast": Engine(
-        coast.run_coast, True, DEFAULT_SITES, 64, coast.FAULTS, coast.OPTIONS, coast.coast_size
+        name="coast",
+        run=coast.run_coast,
+        needs=(SPATIAL_NOISE,),
+        mend='Give a map [random] variables that have over = "space", or choose another engine.',
+        faults=coast.FAULTS,
+        options=("dispersal", "connectivity"),
+        sized=coast.coast_size,
+        largest_chunk=64,
     ),
     "lattice": Engine(
-        lattice.run_lattice,
-        True,
-        DEFAULT_SIDE,
-        4,
-        ("",),
-        lattice.OPTIONS,
-        lattice.lattice_size,
+        name="lattice",
+        run=lattice.run_lattice,
+        needs=(EVENTS,),
+        mend='Give a model written as events, such as "A + empty -> A + A".',
+        options=("stop",),
+        sized=lattice.lattice_size,
+        largest_chunk=4,
         dimensions=2,
         together=lattice.points_together,
     ),
 }
 
 
-_RANDOM_ENVIRONMENT = Engine(run_environment, True, 10**9, 16, paths.FAULTS)
-
-
 def find_engine(name: str, model: Model) -> Engine:
-    """Return the engine of this name. In a random environment, "ode" draws the variables."""
-    if not isinstance(name, str) or name not in ENGINES:
-        raise InputError(f"There is no engine {name!r}. {suggest(str(name), ENGINES)}")
-    if model.over != "time":
-        return ENGINES[name]
-    if name != "ode":
-        raise InputError(
-            f"The engine {name!r} cannot draw {', '.join(model.random)}, which vary over time. "
-            "Choose the engine 'ode', which draws them each step and adds no other noise."
-        )
-    return _RANDOM_ENVIRONMENT
+    """Return the engine of this name that can run the model, or refuse the model."""
+    rows = [engine for engine in ENGINES.values() if engine.name == name]
+    if not rows:
+        names = dict.fromkeys(engine.name for engine in ENGINES.values())
+        raise InputError(f"There is no engine {name!r}. {suggest(str(name), names)}")
+    engine = next((row for row in rows if model.structure.meets(*row.needs)), rows[0])
+    model.structure.require(f"The engine {name!r}", *engine.needs, mend=engine.mend)
+    return engine
 
 
 def take_options(engine: Engine, model: Model, named: dict[str, Any]) -> dict[str, Any]:

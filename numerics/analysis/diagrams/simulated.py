@@ -20,7 +20,6 @@ from numerics.engines.runs.basis import run_basis
 from numerics.engines.runs.batch import Batch, Paths
 from numerics.engines.runs.stationarity import NAMES, Drift, warn_of_drift
 from numerics.engines.simulators import Engine, find_engine, run_batches
-from numerics.engines.well_mixed.gillespie import MAX_COUNT
 from numerics.parallel import checked_seed
 from numerics.results.outcomes import Verdict
 from numerics.results.saved import seed_attribute
@@ -126,11 +125,7 @@ def simulate_grid(
     chosen = find_engine(engine, model)
     _check(axes, time, least_share)
     times, end = schedule(model, time, [time], burn_in)
-    if chosen.sized is not None:
-        size = chosen.sized(model, None if size is None else whole("size", size, 1), **options)
-    size = whole("size", chosen.default_size if size is None else size, 2 if model.events else 1)
-    if size > MAX_COUNT:
-        raise InputError(f"size is {size:,}. Give at most {MAX_COUNT:g}.")
+    size = chosen.checked_size(model, size, options)
     count = whole("replicates", DEFAULT_REPLICATES if replicates is None else replicates, 1)
     count = count if chosen.stochastic else 1
     seed = checked_seed(seed)

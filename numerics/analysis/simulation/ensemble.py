@@ -16,7 +16,6 @@ from numerics.engines.runs.basis import run_basis
 from numerics.engines.runs.batch import Batch, Paths
 from numerics.engines.runs.stationarity import Drift, warn_of_drift
 from numerics.engines.simulators import Engine, find_engine, run_batch, take_options
-from numerics.engines.well_mixed.gillespie import MAX_COUNT
 from numerics.engines.well_mixed.ode import check_size, checked_times, times_up_to
 from numerics.parallel import checked_seed
 from numerics.results.saved import SIMULATION, provenance
@@ -58,11 +57,7 @@ def simulate(
     options = take_options(chosen, model, named)
     given = given_values(values, named)
     grid, end = schedule(model, time, times, burn_in)
-    if chosen.sized is not None:
-        size = chosen.sized(model, None if size is None else whole("size", size, 1), **options)
-    size = whole("size", chosen.default_size if size is None else size, 2 if model.events else 1)
-    if size > MAX_COUNT:
-        raise InputError(f"size is {size:,}. Give at most {MAX_COUNT:g}.")
+    size = chosen.checked_size(model, size, options)
     usual = DEFAULT_REPLICATES if chosen.stochastic else 1
     count = whole("replicates", usual if replicates is None else replicates, 1)
     seed = checked_seed(seed)

@@ -19,7 +19,6 @@ from numerics.solvers.steps import FAILED, NEGATIVE, OK, UNBOUNDED
 from theory.model import Model
 from theory.model.names import Disperse
 
-OPTIONS = ("dispersal", "connectivity")
 _FAULTS = {
     OK: "",
     UNBOUNDED: "grew without bound at a site. Look for a population that nothing limits",

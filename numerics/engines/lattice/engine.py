@@ -17,8 +17,6 @@ from numerics.engines.well_mixed.gillespie import whole_counts
 from theory.errors import InputError
 from theory.model import Model
 
-OPTIONS = ("stop",)
-
 _MOST_SAMPLES = 16  # in each block of the time average
 _PAPER_STEPS, _PAPER_CHANGE = 20, 5e-5
 _MOST_CHECKS = 10**7

@@ -33,6 +33,15 @@ from theory.errors import InputError, LimitError
 from theory.fluctuations.spatial import deterministic
 
 MAX_COUNT = 1e15  # floats hold whole numbers exactly up to 9e15
+DEFAULT_SIZE = 1000
+FAULTS = (
+    "",
+    "grew past the individuals that can be followed. Look for a population that nothing limits, "
+    "or lower the size",
+    "",
+    "met a rate that is undefined or infinite. Look for a division by zero, or a root or "
+    "logarithm of a negative number, at a state that chance can reach",
+)
 
 # Every individual costs an event, so runaway growth must be stopped long before it overflows.
 _LEAST_CEILING, _GROWTH_ALLOWED = 1e7, 100.0

@@ -147,7 +147,7 @@ def test_plots_show_the_data():
 @pytest.mark.parametrize(
     ("model", "options", "words"),
     [
-        ("facilitation", {}, "A coast needs a map"),
+        ("facilitation", {}, "needs variation over space"),
         ("turbulent", {}, "DA has moments but no distribution"),
         ("turbulent", {"dispersal": "diffusive"}, r"from \[coast\]"),
         (MODEL, {"size": 50}, "has 100 sites"),
