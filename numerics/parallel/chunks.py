@@ -4,11 +4,12 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from types import SimpleNamespace
 from typing import Any, Protocol, TypeVar
 
+from numerics.core.options import Options
 from numerics.parallel.cluster import on_cluster
 from numerics.parallel.identity import identity
 from numerics.parallel.plan import PLAN, Plan
@@ -60,13 +61,21 @@ def width(threads: int | None) -> int:
 
 
 def run_chunks(
-    work: Callable[[Chunk], Result], chunks: Chunks[Chunk], *, threads: int | None = None
+    work: Callable[[Chunk], Result],
+    chunks: Chunks[Chunk],
+    options: Options | None = None,
+    *,
+    threads: int | None = None,
 ) -> Iterator[tuple[Chunk, Result]]:
     """Yield each chunk with its result, in order. Only a few results are held at once.
 
     The work and the chunks must pickle, and the work must return its result, not store it.
+    A job that draws nothing has no `options`, and gives `threads` alone.
     """
-    plan, count = PLAN.get(), thread_count(threads)
+    plan = PLAN.get()
+    if options is not None:
+        plan, threads = replace(plan, progress=options.progress), options.threads
+    count = thread_count(threads)
     if len(chunks) <= 1:
         return ((chunk, _alone(work, chunk)) for chunk in chunks)
     return _run(plan, work, chunks, count)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from numerics.core.checks import whole
+from numerics.core.options import Options
 from numerics.parallel.checkpoint import Checkpoint
 from numerics.parallel.cluster import connect
 from theory.errors import InputError
@@ -48,6 +49,11 @@ def sweeping(
         yield
     if saved is not None:
         saved.discard()
+
+
+def checked_options(seed: int | None = None, threads: int | None = None) -> Options:
+    """Return the options of a job, from a public function's keywords and from `sweeping`."""
+    return Options(checked_seed(seed), threads, PLAN.get().progress)
 
 
 def checked_seed(seed: Any) -> int:

@@ -5,14 +5,35 @@ from typing import Any, ClassVar, Self
 import xarray as xr
 from xarray.core.dtypes import NA
 
+from numerics.results.formats import plain_values
+from numerics.results.result import Provenance, Result
 
-class ResultDataset(xr.Dataset):
+
+class ResultDataset(Result, xr.Dataset):  # type: ignore[misc]
     """Keeps its class and attributes through the operations for which xarray drops them."""
 
     __slots__ = ()
 
     _codes: ClassVar[tuple[str, ...]] = ()
     """Variables that index a table, and so may be masked but never given another number."""
+
+    @property
+    def provenance(self) -> Provenance:
+        """How the result was made, read from its attributes."""
+        return Provenance.from_attrs(self.attrs)
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return the result itself, which is a Dataset."""
+        return self
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the coordinates, and each variable with its dimensions."""
+        variables = {name: {"dims": x.dims, "values": x.values} for name, x in self.items()}
+        coords = {name: coord.values for name, coord in self.coords.items()}
+        return plain_values({"coords": coords, "variables": variables})
+
+    def _repr_html_(self) -> str:
+        return xr.Dataset._repr_html_(self) + self._rests_on_html()
 
     def where(self, cond: Any, other: Any = NA, drop: bool = False) -> Self:
         """Mask, as xarray does, the variables that run over all the condition's dimensions.
