@@ -22,7 +22,7 @@ from numerics.parallel import checked_seed
 from numerics.plot.style import INK, offscreen_axes, save_picture
 from numerics.results.outcomes import Answer, InvasionRate
 from numerics.solvers.domain import check_axes
-from numerics.verification.conditions import formulas
+from numerics.verification.checks.conditions import formulas
 from numerics.verification.findings import Subject
 from numerics.verification.report import Verification
 from numerics.verification.run import Run

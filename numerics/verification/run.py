@@ -14,12 +14,12 @@ import numpy as np
 
 from numerics.core.arrays import Floats
 from numerics.parallel import checked_seed
-from numerics.verification import sampling
-from numerics.verification.checks import CHECKS, Check
-from numerics.verification.claims import search_claim
-from numerics.verification.conditions import edge_parameters, formulas
+from numerics.verification.checks import sampling
+from numerics.verification.checks.conditions import edge_parameters, formulas
+from numerics.verification.checks.lattice import require_lattice
+from numerics.verification.checks.table import CHECKS, Check
+from numerics.verification.claims.search import search_claim
 from numerics.verification.findings import Finding, Subject
-from numerics.verification.lattice import require_lattice
 from numerics.verification.report import Tally, Verification
 from numerics.verification.space import Space
 from theory import InputError, Model, derive

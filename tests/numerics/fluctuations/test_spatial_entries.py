@@ -7,7 +7,7 @@ from numerics.views.report import analyze
 
 import numerics
 from numerics.report import render_report
-from numerics.verification.expansion import check_expansion
+from numerics.verification.checks.expansion import check_expansion
 from numerics.verification.findings import Subject
 from theory import InputError, Model, derive
 from theory.fluctuations.spatial import MeanMapWarning

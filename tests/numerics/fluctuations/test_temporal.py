@@ -9,7 +9,7 @@ from numerics import classifier, simulate, verify
 from numerics.engines.fluctuations.simulated import resident_sample, simulated_invasion_rates
 from numerics.engines.fluctuations.temporal import TemporalClassifier
 from numerics.solvers.sampling import draw
-from numerics.verification.environment import check_small_noise
+from numerics.verification.checks.environment import check_small_noise
 from numerics.verification.findings import Subject
 from theory import ExpansionWarning, InputError, Model
 from theory.derived.temporal import TemporalDerivation

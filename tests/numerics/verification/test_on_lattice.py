@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from numerics import classifier, verify
 from numerics.analysis.lattice import pressure
 from numerics.cli.verify import verify as command
-from numerics.verification import lattice
+from numerics.verification.checks import lattice
 from numerics.verification.findings import Subject
 from theory import InputError, Model, derive
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from numerics.verification.statistics import Interval, compare, limit_interval, too_many
+from numerics.verification.twins.statistics import Interval, compare, limit_interval, too_many
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ from scipy.stats import binom
 import theory.catalog
 from numerics.engines.classifier.compiled import Classifier
 from numerics.engines.dispatch import classifier
+from numerics.verification.checks.stochastic import EVENTS, check_stochastic
 from numerics.verification.findings import Subject
-from numerics.verification.stochastic import EVENTS, check_stochastic
 from theory import Model, derive
 from theory.errors import InputError
 

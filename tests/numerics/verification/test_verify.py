@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from numerics import classifier, verify
 from numerics.cli import main
-from numerics.verification.checks import CHECKS, Check
+from numerics.verification.checks.table import CHECKS, Check
 from numerics.verification.findings import Finding, Subject
 from numerics.verification.run import Run
 from numerics.verification.space import Space

@@ -6,7 +6,7 @@ import numpy as np
 
 from numerics.results.outcomes import Answer, Attractor
 from numerics.verification.findings import Finding, Subject
-from numerics.verification.orbits import GONE, Floats, Orbits
+from numerics.verification.twins.orbits import GONE, Floats, Orbits
 from theory import Model
 from theory.analysis.totals import confined
 from theory.model import community_name

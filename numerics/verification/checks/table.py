@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from numerics.verification.conditions import check_conditions
-from numerics.verification.derivatives import check_equilibria, check_sensitivities
-from numerics.verification.environment import check_small_noise, check_survivors
-from numerics.verification.expansion import check_coast, check_expansion
+from numerics.verification.checks.conditions import check_conditions
+from numerics.verification.checks.derivatives import check_equilibria, check_sensitivities
+from numerics.verification.checks.environment import check_small_noise, check_survivors
+from numerics.verification.checks.expansion import check_coast, check_expansion
+from numerics.verification.checks.integration import check_integration
+from numerics.verification.checks.lattice import check_pressure, check_well_mixed, spatial_outcome
+from numerics.verification.checks.stochastic import check_stochastic
 from numerics.verification.findings import Finding, Subject
-from numerics.verification.integration import check_integration
-from numerics.verification.lattice import check_pressure, check_well_mixed, spatial_outcome
-from numerics.verification.stochastic import check_stochastic
 
 
 @dataclass(frozen=True)

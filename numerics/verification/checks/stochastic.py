@@ -9,11 +9,11 @@ import numpy as np
 
 from numerics.engines.classifier.regimes import invasion_rates
 from numerics.results.outcomes import Answer, Attractor, InvasionRate, Regime
-from numerics.verification.abundances import check_equilibrium, check_fluctuating
+from numerics.verification.checks.abundances import check_equilibrium, check_fluctuating
+from numerics.verification.checks.inoculum import measure_invasion
 from numerics.verification.findings import Finding, Subject
-from numerics.verification.inoculum import measure_invasion
-from numerics.verification.population import Population, Unmeasurable
-from numerics.verification.statistics import Interval, compare
+from numerics.verification.twins.population import Population, Unmeasurable
+from numerics.verification.twins.statistics import Interval, compare
 from theory.errors import InputError, NotDerivedError
 from theory.model import Model
 

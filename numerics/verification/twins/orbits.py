@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from numerics.solvers.lsoda import lsoda
-from numerics.verification import precise
+from numerics.verification.twins import precise
 from theory import Model
 
 Floats = NDArray[np.float64]

@@ -10,8 +10,8 @@ from numerics.core.arrays import Floats
 from numerics.engines.classifier.regimes import leading_rate
 from numerics.results.outcomes import Attractor
 from numerics.verification.findings import Finding, Subject
-from numerics.verification.population import Population, Scale, Unmeasurable
-from numerics.verification.statistics import compare, limit_interval, too_many
+from numerics.verification.twins.population import Population, Scale, Unmeasurable
+from numerics.verification.twins.statistics import compare, limit_interval, too_many
 
 MARGIN = 0.025
 

@@ -6,10 +6,10 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from numerics.verification import precise
-from numerics.verification.conditions import ON_AN_EDGE, Values, edge_parameters, formulas
+from numerics.verification.checks.conditions import ON_AN_EDGE, Values, edge_parameters, formulas
 from numerics.verification.findings import Finding, Subject
-from numerics.verification.precise import Point, UndefinedError
+from numerics.verification.twins import precise
+from numerics.verification.twins.precise import Point, UndefinedError
 from theory import Equilibrium, NotDerivedError
 from theory.analysis.invasion import Invasion
 from theory.analysis.totals import confined

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from functools import lru_cache
 
-from numerics.verification import precise
 from numerics.verification.findings import Finding, Subject
+from numerics.verification.twins import precise
 from theory import Derivation, Model
 from theory.derived.summary import Summary
 from theory.model.names import names_in

@@ -16,8 +16,9 @@ from numerics.analysis.simulation.ensemble import simulate
 from numerics.core.arrays import Floats
 from numerics.core.thread_warnings import held_warnings
 from numerics.engines.runs.stationarity import NotStationaryWarning
+from numerics.verification.checks.stochastic import check_stochastic
 from numerics.verification.findings import Finding, Subject
-from numerics.verification.population import (
+from numerics.verification.twins.population import (
     FEWEST,
     REPLICATES,
     Ensemble,
@@ -25,8 +26,7 @@ from numerics.verification.population import (
     Scale,
     Unmeasurable,
 )
-from numerics.verification.statistics import SIZE_RATIO, compare, student_interval
-from numerics.verification.stochastic import check_stochastic
+from numerics.verification.twins.statistics import SIZE_RATIO, compare, student_interval
 from theory import Model
 from theory.errors import InputError
 from theory.model import community_name

@@ -7,8 +7,8 @@ import numpy as np
 from sympy.logic.boolalg import Boolean
 
 from numerics.core.arrays import Floats
+from numerics.verification.claims.statements import Demand, Inequalities
 from numerics.verification.space import Labeller, Space, bisect, unlike_pairs
-from numerics.verification.statements import Demand, Inequalities
 
 Level = tuple[int, Floats]
 """A number k, and points about 10^-k from a boundary."""

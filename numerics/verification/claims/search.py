@@ -11,9 +11,8 @@ import numpy as np
 from numerics.core.arrays import Floats
 from numerics.parallel import checked_seed
 from numerics.results.outcomes import Outcomes
-from numerics.verification.probes import Level, astride, astride_each_inequality, rare_cases
-from numerics.verification.space import MAX_DIGITS, Flags, Space, unlike_pairs
-from numerics.verification.statements import (
+from numerics.verification.claims.probes import Level, astride, astride_each_inequality, rare_cases
+from numerics.verification.claims.statements import (
     Claim,
     Inequalities,
     OnRoots,
@@ -21,6 +20,7 @@ from numerics.verification.statements import (
     exact_truth,
     statement,
 )
+from numerics.verification.space import MAX_DIGITS, Flags, Space, unlike_pairs
 from theory import derive
 from theory.errors import InputError, NotDerivedError
 from theory.model import ModelLike, community_name, given_values

@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean, BooleanFunction
 
 from numerics.core.arrays import Floats
-from numerics.verification.roots import truth_with_roots
+from numerics.verification.claims.roots import truth_with_roots
 from numerics.verification.space import Space
 from theory.algebra.roots import SomeRoot
 from theory.errors import InputError, suggest

@@ -11,7 +11,7 @@ import sympy
 from numerics.analysis.simulation.ensemble import simulate
 from numerics.core.arrays import Floats
 from numerics.engines.well_mixed.ode import integrate
-from numerics.verification.statistics import SIZE_RATIO
+from numerics.verification.twins.statistics import SIZE_RATIO
 from theory import Model
 from theory.analysis.totals import confined
 from theory.errors import SympatryError

@@ -7,8 +7,8 @@ import numpy as np
 from numerics.core.arrays import Floats
 from numerics.results.outcomes import InvasionRate
 from numerics.verification.findings import Subject
-from numerics.verification.population import FEWEST, Population, Unmeasurable
-from numerics.verification.statistics import Interval, limit_interval
+from numerics.verification.twins.population import FEWEST, Population, Unmeasurable
+from numerics.verification.twins.statistics import Interval, limit_interval
 from theory.errors import InputError
 
 MARGIN = 0.025  # of the invader's turnover
