@@ -16,47 +16,47 @@ _FIRST_DENSITY, _DOUBLINGS = 1e-18, 100
 
 
 @inner
-def _find_null_vector(w: Workspace, size: int, shift: float) -> None:
-    """Factor J - σI, and put in `w.real` the null vector whose invader's stages sum to 1."""
-    n = w.n
+def _find_null_vector(work: Workspace, size: int, shift: float) -> None:
+    """Factor J - σI, and put in `work.real` the null vector whose invader's stages sum to 1."""
+    n = work.n
     for k in range(n * n):
-        w.matrix[k] = w.slopes[k]
+        work.matrix[k] = work.slopes[k]
     for i in range(n):
-        w.matrix[i * n + i] -= shift + w.is_map
-        w.real[i] = 0.0
-    factor(w.matrix, w.pivots, n)
+        work.matrix[i * n + i] -= shift + work.is_map
+        work.real[i] = 0.0
+    factor(work.matrix, work.pivots, n)
     for k in range(size):
-        w.real[w.members[k]] = 1.0
+        work.real[work.members[k]] = 1.0
     for _ in range(3):
-        solve(w.matrix, w.pivots, n, w.real)
+        solve(work.matrix, work.pivots, n, work.real)
         total = 0.0
         for k in range(size):
-            total += w.real[w.members[k]]
+            total += work.real[work.members[k]]
         for i in range(n):
-            w.real[i] /= total
+            work.real[i] /= total
 
 
 @inner
-def grows_when_rare(w: Workspace, size: int) -> bool:
-    """Tell whether the neutral invader in `w.members[:size]` clearly grows at `w.x`."""
-    n, scale, density = w.n, 0.0, _FIRST_DENSITY
+def grows_when_rare(work: Workspace, size: int) -> bool:
+    """Tell whether the neutral invader in `work.members[:size]` clearly grows at `work.x`."""
+    n, scale, density = work.n, 0.0, _FIRST_DENSITY
     for k in range(size):
-        scale = max(scale, w.slopes[n * n + w.members[k]])
-    _find_null_vector(w, size, _SHIFT * scale)
+        scale = max(scale, work.slopes[n * n + work.members[k]])
+    _find_null_vector(work, size, _SHIFT * scale)
     for _ in range(_DOUBLINGS):
         density *= 2.0
         for i in range(n):
-            w.scratch[i] = max(w.x[i] + density * w.real[i], 0.0)
-            if w.x[i] > 0.0 and not abs(density * w.real[i]) < _DISPLACEMENT * w.x[i]:
+            work.scratch[i] = max(work.x[i] + density * work.real[i], 0.0)
+            if work.x[i] > 0.0 and not abs(density * work.real[i]) < _DISPLACEMENT * work.x[i]:
                 return False
-        call(w.field, (w.scratch, w.p, w.rates))
+        call(work.field, (work.scratch, work.p, work.rates))
         for i in range(n):
-            w.imaginary[i] = w.rates[i] - w.is_map * w.scratch[i]
-        solve(w.matrix, w.pivots, n, w.imaginary)
+            work.imaginary[i] = work.rates[i] - work.is_map * work.scratch[i]
+        solve(work.matrix, work.pivots, n, work.imaginary)
         rate, clear = 0.0, _CLEAR_RATE * scale
         for k in range(size):
-            rate -= _SHIFT * scale * w.imaginary[w.members[k]] / density
-            clear += _NOISE * w.rates[n + w.members[k]] / density
+            rate -= _SHIFT * scale * work.imaginary[work.members[k]] / density
+            clear += _NOISE * work.rates[n + work.members[k]] / density
         if abs(rate) > clear:
             return rate > 0.0
     return False

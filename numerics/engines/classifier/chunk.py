@@ -1,7 +1,7 @@
 """Classify one chunk of points, each by the cheapest method that settles it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +10,12 @@ from numerics.compile import dynamics, equilibria, screen
 from numerics.compile.modules import compiled
 from numerics.core.arrays import Floats, Integers
 from numerics.core.points import Points
+from numerics.core.records import Record
 from numerics.engines.classifier import kernels
+from numerics.engines.classifier.cycle_check import unconverged_runs
 from numerics.engines.classifier.explore import explore_points
-from numerics.engines.classifier.orbits import new_orbits
+from numerics.engines.classifier.monitor import add_starts, new_monitor
 from numerics.engines.classifier.screening import SCREEN_CODES, run_screen
-from numerics.engines.classifier.search import MAX_SEARCHED_SPECIES
-from numerics.engines.classifier.strays import find_strays
 from numerics.engines.classifier.verdicts import (
     DECIDED,
     EXACT,
@@ -23,9 +23,9 @@ from numerics.engines.classifier.verdicts import (
     MAX_ATTRACTORS,
     REASONS,
     ROW_STATE,
+    Batch,
 )
-from numerics.engines.classifier.watch import add_starts, new_watch
-from numerics.engines.classifier.workspace import new_table, new_workspace
+from numerics.engines.classifier.workspace import Formulas, new_table, new_workspace
 from numerics.parallel import paced
 from numerics.solvers.coordinates import new_stepper
 from theory.analysis.totals import confined
@@ -47,35 +47,36 @@ class ChunkResult:
     rows: Floats
 
 
-class Bench:
+class PointSolver:
     """One thread's arrays for a model and a set of points."""
 
     def __init__(self, points: Points, *, states: bool) -> None:
         model = points.model
         module = compiled(model, equilibria)
         self.points = points
-        self.w = new_workspace(model)
-        self.w["p"][: len(points.vector)] = points.vector
+        self.work = new_workspace(model)
+        self.work["p"][: len(points.vector)] = points.vector
         self.table = new_table(model)
-        self.arrays = (self.w, self.table, np.empty(module.OUTPUT), np.empty(module.WORK))
+        self._formulas = Formulas(np.empty(module.OUTPUT), np.empty(module.WORK))
         self._keys = np.empty((_KEYS_A_CALL, KEY_WIDTH), dtype=np.int64)
         self._rows = np.empty((_ROWS_A_CALL * states, ROW_STATE + len(model.states)))
         self._codes: dict[Key, int] = {}
         self._found = [self._rows[:0]]
 
-    def run(self, kernel: Any, indices: Integers, *extra: Any) -> Integers:
+    def run(self, kernel: Callable[..., int], indices: Integers, *extra: Record) -> Integers:
         """Run a kernel like `settle_points` over some points, and return their codes."""
         codes = np.empty(len(indices), dtype=np.int64)
 
         def step(start: int, stop: int) -> int:
-            places, layout = codes[start:stop], self.points.layout
-            done = kernel(
-                *self.arrays, layout, indices[start:stop], places, self._keys, self._rows, *extra
-            )
-            keys = [tuple(key[: 3 + key[2]].tolist()) for key in self._keys[: self.w["keys_used"]]]
+            places = codes[start:stop]
+            batch = Batch(self.points.layout, indices[start:stop], places, self._keys, self._rows)
+            done = kernel(self.work, self.table, self._formulas, batch, *extra)
+            keys = [
+                tuple(key[: 3 + key[2]].tolist()) for key in self._keys[: self.work["keys_used"]]
+            ]
             known = [self._codes.setdefault(key, SCREEN_CODES + len(self._codes)) for key in keys]
             places[:done] = np.array(known)[places[:done]]
-            self._found.append(self._rows[: self.w["rows_used"]].copy())
+            self._found.append(self._rows[: self.work["rows_used"]].copy())
             return start + done
 
         paced(step, len(indices))
@@ -87,19 +88,24 @@ class Bench:
         *,
         thorough: bool,
         survey: bool = False,
-        strays: Floats | None = None,
+        starts: Floats | None = None,
     ) -> Integers:
-        """Run the slow path, also from `strays`. It leaves the last `orbits` and `watch` behind."""
+        """Run the slow path, also from `starts`. It leaves the last point's `monitor` behind."""
         model = self.points.model
         module = compiled(confined(model), dynamics)
         steppers = [new_stepper(model, module, _TOLERANCE) for _ in range(2)]
         effort = _THOROUGH_EFFORT if thorough else 1
-        self.watch = new_watch(model, module.STAYS_ABSENT, effort=effort, survey=survey)
-        if strays is not None:
-            add_starts(self.watch, strays)
-        self.orbits = new_orbits(len(model.states))
-        solved = np.isin(np.arange(2**MAX_SEARCHED_SPECIES), compiled(model, equilibria).SOLVED)
-        return self.run(explore_points, indices, *steppers, self.watch, self.orbits, solved)
+        self.monitor = new_monitor(model, module.STAYS_ABSENT, effort=effort, survey=survey)
+        if starts is not None:
+            add_starts(self.monitor, starts)
+        solved = self.monitor["solved"]
+        solved[:] = np.isin(np.arange(len(solved)), compiled(model, equilibria).SOLVED)
+        return self.run(explore_points, indices, *steppers, self.monitor)
+
+    @property
+    def orbits(self) -> Floats:
+        """The fluctuating attractors that `explore` found at its last point."""
+        return self.monitor["orbits"][: self.monitor["orbit_count"], :, : self.work["n"]]
 
     def classify(self, indices: Integers, *, thorough: bool) -> Integers:
         """Return the points' codes: from the formulas, and where they leave it open, from runs."""
@@ -144,18 +150,18 @@ def classify_chunk(
         keys = {bits: _screen_key(bits) for bits in np.flatnonzero(seen).tolist() if bits}
         if not len(left):
             return ChunkResult(codes, keys, np.empty((0, ROW_STATE)))
-    bench = Bench(points, states=states)
-    codes[left] = bench.classify(start + left, thorough=thorough)
-    return ChunkResult(codes, keys | bench.keys(), bench.rows())
+    solver = PointSolver(points, states=states)
+    codes[left] = solver.classify(start + left, thorough=thorough)
+    return ChunkResult(codes, keys | solver.keys(), solver.rows())
 
 
 def classify_point(points: Points, *, thorough: bool) -> ChunkResult:
     """Classify a single point, and look for attractors beside its stable equilibria."""
-    bench, index = Bench(points, states=True), np.zeros(1, dtype=np.int64)
-    codes = bench.classify(index, thorough=thorough)
-    if bench.keys()[codes[0]][0] == DECIDED and not thorough:
-        strays = find_strays(bench.w, bench.table[: bench.w["count"]])
-        if len(strays):
-            bench = Bench(points, states=True)
-            codes = bench.explore(index, thorough=False, strays=strays)
-    return ChunkResult(codes.astype(np.uint16), bench.keys(), bench.rows())
+    solver, index = PointSolver(points, states=True), np.zeros(1, dtype=np.int64)
+    codes = solver.classify(index, thorough=thorough)
+    if solver.keys()[codes[0]][0] == DECIDED and not thorough:
+        starts = unconverged_runs(solver.work, solver.table[: solver.work["count"]])
+        if len(starts):
+            solver = PointSolver(points, states=True)
+            codes = solver.explore(index, thorough=False, starts=starts)
+    return ChunkResult(codes.astype(np.uint16), solver.keys(), solver.rows())

@@ -13,7 +13,12 @@ from numerics.compile.modules import compiled, generated_source
 from numerics.core.arrays import Floats
 from numerics.core.points import Points
 from numerics.engines.classifier import kernels
-from numerics.engines.classifier.chunk import Bench, ChunkResult, classify_chunk, classify_point
+from numerics.engines.classifier.chunk import (
+    ChunkResult,
+    PointSolver,
+    classify_chunk,
+    classify_point,
+)
 from numerics.engines.classifier.collect import Collector
 from numerics.engines.classifier.regimes import fixed_points, invasion_rates, regimes
 from numerics.engines.classifier.workspace import DEGENERATE
@@ -137,12 +142,12 @@ class Classifier:
         """Derive the model anew if its fixed values, such as a rate of 0, void the formulas."""
         if points.size < _POINTS_TO_SPECIALISE or not points.fixed:
             return None
-        bench = Bench(points, states=False)
-        if not bench.w["complete"] or bench.w["linear"]:
+        solver = PointSolver(points, states=False)
+        if not solver.work["complete"] or solver.work["linear"]:
             return None
         for index in np.linspace(0, points.size - 1, 7).astype(np.int64):
-            bench.run(kernels.settle_points, np.array([index]))
-            if not bench.w["flags"] & DEGENERATE:
+            solver.run(kernels.settle_points, np.array([index]))
+            if not solver.work["flags"] & DEGENERATE:
                 return None
         try:
             return Classifier(self.model.substitute(points.fixed), self.thorough)

@@ -5,20 +5,20 @@ import math
 from numerics.compile.equilibria import COUNT, DOUBT, FIRST, INSIDE
 from numerics.core.arrays import Floats
 from numerics.core.jit.decorators import call, inner
-from numerics.engines.classifier.judge import judge
-from numerics.engines.classifier.workspace import DEGENERATE, OUTSIDE, Workspace
+from numerics.engines.classifier.stability import judge
+from numerics.engines.classifier.workspace import DEGENERATE, OUTSIDE, Formulas, Workspace
 
 _SINGULAR = 1e-11
 _NONE, _ONE, _MANY = range(3)
 
 
 @inner
-def _triangulate(w: Workspace, size: int) -> int:
-    """Reduce the rows [A | b] in `w.matrix`, and say how many solutions they have.
+def _triangulate(work: Workspace, size: int) -> int:
+    """Reduce the rows [A | b] in `work.matrix`, and say how many solutions they have.
 
-    `w.sizes` follows the magnitude of each entry, so that a pivot is known from rounding error.
+    `work.sizes` follows the magnitude of each entry, so that a pivot is known from rounding error.
     """
-    a, sizes, width, rank = w.matrix, w.sizes, size + 1, 0
+    a, sizes, width, rank = work.matrix, work.sizes, size + 1, 0
     for column in range(size):
         best, largest = -1, 0.0
         for row in range(rank, size):
@@ -48,65 +48,67 @@ def _triangulate(w: Workspace, size: int) -> int:
 
 
 @inner
-def linear_face(w: Workspace, table: Floats, rows: Floats, mask: int) -> None:
+def linear_face(work: Workspace, table: Floats, rows: Floats, mask: int) -> None:
     """Solve and judge one face of a model whose per-capita growth is linear."""
-    n, size = w.n, 0
+    n, size = work.n, 0
     for i in range(n):
-        w.x[i] = 0.0
-        if mask >> w.owner[i] & 1:
-            w.members[size] = i
+        work.x[i] = 0.0
+        if mask >> work.owner[i] & 1:
+            work.members[size] = i
             size += 1
-    w.members[size] = n
+    work.members[size] = n
     for row in range(size):
         for column in range(size + 1):
-            place = FIRST + w.members[row] * (n + 1) + w.members[column]
-            w.matrix[row * (size + 1) + column] = rows[place]
-            w.sizes[row * (size + 1) + column] = rows[place + n * (n + 1)]
-    solutions = _triangulate(w, size)
+            place = FIRST + work.members[row] * (n + 1) + work.members[column]
+            work.matrix[row * (size + 1) + column] = rows[place]
+            work.sizes[row * (size + 1) + column] = rows[place + n * (n + 1)]
+    solutions = _triangulate(work, size)
     if solutions == _MANY:
-        w.flags |= DEGENERATE
+        work.flags |= DEGENERATE
     if solutions != _ONE:
         return
     for row in range(size - 1, -1, -1):
         first = row * (size + 1)
-        value = w.matrix[first + size]
+        value = work.matrix[first + size]
         for column in range(row + 1, size):
-            value -= w.matrix[first + column] * w.x[w.members[column]]
-        value /= w.matrix[first + row]
+            value -= work.matrix[first + column] * work.x[work.members[column]]
+        value /= work.matrix[first + row]
         if value <= 0.0:
             return
-        w.x[w.members[row]] = value
-    judge(w, table, mask)
+        work.x[work.members[row]] = value
+    judge(work, table, mask)
 
 
 @inner
-def start_point(w: Workspace, listing: Floats, work: Floats) -> bool:
-    """Evaluate the derived formulas at `w.p`, and tell whether the point meets the constraints."""
-    w.count, w.flags = 0, 0
-    call(w.equilibria, (w.p, work, listing))
+def start_point(work: Workspace, formulas: Formulas) -> bool:
+    """Evaluate the derived formulas at `work.p`, and tell whether it keeps the constraints."""
+    listing, scratch = formulas
+    work.count, work.flags = 0, 0
+    call(work.equilibria, (work.p, scratch, listing))
     if listing[INSIDE] == 0.0:
-        w.flags = OUTSIDE
-    elif w.linear:
+        work.flags = OUTSIDE
+    elif work.linear:
         total = 0.0
-        for k in range(FIRST, FIRST + w.n * (w.n + 1)):
+        for k in range(FIRST, FIRST + work.n * (work.n + 1)):
             total += listing[k]
-        w.flags = 0 if math.isfinite(total) else DEGENERATE
+        work.flags = 0 if math.isfinite(total) else DEGENERATE
     elif listing[DOUBT]:
-        w.flags = DEGENERATE
-    return w.flags != OUTSIDE
+        work.flags = DEGENERATE
+    return work.flags != OUTSIDE
 
 
 @inner
-def enumerate_equilibria(w: Workspace, table: Floats, listing: Floats, work: Floats) -> None:
-    """Fill the table with the feasible equilibria at `w.p`, and set `w.flags`."""
-    if not start_point(w, listing, work):
+def enumerate_equilibria(work: Workspace, table: Floats, formulas: Formulas) -> None:
+    """Fill the table with the feasible equilibria at `work.p`, and set `work.flags`."""
+    listing = formulas.listing
+    if not start_point(work, formulas):
         return
-    if w.linear:
-        for mask in range(1 << w.species):
-            linear_face(w, table, listing, mask)
+    if work.linear:
+        for mask in range(1 << work.species):
+            linear_face(work, table, listing, mask)
         return
     for candidate in range(int(listing[COUNT])):
-        first = FIRST + candidate * (w.n + 1)
-        for i in range(w.n):
-            w.x[i] = listing[first + 1 + i]
-        judge(w, table, int(listing[first]))
+        first = FIRST + candidate * (work.n + 1)
+        for i in range(work.n):
+            work.x[i] = listing[first + 1 + i]
+        judge(work, table, int(listing[first]))

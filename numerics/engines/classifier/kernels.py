@@ -1,6 +1,6 @@
 """The kernels that Python calls to classify a run of points from the derived formulas."""
 
-from numerics.core.arrays import Floats, Integers
+from numerics.core.arrays import Floats
 from numerics.core.jit.decorators import call, inner, kernel
 from numerics.core.points import load_point
 from numerics.engines.classifier.enumeration import enumerate_equilibria
@@ -13,64 +13,56 @@ from numerics.engines.classifier.verdicts import (
     ON_BOUNDARY,
     RATE_NEAR_ZERO,
     TOO_MANY,
+    Batch,
     attracts,
     is_full,
     record,
 )
 from numerics.engines.classifier.workspace import (
-    CROWDED,
     DEGENERATE,
     DOUBTFUL,
     NEUTRAL,
     OUTSIDE,
+    OVERFLOW,
     UNSTEADY,
+    Formulas,
     Workspace,
 )
 
 
 @inner
-def reason_of(w: Workspace, table: Floats) -> int:
+def reason_of(work: Workspace, table: Floats) -> int:
     """Say why the equilibria in the table do not settle the outcome, if they do not."""
-    if w.flags & OUTSIDE:
+    if work.flags & OUTSIDE:
         return BREAKS_CONSTRAINT
-    if w.flags & CROWDED:
+    if work.flags & OVERFLOW:
         return TOO_MANY
-    if w.flags & NEUTRAL:
+    if work.flags & NEUTRAL:
         return ON_BOUNDARY
-    if w.flags & DOUBTFUL:
+    if work.flags & DOUBTFUL:
         return RATE_NEAR_ZERO
-    if w.flags & DEGENERATE:
+    if work.flags & DEGENERATE:
         return NO_FORMULA
-    if not (w.flags & UNSTEADY or w.leaks):
-        for row in range(w.count):
+    if not (work.flags & UNSTEADY or work.leaks):
+        for row in range(work.count):
             if attracts(table, row):
                 return DECIDED
     return MAY_CYCLE
 
 
 @kernel
-def settle_points(
-    w: Workspace,
-    table: Floats,
-    listing: Floats,
-    work: Floats,
-    layout: Integers,
-    points: Integers,
-    places: Integers,
-    keys: Integers,
-    rows: Floats,
-) -> int:
-    """Put in `places` each point's place among `keys`. Returns how many there was room for."""
-    w.keys_used, w.rows_used = 0, 0
-    for done in range(len(points)):
-        if is_full(w, keys, rows):
-            return done
-        load_point(w, layout, points[done])
-        enumerate_equilibria(w, table, listing, work)
-        if not w.complete:
-            w.flags |= DEGENERATE
-        places[done] = record(w, table, reason_of(w, table), EXACT, points[done], keys, rows)
-    return len(points)
+def settle_points(work: Workspace, table: Floats, formulas: Formulas, batch: Batch) -> int:
+    """Classify a batch by its equilibria alone. Returns how many points there was room for."""
+    work.keys_used, work.rows_used = 0, 0
+    for k in range(len(batch.indices)):
+        if is_full(work, batch):
+            return k
+        load_point(work, batch.layout, batch.indices[k])
+        enumerate_equilibria(work, table, formulas)
+        if not work.complete:
+            work.flags |= DEGENERATE
+        batch.places[k] = record(work, table, reason_of(work, table), EXACT, batch, k)
+    return len(batch.indices)
 
 
 @kernel

@@ -8,16 +8,15 @@ import numpy as np
 from numerics.core.arrays import Floats
 from numerics.core.points import Points
 from numerics.engines.classifier import kernels
-from numerics.engines.classifier.chunk import Bench
-from numerics.engines.classifier.orbits import ERROR, MEAN, RATE
-from numerics.engines.classifier.search import MAX_SEARCHED_SPECIES
+from numerics.engines.classifier.chunk import PointSolver
+from numerics.engines.classifier.monitor import ERROR, MAX_SEARCHED_SPECIES, MEAN, RATE
 from numerics.engines.classifier.verdicts import REASONS, TOO_MANY
 from numerics.engines.classifier.workspace import (
-    CROWDED,
     DEGENERATE,
     FLUCTUATING,
     MARGINAL,
     MASK,
+    OVERFLOW,
     REACHED,
     STABLE,
     STATE,
@@ -51,26 +50,26 @@ def leading_rate(block: Floats, kind: str) -> float:
     return math.log(radius) if radius else -math.inf
 
 
-def _survey(points: Points, *, cycles: bool) -> Bench:
+def _survey(points: Points, *, cycles: bool) -> PointSolver:
     """Fill a bench's table, by the slow path only if the formulas leave something open."""
-    bench, index = Bench(points, states=False), np.zeros(1, dtype=np.int64)
-    bench.run(kernels.settle_points, index)
-    flags = bench.w["flags"]
+    solver, index = PointSolver(points, states=False), np.zeros(1, dtype=np.int64)
+    solver.run(kernels.settle_points, index)
+    flags = solver.work["flags"]
     if flags & DEGENERATE and len(points.model.species) > MAX_SEARCHED_SPECIES:
         raise NotDerivedError(
             "The equilibria have no formula at these values, and a search takes at most "
             f"{MAX_SEARCHED_SPECIES} species."
         )
     if flags & DEGENERATE or (cycles and flags & UNSTEADY):
-        bench.explore(index, thorough=False, survey=cycles)
-    if bench.w["flags"] & CROWDED:
+        solver.explore(index, thorough=False, survey=cycles)
+    if solver.work["flags"] & OVERFLOW:
         cause = unknown_total(points.model) or REASONS[TOO_MANY]
         raise NotDerivedError(f"Could not list the equilibria: {cause}.")
-    return bench
+    return solver
 
 
-def _equilibrium_rows(bench: Bench) -> Floats:
-    rows = bench.table[: bench.w["count"]]
+def _equilibrium_rows(solver: PointSolver) -> Floats:
+    rows = solver.table[: solver.work["count"]]
     return rows[rows[:, STATUS] != FLUCTUATING]
 
 
@@ -168,19 +167,19 @@ def _on_orbit(model: Model, orbit: Floats) -> Regime:
 
 def regimes(points: Points, jacobian: Jacobian, *, partial: bool) -> list[Regime]:
     """Return the equilibria of one point, and the fluctuating attractors of its faces."""
-    model, bench = points.model, _survey(points, cycles=True)
-    rows = _equilibrium_rows(bench)
+    model, solver = points.model, _survey(points, cycles=True)
+    rows = _equilibrium_rows(solver)
     found = [
-        _at_equilibrium(model, row, matrix, jacobian, bool(bench.w["separate"]))
+        _at_equilibrium(model, row, matrix, jacobian, bool(solver.work["separate"]))
         for row, matrix in zip(rows, jacobian(rows[:, STATE:]), strict=True)
     ]
-    if hasattr(bench, "watch"):
-        if bench.watch["unsettled"] and not partial:
+    if hasattr(solver, "monitor"):
+        if solver.monitor["unsettled"] and not partial:
             raise NotDerivedError(
                 "Some residents neither settle nor recur, as on a heteroclinic cycle or very near "
                 "a boundary, so invasion rates among them are undefined."
             )
-        found += [_on_orbit(model, orbit) for orbit in bench.orbits[: bench.watch["orbits"]]]
+        found += [_on_orbit(model, orbit) for orbit in solver.orbits]
     return sorted(found, key=lambda each: (len(each.species), each.species))
 
 

@@ -4,8 +4,8 @@ import math
 
 from numerics.core.arrays import Floats
 from numerics.core.jit.decorators import call, inner
-from numerics.engines.classifier.judge import community_of, judge
-from numerics.engines.classifier.watch import Watch, set_scales, uniform
+from numerics.engines.classifier.monitor import Monitor, set_scales, uniform
+from numerics.engines.classifier.stability import community_of, judge
 from numerics.engines.classifier.workspace import (
     DEGENERATE,
     INVADED,
@@ -31,7 +31,6 @@ from numerics.solvers.coordinates import (
 )
 from numerics.solvers.linear import factor, solve
 
-MAX_SEARCHED_SPECIES = 10
 _MAX_OPTIONAL_STATES = 8
 _ITERATIONS = 60
 _CONTINUUM = 16  # so many roots that none attracts are a line of them
@@ -40,149 +39,161 @@ _UNDERFLOW = 1e-140
 
 
 @inner
-def _newton_step(s: Stepper) -> bool:
+def _newton_step(stepper: Stepper) -> bool:
     """Put the step in SLOPE, and tell whether the per-capita residuals vanish already."""
-    derivative(s, Y, SLOPE)
-    linearise(s)
-    n, solved = s.n, True
+    derivative(stepper, Y, SLOPE)
+    linearise(stepper)
+    n, solved = stepper.n, True
     for i in range(n):
-        residual, weight, size = s.v[SLOPE, i], 1.0, 0.0
-        if s.is_map and s.mode[i] != ZERO:  # log(f/x) is nearer to linear than f/x - 1
+        residual, weight, size = stepper.v[SLOPE, i], 1.0, 0.0
+        if stepper.is_map and stepper.mode[i] != ZERO:  # log(f/x) is nearer to linear than f/x - 1
             weight = 1.0 / residual if residual > 0.0 else 1.0
             residual = math.log(residual) if residual > 0.0 else residual - 1.0
         for j in range(n):
-            s.matrix[i * n + j] = -weight * s.slopes[i * n + j]
-            size += abs(s.matrix[i * n + j])
+            stepper.matrix[i * n + j] = -weight * stepper.slopes[i * n + j]
+            size += abs(stepper.matrix[i * n + j])
         # Where the matrix is singular, this makes the step follow the dynamics.
-        s.matrix[i * n + i] += 1e-10 * (size + abs(residual)) + 1e-150
-        s.v[SLOPE, i] = residual
+        stepper.matrix[i * n + i] += 1e-10 * (size + abs(residual)) + 1e-150
+        stepper.v[SLOPE, i] = residual
         solved &= abs(residual) <= 1e-14 * size
-    factor(s.matrix, s.pivots, n)
-    solve(s.matrix, s.pivots, n, s.v[SLOPE])
+    factor(stepper.matrix, stepper.pivots, n)
+    solve(stepper.matrix, stepper.pivots, n, stepper.v[SLOPE])
     return solved
 
 
 @inner
-def newton(s: Stepper, reach: float) -> bool:
+def newton(stepper: Stepper, reach: float) -> bool:
     """Move Y to an equilibrium of its non-zero states, in steps of at most `reach`."""
     for iteration in range(_ITERATIONS):
-        if _newton_step(s):
+        if _newton_step(stepper):
             return True
         longest = turn = 0.0
-        for i in range(s.n):
-            if not (math.isfinite(s.v[SLOPE, i]) and abs(s.v[Y, i]) < -RARE):
+        for i in range(stepper.n):
+            if not (math.isfinite(stepper.v[SLOPE, i]) and abs(stepper.v[Y, i]) < -RARE):
                 return False
-            longest = max(longest, abs(s.v[SLOPE, i]))
-            turn += s.v[SLOPE, i] * s.v[OLD_SLOPE, i]
+            longest = max(longest, abs(stepper.v[SLOPE, i]))
+            turn += stepper.v[SLOPE, i] * stepper.v[OLD_SLOPE, i]
         if iteration and turn < 0.0 and longest > reach:
             reach *= 0.6
         if reach < 1e-4:
             return False
-        for i in range(s.n):
-            s.v[OLD_SLOPE, i] = s.v[SLOPE, i]
-            s.v[Y, i] += s.v[SLOPE, i] * min(1.0, reach / longest)
+        for i in range(stepper.n):
+            stepper.v[OLD_SLOPE, i] = stepper.v[SLOPE, i]
+            stepper.v[Y, i] += stepper.v[SLOPE, i] * min(1.0, reach / longest)
         if longest < 1e-10:
             return True
     return False
 
 
 @inner
-def _cap_inert_states(w: Workspace) -> None:
-    """Lower to 1 each state of `w.x` whose every term is zero or underflows.
+def _cap_inert_states(work: Workspace) -> None:
+    """Lower to 1 each state of `work.x` whose every term is zero or underflows.
 
     Any value of such a state looks like an equilibrium, and a huge one would set its scale.
     """
-    call(w.field, (w.x, w.p, w.rates))
-    for i in range(w.n):
-        if w.rates[w.n + i] < _UNDERFLOW and not w.kinks:
-            w.x[i] = min(w.x[i], 1.0)
+    call(work.field, (work.x, work.p, work.rates))
+    for i in range(work.n):
+        if work.rates[work.n + i] < _UNDERFLOW and not work.kinks:
+            work.x[i] = min(work.x[i], 1.0)
 
 
 @inner
-def list_if_new(w: Workspace, s: Stepper, table: Floats) -> bool:
+def list_if_new(work: Workspace, stepper: Stepper, table: Floats) -> bool:
     """Judge the equilibrium at Y unless it is in the table, and tell whether that added it."""
-    for i in range(w.n):
-        w.x[i] = 0.0 if s.mode[i] == ZERO else math.exp(s.v[Y, i])
-    _cap_inert_states(w)
-    for row in range(w.count):
+    for i in range(work.n):
+        work.x[i] = 0.0 if stepper.mode[i] == ZERO else math.exp(stepper.v[Y, i])
+    _cap_inert_states(work)
+    for row in range(work.count):
         same = True
-        for i in range(w.n):
-            same &= abs(table[row, STATE + i] - w.x[i]) <= _SAME * w.x[i]
+        for i in range(work.n):
+            same &= abs(table[row, STATE + i] - work.x[i]) <= _SAME * work.x[i]
         if same:
             return False
-    count = w.count
-    judge(w, table, community_of(w, w.x))
-    w.flags &= ~DEGENERATE  # no formula is at stake, only one failed guess
-    return w.count > count
+    count = work.count
+    judge(work, table, community_of(work, work.x))
+    work.flags &= ~DEGENERATE  # no formula is at stake, only one failed guess
+    return work.count > count
 
 
 @inner
-def _is_optional(w: Workspace, s: Stepper, i: int) -> bool:
+def _is_optional(work: Workspace, stepper: Stepper, i: int) -> bool:
     """Tell whether a state can be zero with its species present: a stage, or the environment."""
-    shared = w.owner[i] < 0
-    for j in range(w.n):
-        shared |= j != i and s.group[j] == s.group[i]
+    shared = work.owner[i] < 0
+    for j in range(work.n):
+        shared |= j != i and stepper.group[j] == stepper.group[i]
     return shared
 
 
 @inner
-def _choose_zeros(w: Workspace, s: Stepper, mask: int, pattern: int) -> int:
+def _choose_zeros(work: Workspace, stepper: Stepper, mask: int, pattern: int) -> int:
     """Set absent species to zero, and optional states by the bits of `pattern`. Counts those."""
     optional = 0
-    for i in range(w.n):
-        s.mode[i] = LOG if w.owner[i] < 0 or mask >> w.owner[i] & 1 else ZERO
-        if s.mode[i] == LOG and optional < _MAX_OPTIONAL_STATES and _is_optional(w, s, i):
-            s.mode[i] = ZERO if pattern >> optional & 1 else LOG
+    for i in range(work.n):
+        stepper.mode[i] = LOG if work.owner[i] < 0 or mask >> work.owner[i] & 1 else ZERO
+        if (
+            stepper.mode[i] == LOG
+            and optional < _MAX_OPTIONAL_STATES
+            and _is_optional(work, stepper, i)
+        ):
+            stepper.mode[i] = ZERO if pattern >> optional & 1 else LOG
             optional += 1
-        w.x[i] = s.mode[i] == LOG
+        work.x[i] = stepper.mode[i] == LOG
     return optional
 
 
 @inner
-def _guess(w: Workspace, s: Stepper, t: Watch, table: Floats, mask: int, turn: int) -> bool:
+def _guess(
+    work: Workspace, stepper: Stepper, monitor: Monitor, table: Floats, mask: int, turn: int
+) -> bool:
     """Choose a start, and tell whether the states that are zero would stay so there.
 
     Starts take turns: near the known scales, far from them, and near the face's known roots.
     """
-    row = int(uniform(t) * w.count)
-    while row < w.count and table[row, MASK] != mask:
+    row = int(uniform(monitor) * work.count)
+    while row < work.count and table[row, MASK] != mask:
         row += 1
-    for i in range(w.n):
-        centre, spread = t.scale[i] - 1.0, 14.0 if turn % 4 == 1 else 3.0
-        if turn % 4 == 2 and row < w.count and table[row, STATE + i] > 0.0:
+    for i in range(work.n):
+        centre, spread = monitor.scale[i] - 1.0, 14.0 if turn % 4 == 1 else 3.0
+        if turn % 4 == 2 and row < work.count and table[row, STATE + i] > 0.0:
             centre, spread = math.log(table[row, STATE + i]), 1.5
-        s.v[Y, i] = centre + spread * (2.0 * uniform(t) - 1.0)
-    evaluate(s, Y)
+        stepper.v[Y, i] = centre + spread * (2.0 * uniform(monitor) - 1.0)
+    evaluate(stepper, Y)
     stays = True
-    for i in range(w.n):
-        stays &= s.mode[i] != ZERO or s.f[i] == 0.0
+    for i in range(work.n):
+        stays &= stepper.mode[i] != ZERO or stepper.f[i] == 0.0
     return stays
 
 
 @inner
-def search_face(w: Workspace, s: Stepper, t: Watch, table: Floats, mask: int) -> None:
+def search_face(
+    work: Workspace, stepper: Stepper, monitor: Monitor, table: Floats, mask: int
+) -> None:
     """List a community's equilibria, until many starts in a row find nothing new.
 
     The more roots a face has shown, the more starts that takes.
     """
-    set_scales(w, t, table)
-    for pattern in range(1 << _choose_zeros(w, s, mask, 0)):
-        _choose_zeros(w, s, mask, pattern)
-        if community_of(w, w.x) != mask:
+    set_scales(work, monitor, table)
+    for pattern in range(1 << _choose_zeros(work, stepper, mask, 0)):
+        _choose_zeros(work, stepper, mask, pattern)
+        if community_of(work, work.x) != mask:
             continue
         unknowns = 0
-        for i in range(w.n):
-            unknowns += s.mode[i] == LOG
-        quiet, turn, patience = 0, 0, t.effort * (24 + 2 * unknowns) if unknowns else 1
+        for i in range(work.n):
+            unknowns += stepper.mode[i] == LOG
+        quiet, turn, patience = 0, 0, monitor.effort * (24 + 2 * unknowns) if unknowns else 1
         roots = 0
-        for row in range(w.count):
+        for row in range(work.count):
             roots += table[row, MASK] == mask
         while quiet < patience * max(1, min(roots, 4) ** 2) and turn < 64 * patience:
             quiet, turn = quiet + 1, turn + 1
             reach = 0.3 if turn % 4 == 2 else 2.0
-            if _guess(w, s, t, table, mask, turn) and newton(s, reach) and list_if_new(w, s, table):
+            if (
+                _guess(work, stepper, monitor, table, mask, turn)
+                and newton(stepper, reach)
+                and list_if_new(work, stepper, table)
+            ):
                 quiet, roots = 0, roots + 1
-                set_scales(w, t, table)
-            status = table[w.count - 1, STATUS] if roots >= _CONTINUUM else STABLE
+                set_scales(work, monitor, table)
+            status = table[work.count - 1, STATUS] if roots >= _CONTINUUM else STABLE
             if MARGINAL <= status <= INVADED or status == UNSMOOTH:
                 break

@@ -8,8 +8,8 @@ import math
 
 from numerics.core.jit.decorators import call, inner
 from numerics.engines.classifier.workspace import (
-    CIRCLED,
     MARGINAL,
+    OSCILLATORY,
     SADDLE,
     STABLE,
     UNSMOOTH,
@@ -23,34 +23,49 @@ _UNCLEAR = -1
 
 
 @inner
-def eigenvalues(w: Workspace, size: int) -> bool:
-    """Put the eigenvalues of `w.matrix` in `w.real` and `w.imaginary`, and tell if that worked."""
-    numbers = w.lapack
-    numbers[0], numbers[1], numbers[2], numbers[3] = 0x4E4E4E4E, size, 1, len(w.scratch)  # "N"
+def eigenvalues(work: Workspace, size: int) -> bool:
+    """Put `work.matrix`'s eigenvalues in `work.real` and `work.imaginary`. Tell if it worked."""
+    numbers = work.lapack
+    numbers[0], numbers[1], numbers[2], numbers[3] = 0x4E4E4E4E, size, 1, len(work.scratch)  # "N"
     no, order, one, length, info = numbers[0:], numbers[1:], numbers[2:], numbers[3:], numbers[4:]
-    a, spare = w.matrix, w.scratch
+    a, spare = work.matrix, work.scratch
     call(
-        w.dgeev,
-        (no, no, order, a, order, w.real, w.imaginary, spare, one, spare, one, spare, length, info),
+        work.dgeev,
+        (
+            no,
+            no,
+            order,
+            a,
+            order,
+            work.real,
+            work.imaginary,
+            spare,
+            one,
+            spare,
+            one,
+            spare,
+            length,
+            info,
+        ),
     )
     return info[0] == 0
 
 
 @inner
-def _by_eigenvalues(w: Workspace, size: int, scale: float) -> int:
-    if not eigenvalues(w, size):
+def _by_eigenvalues(work: Workspace, size: int, scale: float) -> int:
+    if not eigenvalues(work, size):
         return UNSMOOTH
     escaping, direct, marginal = 0, 0, False
     for k in range(size):
-        excess = math.hypot(w.real[k], w.imaginary[k]) - 1.0 if w.is_map else w.real[k]
+        excess = math.hypot(work.real[k], work.imaginary[k]) - 1.0 if work.is_map else work.real[k]
         if excess > _MARGIN * scale:
             escaping += 1
-            direct += w.real[k] > 0.0
+            direct += work.real[k] > 0.0
         elif excess >= -_MARGIN * scale:
             marginal = True
     if escaping == 0:
         return MARGINAL if marginal else STABLE
-    return SADDLE if escaping == 1 and direct == 1 else CIRCLED
+    return SADDLE if escaping == 1 and direct == 1 else OSCILLATORY
 
 
 @inner
@@ -69,11 +84,11 @@ def _invariants(a: Workspace, size: int, sign: float) -> tuple[float, float, flo
 
 
 @inner
-def _by_inequalities(w: Workspace, size: int) -> int:
-    a1, a2, a3 = _invariants(w.matrix, size, -1.0)
-    m1, m2, m3 = _invariants(w.sizes, size, 1.0)
+def _by_inequalities(work: Workspace, size: int) -> int:
+    a1, a2, a3 = _invariants(work.matrix, size, -1.0)
+    m1, m2, m3 = _invariants(work.sizes, size, 1.0)
     a0 = m0 = 1.0
-    if w.is_map:
+    if work.is_map:
         m0 = m1 = m2 = m3 = 3.0 * (1.0 + m1 + m2 + m3)
         a0, at_one = 1.0 - a1 + a2 - a3, 1.0 + a1 + a2 + a3
         if size == 2:
@@ -96,33 +111,33 @@ def _by_inequalities(w: Workspace, size: int) -> int:
     changes += (third > 0.0) != (last > 0.0)
     if changes == 0:
         return STABLE
-    return SADDLE if changes == 1 and last < 0.0 else CIRCLED
+    return SADDLE if changes == 1 and last < 0.0 else OSCILLATORY
 
 
 @inner
-def block_status(w: Workspace, size: int) -> int:
-    """Return the status of the block of `w.slopes` on the first `size` states of `w.members`."""
-    n, scale, total = w.n, 0.0, 0.0
+def block_status(work: Workspace, size: int) -> int:
+    """Return the status of the block of `work.slopes` on the states `work.members[:size]`."""
+    n, scale, total = work.n, 0.0, 0.0
     if size == 0:
         return STABLE
     for row in range(size):
-        i = w.members[row]
+        i = work.members[row]
         for column in range(size):
-            entry = w.slopes[i * n + w.members[column]]
-            w.matrix[row * size + column] = entry
-            w.sizes[row * size + column] = abs(entry)
+            entry = work.slopes[i * n + work.members[column]]
+            work.matrix[row * size + column] = entry
+            work.sizes[row * size + column] = abs(entry)
             total += abs(entry)
-        w.sizes[row * size + row] = w.slopes[n * n + i]
-        scale = max(scale, w.slopes[n * n + i])
-    if not math.isfinite(total + scale) or (total + scale == 0.0 and not w.is_map):
+        work.sizes[row * size + row] = work.slopes[n * n + i]
+        scale = max(scale, work.slopes[n * n + i])
+    if not math.isfinite(total + scale) or (total + scale == 0.0 and not work.is_map):
         # Growth such as x^(3/4) has an infinite slope at zero, which repels beyond doubt.
-        return SADDLE if size == 1 and w.matrix[0] == math.inf else UNSMOOTH
+        return SADDLE if size == 1 and work.matrix[0] == math.inf else UNSMOOTH
     if size == 1:
-        excess = abs(w.matrix[0]) - 1.0 if w.is_map else w.matrix[0]
+        excess = abs(work.matrix[0]) - 1.0 if work.is_map else work.matrix[0]
         if abs(excess) <= _MARGIN * scale:
             return MARGINAL
-        return STABLE if excess < 0.0 else SADDLE if w.matrix[0] > 0.0 else CIRCLED
-    status = _by_inequalities(w, size) if size <= 3 else _UNCLEAR
+        return STABLE if excess < 0.0 else SADDLE if work.matrix[0] > 0.0 else OSCILLATORY
+    status = _by_inequalities(work, size) if size <= 3 else _UNCLEAR
     if status != _UNCLEAR:
         return status
-    return _by_eigenvalues(w, size, scale if scale > 0.0 else total)
+    return _by_eigenvalues(work, size, scale if scale > 0.0 else total)

@@ -1,6 +1,7 @@
 """How kernels report a point: a short key of integers, which is read back as a Verdict."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from numerics.core.arrays import Floats, Integers
 from numerics.core.jit.decorators import inner
@@ -47,6 +48,19 @@ KEY_WIDTH = 3 + MAX_ATTRACTORS
 POINT, ENTRY, ROW_STATE = range(3)
 
 
+class Batch(NamedTuple):
+    """Points to classify, by their indices in a layout, and room for what is found.
+
+    `places` gets each point's place among the distinct `keys`, and `rows` its attractors.
+    """
+
+    layout: Integers
+    indices: Integers
+    places: Integers
+    keys: Integers
+    rows: Floats
+
+
 @inner
 def attracts(table: Floats, row: int) -> bool:
     """Tell whether a row of the table is an attractor."""
@@ -59,10 +73,10 @@ def _entry(table: Floats, row: int) -> int:
 
 
 @inner
-def _write_key(w: Workspace, table: Floats, key: Integers) -> bool:
+def _write_key(work: Workspace, table: Floats, key: Integers) -> bool:
     """Sort the attractors' distinct entries into the key, if there is room for them."""
     length = attractors = 0
-    for row in range(w.count):
+    for row in range(work.count):
         if not attracts(table, row):
             continue
         attractors += 1
@@ -81,40 +95,41 @@ def _write_key(w: Workspace, table: Floats, key: Integers) -> bool:
 
 
 @inner
-def record(
-    w: Workspace, table: Floats, reason: int, method: int, point: int, keys: Integers, rows: Floats
-) -> int:
-    """Return the place of this point's key among `keys`, and add its attractors to `rows`.
+def record(work: Workspace, table: Floats, reason: int, method: int, batch: Batch, k: int) -> int:
+    """Return the place of the kth point's key, and add its attractors to the batch's rows.
 
     An undecided point has rows too, for the attractors that were found.
     """
-    key = keys[w.keys_used]
-    if (reason == DECIDED or len(rows)) and not _write_key(w, table, key):
+    point, keys, rows = batch.indices[k], batch.keys, batch.rows
+    key = keys[work.keys_used]
+    if (reason == DECIDED or len(rows)) and not _write_key(work, table, key):
         reason = TOO_MANY
     key[0], key[1] = reason, method
     if reason != DECIDED:
         key[2] = 0
     if len(rows) and reason != TOO_MANY and reason < NO_FORMULA:
-        for row in range(w.count):
+        for row in range(work.count):
             if attracts(table, row):
-                rows[w.rows_used, POINT], rows[w.rows_used, ENTRY] = point, _entry(table, row)
-                for i in range(w.n):
-                    rows[w.rows_used, ROW_STATE + i] = table[row, STATE + i]
-                w.rows_used += 1
-    for place in range(w.keys_used):
+                rows[work.rows_used, POINT], rows[work.rows_used, ENTRY] = point, _entry(table, row)
+                for i in range(work.n):
+                    rows[work.rows_used, ROW_STATE + i] = table[row, STATE + i]
+                work.rows_used += 1
+    for place in range(work.keys_used):
         k = 0
         while k < 3 + key[2] and keys[place, k] == key[k]:
             k += 1
         if k == 3 + key[2]:
             return place
-    w.keys_used += 1
-    return w.keys_used - 1
+    work.keys_used += 1
+    return work.keys_used - 1
 
 
 @inner
-def is_full(w: Workspace, keys: Integers, rows: Floats) -> bool:
+def is_full(work: Workspace, batch: Batch) -> bool:
     """Tell whether one more point might not fit."""
-    return w.keys_used == len(keys) or 0 < len(rows) < w.rows_used + MAX_ATTRACTORS
+    return (
+        work.keys_used == len(batch.keys) or 0 < len(batch.rows) < work.rows_used + MAX_ATTRACTORS
+    )
 
 
 def read_key(model: Model, key: Sequence[int]) -> Verdict:

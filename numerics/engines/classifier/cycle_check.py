@@ -11,7 +11,7 @@ import numpy as np
 
 from numerics.core.arrays import Floats
 from numerics.engines.classifier import kernels
-from numerics.engines.classifier.workspace import MAX_STRAYS, STABLE, STATE, STATUS, Workspace
+from numerics.engines.classifier.workspace import CHECK_RUNS, STABLE, STATE, STATUS, Workspace
 from numerics.solvers.lsoda import IntegrationError, lsoda
 
 _SAMPLES = 200
@@ -25,8 +25,13 @@ _LOWEST, _HIGHEST = -300.0, 40.0
 class _Runs:
     """Runs at one parameter point, in the logarithms of the states over their scales."""
 
-    def __init__(self, w: Workspace, equilibria: Floats) -> None:
-        self.n, self.is_map, self._field, self._p = w["n"], w["is_map"], w["field"], w["p"]
+    def __init__(self, work: Workspace, equilibria: Floats) -> None:
+        self.n, self.is_map, self._field, self._p = (
+            work["n"],
+            work["is_map"],
+            work["field"],
+            work["p"],
+        )
         states = equilibria[:, STATE:]
         largest = states.max(axis=0)
         self.scale = np.where(largest > 0, largest, largest.max() or 1.0)
@@ -35,7 +40,7 @@ class _Runs:
         self._floors = np.where(stable > 0, -np.inf, self._targets)
         self._out, self._calls = np.empty((1, 2 * self.n + 1)), 0
         slopes = np.empty((len(stable), self.n * (self.n + 1)))
-        kernels.evaluate(w["jacobian"], np.ascontiguousarray(stable), self._p, slopes)
+        kernels.evaluate(work["jacobian"], np.ascontiguousarray(stable), self._p, slopes)
         roots = np.linalg.eigvals(slopes[:, : self.n**2].reshape(-1, self.n, self.n))
         self._decay = -(np.log(abs(roots).max()) if self.is_map else roots.real.max())
         self._first_length = _SAMPLES if self.is_map else 20 / abs(roots).max()
@@ -91,22 +96,22 @@ class _Runs:
 def _starts(runs: _Runs) -> Iterator[Floats]:
     """Yield starts inside the constraints, by turns near the usual densities and far below."""
     random = np.random.default_rng(0)
-    for run in range(MAX_STRAYS):
+    for run in range(CHECK_RUNS):
         y = random.uniform(-8.0 if run % 2 else -3.0, 1.0, runs.n)
         lowered = (y - 0.35 * step for step in range(40))
         yield next(filter(runs.allows, lowered), y)
 
 
-def find_strays(w: Workspace, equilibria: Floats) -> Floats:
+def unconverged_runs(work: Workspace, equilibria: Floats) -> Floats:
     """Return the logarithms of states from which runs reach none of the stable equilibria.
 
-    `equilibria` holds the rows of the point's table, and `w` its parameters.
+    `equilibria` holds the rows of the point's table, and `work` its parameters.
     """
     # A flow on a line cannot cycle, nor can Lotka-Volterra's in the plane.
-    acyclic = not w["is_map"] and w["n"] <= (2 if w["linear"] else 1)
+    acyclic = not work["is_map"] and work["n"] <= (2 if work["linear"] else 1)
     if acyclic or not (equilibria[:, STATUS] == STABLE).any():
-        return np.empty((0, w["n"]))
+        return np.empty((0, work["n"]))
     with np.errstate(all="ignore"):
-        runs = _Runs(w, equilibria)
+        runs = _Runs(work, equilibria)
         ends = [end for end in map(runs.stray, _starts(runs)) if end is not None]
     return np.reshape(ends, (-1, runs.n)) + np.log(runs.scale)
