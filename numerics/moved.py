@@ -2,7 +2,7 @@
 
 NUMERICS = {
     "classify": "results.outcomes engines.classifier.compiled engines.dispatch",
-    "classify.phase": "analysis.diagrams.phase",
+    "classify.phase": "analysis.diagrams.phase analysis.diagrams.result",
     "coast.connectivity": "engines.coast.connectivity",
     "coast.history": "analysis.coast.history",
     "coast.moments": "analysis.coast.moments",

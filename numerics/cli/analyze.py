@@ -40,9 +40,8 @@ def analyze(
     model, values = load(source, settings)
     axes = read_axes(model, values, x, y)
 
-    from numerics.report import write_report
+    from numerics.report import BRIEF, write_report
     from numerics.results.words import answer_words
-    from numerics.views.report import BRIEF
 
     effort = BRIEF if verify is None else verify
     analysis = write_report(

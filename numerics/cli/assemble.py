@@ -1,16 +1,11 @@
 """`sympatry assemble`"""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from numerics.cli.options import load, model_options, number, save, sweep_options
-from numerics.cli.output import notice, print_json, say
-
-if TYPE_CHECKING:
-    from theory.model import Model
+from numerics.cli.options import load, model_options, number, output_option, sweep_options
+from numerics.cli.output import show, write
 
 _FORMS = "LOW:HIGH, loguniform:LOW:HIGH, normal:MEAN:SD, lognormal:MEAN:SD or gamma:MEAN:SD"
 
@@ -27,7 +22,7 @@ _FORMS = "LOW:HIGH, loguniform:LOW:HIGH, normal:MEAN:SD, lognormal:MEAN:SD or ga
 @click.option("--community", metavar="A+B", help="Ask only whether this community attracts.")
 @click.option("--draws", metavar="N", help="How many. Default: 100000, or 10000 if rates decide.")
 @click.option("--seed", type=int, metavar="N", help="Repeat an earlier run.")
-@click.option("-o", "--output", metavar="FILE", help="A picture (.png, .svg, .pdf) or data (.nc).")
+@output_option(".nc")
 @sweep_options
 def assemble(
     source: str,
@@ -42,32 +37,19 @@ def assemble(
 ) -> None:
     """Estimate the probability of each outcome when parameters are drawn at random."""
     from numerics.analysis.assembly.assemble import assembly
-    from numerics.analysis.assembly.tally import SUFFIXES
-    from numerics.core.files import check_output
+    from numerics.core.axes import default_range
 
-    target = None if output is None else check_output(output, SUFFIXES)
     model, values = load(source, settings)
     given: dict[str, Any] = dict(values)
     for item in laws:
         name, _, text = (part.strip() for part in item.partition("="))
         if name in given:
             raise click.UsageError(f"{name} is given twice. Keep one of the two.")
-        given[name] = _law(f"--draw {item}", text) if text else _own_range(model, name)
+        given[name] = _law(f"--draw {item}", text) if text else default_range(model, name)
     draws = None if draws is None else number(draws, "--draws")
     result = assembly(model, given, community=community, draws=draws, seed=seed, threads=threads)
-    if target is not None:
-        save(result, target)
-        notice(f"Wrote {target}")
-    if as_json:
-        print_json(result.to_json())
-    else:
-        say(f"{result!r}\nDrawn: {', '.join(result.pool.laws)}.")
-
-
-def _own_range(model: Model, name: str) -> tuple[float, ...]:
-    from numerics.core.axes import default_range
-
-    return default_range(model, name)
+    write(result, output)
+    show(as_json, result.to_json(), [repr(result), f"Drawn: {', '.join(result.pool.laws)}."])
 
 
 def _law(place: str, text: str) -> Any:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import click
 
 from numerics.cli.options import expansion_option, load, model_options, note_order, thorough_option
-from numerics.cli.output import notice, print_json, say, state_text
+from numerics.cli.output import notice, print_json, say, show, state_text
 
 if TYPE_CHECKING:
     from numerics.results.outcomes import Answer
@@ -38,10 +39,7 @@ def classify(
     if table is None:
         model.values(values)
         answer = classifier(model, order=order, thorough=thorough).at(values)
-        if as_json:
-            print_json([answer.to_json()])
-        else:
-            _describe(answer)
+        show(as_json, [answer.to_json()], _lines(answer))
         return
     points = read_points(table, model, values, reserved=_RESULT_KEYS)
     for sentence in points.notices:
@@ -53,15 +51,15 @@ def classify(
         _print_csv(points, answers)
 
 
-def _describe(answer: Answer) -> None:
+def _lines(answer: Answer) -> Iterator[str]:
     from numerics.results.words import answer_words
     from theory.model import community_name
 
-    say(f"{answer.outcome}: {answer.reason or answer_words(answer)}")
-    say(f"method: {answer.method}")
+    yield f"{answer.outcome}: {answer.reason or answer_words(answer)}"
+    yield f"method: {answer.method}"
     for attractor in answer.attractors:
         state = state_text(attractor.state) if attractor.state else "the series gives no mean"
-        say(f"{community_name(attractor.species)}, {attractor.kind}: {state}")
+        yield f"{community_name(attractor.species)}, {attractor.kind}: {state}"
 
 
 def _item(points: Points, row: int, answer: Answer) -> dict[str, object]:

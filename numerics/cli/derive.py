@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from numerics.cli.options import budget_option, load, model_options, series_option
-from numerics.cli.output import notice, print_json, say
+from numerics.cli.output import notice, show
 from numerics.cli.space import print_space
 
 if TYPE_CHECKING:
@@ -44,12 +44,10 @@ def derive(
     summary = theory.derive(model, order=order, **budget).summary()
     for gap in summary.gaps:
         notice(f"Not derived: {gap}")
-    if not as_json:
-        say("\n".join(_lines(summary, latex if as_latex else formula)))
-    elif as_latex:
-        print_json({**summary.to_json(), "latex": "\n".join(_lines(summary, latex))})
-    else:
-        print_json(summary.to_json())
+    document = summary.to_json() if as_json else {}
+    if as_json and as_latex:
+        document["latex"] = "\n".join(_lines(summary, latex))
+    show(as_json, document, _lines(summary, latex if as_latex else formula))
 
 
 def _lines(summary: Summary, write: Callable[[Any], str]) -> Iterator[str]:

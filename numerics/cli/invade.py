@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from numerics.cli.options import load, model_options
-from numerics.cli.output import notice, print_json, say, state_text
+from numerics.cli.output import notice, show, state_text
 
 if TYPE_CHECKING:
     from numerics.analysis.invasion.rows import RateRow
@@ -61,13 +61,8 @@ def invade(source: str, settings: dict[str, str], as_json: bool, order: Any, see
     for warning in caught:
         notice(f"Warning: {warning.message}")
     _note_absent_residents(model, rates)
-    if as_json:
-        print_json([rate.to_json() for rate in rates])
-        return
-    if not rates:
-        say("No feasible community lacks a species, so there is nothing to invade.")
-    for rate in rates:
-        say(_row_text(rate))
+    nothing = "No feasible community lacks a species, so there is nothing to invade."
+    show(as_json, [rate.to_json() for rate in rates], map(_row_text, rates) if rates else [nothing])
 
 
 def _note_absent_residents(model: "Model", rows: list["RateRow"]) -> None:

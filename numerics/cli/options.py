@@ -98,6 +98,21 @@ seed_option = click.option(
 stop_option = click.option("--stop", metavar="RULE", help="On a lattice: time (default), or paper.")
 
 
+def output_option(*data: str) -> Command:
+    """Add -o, for a picture, JSON or a file with one of the `data` suffixes, checked at once."""
+    suffixes = (".png", ".svg", ".pdf", *data, ".json")
+
+    def checked(_: click.Context, __: click.Parameter, path: str | None) -> str | None:
+        if path is not None:
+            from numerics.core.files import check_output
+
+            check_output(path, suffixes)
+        return path
+
+    purpose = f"Write a picture or the data: {', '.join(suffixes)}."
+    return click.option("-o", "--output", metavar="FILE", callback=checked, help=purpose)
+
+
 def run_options(command: Command) -> Command:
     """Add --size, --start, --seed and --stop."""
     return size_option(start_option(seed_option(stop_option(command))))
@@ -161,11 +176,3 @@ def sweep_options(command: Command) -> Command:
             command(**arguments)
 
     return swept
-
-
-def save(result: Any, target: Any, **options: Any) -> None:
-    """Save a swept result. The small jobs that draw its picture stay out of the sweep."""
-    from numerics.parallel import sweeping
-
-    with sweeping():
-        result.save(target, **options)

@@ -1,14 +1,17 @@
 """What commands print: results on standard output, notices on standard error."""
 
+from __future__ import annotations
+
 import io
-import json
-import math
 import re
 import sys
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import click
+
+if TYPE_CHECKING:
+    from numerics.results.result import Result
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -31,17 +34,31 @@ def notice(text: str) -> None:
 
 def print_json(document: Any) -> None:
     """Print one strict JSON document, in which a number that is not finite is null."""
-    click.echo(json.dumps(_finite(document), indent=2, allow_nan=False))
+    from numerics.results.formats import json_text
+
+    click.echo(json_text(document))
+
+
+def show(as_json: bool, document: Any, lines: Iterable[str]) -> None:
+    """Print a command's result, as the JSON document or as the lines."""
+    if as_json:
+        print_json(document)
+    else:
+        for line in lines:
+            say(line)
+
+
+def write(result: Result, output: str | None, **options: Any) -> None:
+    """Save a result if -o was given. The small jobs that draw its picture stay out of any sweep."""
+    if output is None:
+        return
+    from numerics.parallel import sweeping
+
+    with sweeping():
+        result.save(output, **options)
+    notice(f"Wrote {output}")
 
 
 def state_text(state: Mapping[str, float]) -> str:
     """Write a state as "N1 = 0.4, N2 = 0.1"."""
     return ", ".join(f"{name} = {value:.6g}" for name, value in state.items())
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,14 +14,15 @@ from numerics.cli.options import (
     model_options,
     note_order,
     number,
+    output_option,
     run_options,
-    save,
     sweep_options,
     thorough_option,
 )
-from numerics.cli.output import notice, print_json, say
+from numerics.cli.output import notice, show, write
 
 if TYPE_CHECKING:
+    from numerics.analysis.diagrams.result import PhaseDiagram
     from theory.model import Model
 
 _AXIS = "NAME=LOW:HIGH:POINTS"
@@ -44,7 +47,7 @@ _AXIS = "NAME=LOW:HIGH:POINTS"
 @click.option("--abundances", is_flag=True, help="Keep each attractor's state in a .nc file.")
 @expansion_option
 @thorough_option
-@click.option("-o", "--output", metavar="FILE", help="Write a .png, .svg, .pdf or .nc file.")
+@output_option(".nc")
 @sweep_options
 def phase(
     source: str,
@@ -63,10 +66,8 @@ def phase(
     **options: Any,
 ) -> None:
     """Map the outcome over one or two parameters."""
-    from numerics.core.files import PICTURE_SUFFIXES, check_output
-
-    target = None if output is None else check_output(output, (*PICTURE_SUFFIXES, ".nc"))
-    if abundances and (target is None or target.suffix.lower() != ".nc"):
+    suffix = Path(output or "").suffix.lower()
+    if abundances and suffix != ".nc":
         raise click.UsageError("--abundances are kept only in NetCDF. Add -o FILE.nc.")
     model, values = load(source, settings)
     axes = read_axes(model, values, x, y)
@@ -76,43 +77,36 @@ def phase(
             raise click.UsageError("--stop ends runs on a lattice. Add --engine lattice.")
         options["stop"] = stop
     if share is not None:
-        if engine == "classifier" or target is None or target.suffix.lower() == ".nc":
+        if engine == "classifier" or suffix in ("", ".nc", ".json"):
             raise click.UsageError("--share draws a simulation. Give --engine and -o FILE.png.")
         if share not in model.species:
             raise click.UsageError(f"--share takes a species: {', '.join(model.species)}.")
 
     from numerics.analysis.diagrams.phase import phase_diagram
-    from numerics.results.basis import diagram_basis
-    from numerics.results.words import outcome_words
 
     if engine == "classifier":
         note_order(model, order)
     diagram = phase_diagram(
         model, {**axes, **values}, abundances=abundances, order=order, thorough=thorough, **options
     )
-    if target is not None:
-        save(diagram, target, share=share)
-    spans: list[dict[str, Any]] = [
-        {"name": name, "low": float(axis[0]), "high": float(axis[-1]), "points": len(axis)}
-        for name, axis in diagram.axes.items()
-    ]
-    rule, seed = diagram.attrs.get("rule"), diagram.attrs.get("seed")
-    runs = {"rule": rule, "seed": None if seed is None else int(seed)} if rule else {}
-    if as_json:
-        shares = diagram.shares()
-        basis = {key: diagram.attrs[key] for key in ("order", "assumption") if key in diagram.attrs}
-        basis["method"] = ", ".join(diagram.methods)
-        document = {"output": output, "engine": engine, "axes": spans, "shares": shares}
-        print_json(document | basis | runs)
-        return
-    say(" by ".join("{name} from {low:g} to {high:g}".format(**span) for span in spans))
-    if rule:
-        say(f"Outcome: {rule}." + ("" if seed is None else f" Seed: {seed}."))
-    if model.random:
-        say(f"Method: {'; '.join(diagram_basis(diagram))}.")
-    for outcome, part in diagram.shares().items():
-        say(f"{part:8.2%}  {outcome_words(outcome)}")
-    notice(f"Wrote {target}" if target else "Add -o FILE.png to draw the diagram.")
+    write(diagram, output, share=share)
+    document = {"output": output, **diagram.to_json()}
+    show(as_json, document, _lines(diagram, document))
+    if not (as_json or output):
+        notice("Add -o FILE.png to draw the diagram.")
+
+
+def _lines(diagram: PhaseDiagram, summary: dict[str, Any]) -> Iterator[str]:
+    from numerics.results.words import outcome_words
+
+    yield " by ".join("{name} from {low:g} to {high:g}".format(**span) for span in summary["axes"])
+    if "rule" in summary:
+        seed = summary["seed"]
+        yield f"Outcome: {summary['rule']}." + ("" if seed is None else f" Seed: {seed}.")
+    if diagram.model.random:
+        yield f"Method: {'; '.join(diagram.provenance.rests_on)}."
+    for outcome, part in summary["shares"].items():
+        yield f"{part:8.2%}  {outcome_words(outcome)}"
 
 
 def read_axes(

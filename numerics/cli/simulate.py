@@ -1,6 +1,6 @@
 """`sympatry simulate`"""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import click
@@ -8,11 +8,11 @@ import click
 from numerics.cli.options import (
     load,
     model_options,
+    output_option,
     run_options,
-    save,
     sweep_options,
 )
-from numerics.cli.output import notice, print_json, say
+from numerics.cli.output import show, write
 
 
 @click.command()
@@ -37,7 +37,7 @@ from numerics.cli.output import notice, print_json, say
 @click.option("--rows", metavar="ROLE", help="The matrices' rows: sources or destinations.")
 @click.option("--cycle", is_flag=True, help="Take the matrices in turn, not at random.")
 @click.option("--normalise", metavar="RULE", help="mean (default), year, source or none.")
-@click.option("-o", "--output", metavar="FILE", help="A picture (.png, .svg, .pdf) or data (.nc).")
+@output_option(".nc")
 @sweep_options
 def simulate(
     source: str,
@@ -49,24 +49,16 @@ def simulate(
 ) -> None:
     """Run a model, with or without demographic noise, and average it over time."""
     from numerics.analysis.simulation import ensemble
-    from numerics.analysis.simulation.result import SUFFIXES
-    from numerics.core.files import check_output
 
     model, values = load(source, settings)
-    if output is not None:
-        check_output(output, SUFFIXES)
     matrices = {name: options.pop(name) for name in ("connectivity", "rows", "cycle", "normalise")}
     if any(matrices.values()):
         options["connectivity"] = _connectivity(model.random, **matrices)
     options = {name: value for name, value in options.items() if value is not None}
     runs = ensemble.simulate(model, values, start=start, **options)
-    if output is not None:
-        save(runs, output)
-        notice(f"Wrote {output}.")
-    if as_json:
-        print_json(runs.to_json())
-    else:
-        _describe(runs.to_json())
+    write(runs, output)
+    summary = runs.to_json()
+    show(as_json, summary, _lines(summary))
 
 
 def _connectivity(
@@ -97,22 +89,22 @@ def _connectivity(
     )
 
 
-def _describe(summary: dict[str, Any]) -> None:
+def _lines(summary: dict[str, Any]) -> Iterator[str]:
     noisy = summary["seed"] is not None
     if noisy:
-        say("Replicates: {replicates:,}. Size: {size:,}. Seed: {seed}.".format(**summary))
+        yield "Replicates: {replicates:,}. Size: {size:,}. Seed: {seed}.".format(**summary)
     if "order" in summary:
-        say("These are runs of the map of the means, expanded to order {order}.".format(**summary))
+        yield "These are runs of the map of the means, expanded to order {order}.".format(**summary)
     if stops := summary.get("stopped"):
-        say(f"Mean density when the runs stopped, at times {min(stops):g} to {max(stops):g}:")
+        yield f"Mean density when the runs stopped, at times {min(stops):g} to {max(stops):g}:"
     else:
-        say("Mean density from time {burn_in:g} to {time:g}:".format(**summary))
+        yield "Mean density from time {burn_in:g} to {time:g}:".format(**summary)
     for state, mean in summary["mean"].items():
         error = summary["standard_error"][state]
-        say(f"  {state} = {mean:.6g}" + (f" (standard error {error:.2g})" if error else ""))
+        yield f"  {state} = {mean:.6g}" + (f" (standard error {error:.2g})" if error else "")
     if "stationary" in summary:
-        say(f"Stationarity: {'met' if summary['stationary'] else 'not met'}.")
+        yield f"Stationarity: {'met' if summary['stationary'] else 'not met'}."
     if noisy:
-        say("Survival to the end:")
+        yield "Survival to the end:"
         for species, share in summary["survival"].items():
-            say(f"  {species}: {100 * share:.6g}%")
+            yield f"  {species}: {100 * share:.6g}%"

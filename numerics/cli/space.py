@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from numerics.cli.output import print_json, say
+from numerics.cli.output import show
 
 if TYPE_CHECKING:
     from theory.space.equations import Equation
@@ -33,13 +33,10 @@ _KEY = """Key
 def print_space(space: Space, *, as_json: bool, as_latex: bool) -> None:
     """Print the spatial equations, pressure and its derivatives in every radius."""
     sections = _sections(space)
-    if not as_json:
-        say("\n".join(_lines(sections, as_latex)))
-        return
     document: dict[str, Any] = {key: list(map(_record, rows)) for key, rows in sections.items()}
     if as_latex:
         document["latex"] = "\n".join(_lines(sections, as_latex))
-    print_json(document)
+    show(as_json, document, _lines(sections, as_latex))
 
 
 def _sections(space: Space) -> dict[str, list[Equation]]:

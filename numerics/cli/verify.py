@@ -3,7 +3,7 @@
 import click
 
 from numerics.cli.options import load, model_options
-from numerics.cli.output import notice, print_json, say
+from numerics.cli.output import notice, show
 
 _DOES_NOT_HOLD = 1
 
@@ -46,9 +46,6 @@ def verify(
         seed=seed,
         progress=notice,
     )
-    if as_json:
-        print_json(report.to_json())
-    else:
-        say(str(report))
+    show(as_json, report.to_json(), [str(report)])
     if not report.holds:
         raise click.exceptions.Exit(_DOES_NOT_HOLD)

@@ -9,11 +9,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from numerics.analysis.diagrams.choice import choose_axes
-from numerics.analysis.diagrams.phase import PhaseDiagram, phase_diagram
+from numerics.analysis.diagrams.phase import phase_diagram
+from numerics.analysis.diagrams.result import PhaseDiagram
 from numerics.core.axes import split_settings
 from numerics.plot.boundaries import is_geometric
 from numerics.plot.style import INK, Entry, add_legend, label_axes, state_words, styled_axes
-from numerics.results.basis import diagram_basis, note_basis
 from numerics.results.words import outcome_colour, state_colour
 from theory.errors import InputError, suggest
 from theory.model import Model, ModelLike, as_model, community_name, given_values
@@ -40,7 +40,23 @@ def plot_abundance(
     """Plot each state on every attractor along one axis, given as to `phase_diagram`.
 
     Alternative attractors are separate lines. A fluctuating one shows its time average, dashed.
-    `order` is as for `classifier`.
+
+    Args:
+        model: A model, a catalog name or the path of a model file.
+        values: Parameters by name, of which one is an axis. With none, one is chosen.
+        states: Those to draw. By default, all.
+        points: The length of a `(low, high)` axis.
+        order: As for `classifier`.
+        ax: Where to draw. By default, on a new figure.
+        **named: More `values`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import sympatry
+        >>> sympatry.plot_abundance("facilitation", f=(0, 1, 50)).get_ylabel()
+        'abundance'
     """
     model = as_model(model)
     shown = check_states(model, model.states if states is None else states)
@@ -54,7 +70,7 @@ def plot_abundance(
     entries = _draw_branches(ax, model, diagram, shown) + _shade_undecided(ax, diagram, axis)
     label_axes(ax, name)
     ax.set_ylabel("abundance", fontsize=11)
-    note_basis(ax, diagram_basis(diagram))
+    diagram.provenance.write_on(ax)
     ax.set(xscale="log" if is_geometric(axis) else "linear", xlim=(axis.min(), axis.max()))
     add_legend(ax, entries)
     return ax

@@ -5,40 +5,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from numerics.core.arrays import Floats
-from numerics.core.checks import whole
-from numerics.plot.style import INK, Entry, add_legend, plain, state_words, styled_axes, typeset
+from numerics.plot.runs import plot_runs
+from numerics.plot.style import INK, Entry, add_legend, plain, styled_axes, typeset
 from numerics.results.words import state_colour
 from theory.errors import InputError, suggest
-from theory.model import Model
 
 _MOST_NAMES = 30
 
-
-def plot_means(runs: xr.Dataset, *, ax: Axes | None = None, paths: int = 10) -> Axes:
-    """Draw the means over sites of a Simulation's first replicates, and the mean of them all."""
-    paths = whole("paths", paths, 1)
-    model, density, order = Model.from_toml(runs.attrs["model"]), runs["density"], ("time", ...)
-    density = density.expand_dims(
-        [n for n in ("replicate", "time", "state") if n not in density.dims]
-    )
-    ax, count = styled_axes(ax), density.sizes["replicate"]
-    entries: list[Entry] = []
-    for state in map(str, density["state"].values):
-        own = density.sel(state=state).transpose(*order)
-        colour = state_colour(model.states.index(state))
-        ax.plot(own["time"], own[:, :paths], color=colour, linewidth=0.6, alpha=0.35)
-        (line,) = ax.plot(own["time"], own.mean("replicate"), color=colour, linewidth=2, zorder=3)
-        entries.append((line, state_words(model, state)))
-    entries.append(
-        (ax.plot([], [], color=INK, linewidth=0.6)[0], f"{min(paths, count)} of {count} runs")
-    )
-    entries.append((ax.plot([], [], color=INK, linewidth=2)[0], "mean of all runs"))
-    ax.margins(x=0)
-    ax.set_ylim(bottom=0)
-    ax.set_xlabel("time", fontsize=11)
-    ax.set_ylabel(f"mean density over {runs.attrs['size']:,} sites", fontsize=11)
-    add_legend(ax, entries)
-    return ax
+plot_means = plot_runs  # the released name for the runs of a coast
 
 
 def plot_connectivity(

@@ -13,8 +13,8 @@ from numerics.core.axes import all_values, split_settings
 from numerics.engines.dispatch import classifier
 from numerics.plot.abundance import check_states
 from numerics.plot.style import INK, Entry, add_legend, state_words, styled_axes, typeset
-from numerics.results.basis import mean_map_basis
 from numerics.results.outcomes import FixedPoint
+from numerics.results.provenance import Provenance
 from numerics.results.words import listing, state_colour
 from theory.errors import InputError, NotDerivedError
 from theory.fluctuations.spatial import deterministic
@@ -109,8 +109,25 @@ def plot_phase_plane(
     rates of change are zero. Other species are held at their abundance on the richest stable
     equilibrium. `hold` fixes any state that is not shown. Stability is that of the whole model.
     A model with one state gets its rate of change against that state.
+
+    Args:
+        model: A model, a catalog name or the path of a model file.
+        values: Parameters by name, in place of the model's own values.
+        states: The two to show.
+        hold: Values for states that are not shown.
+        limits: The upper end of each axis. By default, a little past the equilibria.
+        ax: Where to draw. By default, on a new figure.
+        **named: More `values`.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import sympatry
+        >>> ax = sympatry.plot_phase_plane("predator-prey")
     """
-    basis = mean_map_basis(model := as_model(model))
+    model = as_model(model)
+    provenance = Provenance(model).of_mean_map()
     model = deterministic(model)
     swept, fixed = split_settings(model, given_values(values, named))
     if swept:
@@ -135,7 +152,7 @@ def plot_phase_plane(
     add_legend(ax, entries + _draw_equilibria(ax, plane, equilibria, tops))
     ax.set_xlabel(state_words(model, shown[0]), fontsize=12)
     notes = "; ".join(_notes(plane) + gap)
-    ax.set_title("\n".join(filter(None, [*basis, notes])), loc="left", fontsize=9)
+    ax.set_title("\n".join(filter(None, [*provenance.rests_on, notes])), loc="left", fontsize=9)
     return ax
 
 

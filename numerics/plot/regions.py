@@ -24,13 +24,13 @@ from numerics.plot.style import (
     plain,
     styled_axes,
 )
-from numerics.results.basis import diagram_basis, method_words, note_basis
+from numerics.results.provenance import method_words
 from numerics.results.words import outcome_colour, outcome_words
 from theory.errors import InputError
 from theory.fluctuations.moments import DEFAULT_ORDER
 
 if TYPE_CHECKING:
-    from numerics.analysis.diagrams.phase import PhaseDiagram
+    from numerics.analysis.diagrams.result import PhaseDiagram
 
 _MOST_CELLS_A_SIDE = 1000
 _MOST_LEGEND_REGIONS = 20
@@ -53,8 +53,7 @@ def plot_regions(
     diagram: PhaseDiagram, *, ax: Axes | None = None, boundaries: bool = True, legend: bool = True
 ) -> Axes:
     """Colour each outcome's region, hatch it where it fluctuates, and draw the boundaries."""
-    if not diagram.axes or any(len(axis) < 2 for axis in diagram.axes.values()):
-        raise InputError("A plot needs two or more points on each axis. Select a wider part.")
+    check_extent(diagram)
     ax = styled_axes(ax)
     regions = _regions(diagram)
     x, y, codes = _cells(diagram)
@@ -69,10 +68,15 @@ def plot_regions(
         entries += _outline(ax, x, y, codes, diagram)
     if boundaries:
         entries += draw_boundaries(ax, diagram)
-    note_basis(ax, diagram_basis(diagram))
     if legend:
         add_legend(ax, entries)
     return ax
+
+
+def check_extent(diagram: PhaseDiagram) -> None:
+    """Refuse a selection that is too narrow to draw."""
+    if not diagram.axes or any(len(axis) < 2 for axis in diagram.axes.values()):
+        raise InputError("A plot needs two or more points on each axis. Select a wider part.")
 
 
 def _regions(diagram: PhaseDiagram) -> list[Region]:

@@ -10,13 +10,12 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
-from numerics.plot.regions import cell_edges, draw_boundaries, frame_axes
+from numerics.plot.regions import cell_edges, check_extent, draw_boundaries, frame_axes
 from numerics.plot.style import Entry, add_legend, plain, styled_axes
-from numerics.results.basis import diagram_basis, note_basis
 from theory.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from numerics.analysis.diagrams.phase import PhaseDiagram
+    from numerics.analysis.diagrams.result import PhaseDiagram
 
 _NO_VALUE = "#E8B4B4"
 
@@ -35,8 +34,7 @@ def plot_share(
     names = list(diagram.model.species)
     if species not in names:
         raise InputError(f"{species!r} is not a species. {suggest(str(species), names)}")
-    if not diagram.axes or any(len(axis) < 2 for axis in diagram.axes.values()):
-        raise InputError("A plot needs two or more points on each axis. Select a wider part.")
+    check_extent(diagram)
     ax = styled_axes(ax)
     share = np.atleast_2d(diagram["share"].sel(species=species).values)
     edges = [cell_edges(axis) for axis in diagram.axes.values()] + [np.array([0.0, 1.0])]
@@ -62,7 +60,6 @@ def plot_share(
             line.set_path_effects([withStroke(linewidth=3.2, foreground="white")])
     if np.isnan(share).any():
         entries.append((Patch(facecolor=_NO_VALUE), "a constraint is broken, or a run stopped"))
-    note_basis(ax, diagram_basis(diagram))
     if legend:
         add_legend(ax, entries)
     return ax

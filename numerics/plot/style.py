@@ -2,20 +2,19 @@
 
 import textwrap
 from collections.abc import Sequence
-from pathlib import Path
-from typing import IO
 
 import sympy
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.typing import LineStyleType
 
+from numerics.results.formats import FIGURE_SIZE
+from numerics.results.formats import offscreen_axes as offscreen_axes
+from numerics.results.formats import save_picture as save_picture
 from theory.model import Model, latex
 
 INK = "#222222"
-FIGURE_SIZE = (7.6, 4.6)
 BOUNDARY_STYLES: dict[str, tuple[LineStyleType, str]] = {
     "invasion": ("solid", "invasion boundary"),
     "fold": ("dashed", "fold: equilibria appear"),
@@ -24,11 +23,6 @@ BOUNDARY_STYLES: dict[str, tuple[LineStyleType, str]] = {
 }
 
 Entry = tuple[Artist, str]
-
-
-def offscreen_axes() -> Axes:
-    """Return Axes that pyplot does not know, for pictures that go straight to a file."""
-    return Figure(figsize=FIGURE_SIZE, layout="constrained").add_subplot()
 
 
 def styled_axes(ax: Axes | None) -> Axes:
@@ -89,10 +83,3 @@ def add_legend(ax: Axes, entries: Sequence[Entry]) -> None:
     # Set afterwards, because some matplotlib versions drop a label that starts with "_".
     for text, (_, words) in zip(legend.get_texts(), entries, strict=True):
         text.set_text(textwrap.fill(words, 48 if crowded else 32, break_long_words=False))
-
-
-def save_picture(ax: Axes, target: Path | IO[bytes]) -> None:
-    """Write the figure in the format of the path's suffix, or to a stream as PNG."""
-    figure = ax.figure.figure
-    kind = target.suffix[1:] if isinstance(target, Path) else "png"
-    figure.savefig(target, format=kind, dpi=200, bbox_inches="tight", facecolor="white")

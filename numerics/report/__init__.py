@@ -14,8 +14,8 @@ import jinja2
 from numerics.core.files import check_output, replacing
 from numerics.report import mathml
 from numerics.report.analysis import BRIEF, Analysis, analyze
-from numerics.results import basis
 from numerics.results import words as outcomes
+from numerics.results.provenance import method_words
 from theory.algebra.roots import roots_in
 from theory.model import ModelLike, community_name, formula, given_values, latex
 
@@ -56,7 +56,7 @@ def render_report(analysis: Analysis) -> str:
         community_words=outcomes.community_words,
         outcome_words=outcomes.outcome_words,
         answer_words=outcomes.answer_words,
-        method_words=basis.method_words,
+        method_words=method_words,
         sentence=lambda text: text.rstrip(".") + ".",
     )
     pages.globals.update(invasion_words=outcomes.invasion_words, colour=outcomes.outcome_colour)
@@ -82,10 +82,29 @@ def write_report(
     progress: Callable[[str], object] = lambda step: None,
     **named: Any,
 ) -> Analysis:
-    """Analyze a model and write the page. A parameter takes a number, or an axis.
+    """Analyze a model, and write one offline page of its formulas, outcomes and checks.
 
-    `verify` is the effort of the verification: 0 skips it, and 1 or more runs every check.
-    `order` is as for `classifier`. The formulas of a random model are always a series.
+    Args:
+        model: A model, a catalog name or the path of a model file.
+        path: The .html file, which appears whole or not at all.
+        values: Parameters by name. Each takes a number, or an axis as in `phase_diagram`.
+        order: As for `classifier`. The formulas of a random model are always a series.
+        budget: The CPU seconds allowed for each step of the derivation.
+        verify: The effort of the verification: 0 skips it, and 1 or more runs every check.
+        seed: Seeds the verification and any simulated rates.
+        progress: Called with a sentence as each step begins.
+        **named: More `values`.
+
+    Returns:
+        The `Analysis` that the page shows.
+
+    Examples:
+        >>> import sympatry, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     page = f"{folder}/report.html"
+        ...     found = sympatry.write_report("facilitation", page, f=(0, 1, 20), verify=0)
+        >>> list(found.diagram.axes)
+        ['f']
     """
     target = check_output(path, (".html", ".htm"))
     analysis = analyze(

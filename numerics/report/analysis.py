@@ -13,13 +13,15 @@ import sympy
 from matplotlib.axes import Axes
 
 from numerics.analysis.diagrams.choice import choose_axes
-from numerics.analysis.diagrams.phase import PhaseDiagram, phase_diagram
+from numerics.analysis.diagrams.phase import phase_diagram
+from numerics.analysis.diagrams.result import PhaseDiagram
 from numerics.analysis.invasion.rates import ExpandedRate, compared_rows, invasion_rates
 from numerics.analysis.invasion.rows import RateRow, series_rows
 from numerics.core.axes import DEFAULT_POINTS, build_axes, split_settings
 from numerics.engines.dispatch import classifier
 from numerics.parallel import checked_seed
-from numerics.plot.style import INK, offscreen_axes, save_picture
+from numerics.plot.style import INK
+from numerics.results.formats import offscreen_axes, save_picture
 from numerics.results.outcomes import Answer, InvasionRate
 from numerics.solvers.domain import check_axes
 from numerics.verification.checks.conditions import formulas

@@ -12,7 +12,7 @@ from theory.model import Model
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from numerics.analysis.diagrams.phase import PhaseDiagram
+    from numerics.analysis.diagrams.result import PhaseDiagram
 
 _SITE_MEANS = "states that stay at a site are taken at their mean"
 _METHOD_WORDS = {"expansion": "a series", "simulated": "simulation", "exact": "exact formulas"}

@@ -9,7 +9,7 @@ import io
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from numbers import Integral
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
@@ -82,8 +82,8 @@ def netcdf_bytes(data: xr.Dataset) -> memoryview:
     return image.getbuffer()
 
 
-def read_netcdf(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Read a whole saved result into memory, if this version knows its format."""
+def read_netcdf(path: str | os.PathLike[str], kinds: Container[str]) -> xr.Dataset:
+    """Read a whole saved result into memory, if this version knows its format and its kind."""
     import xarray as xr
 
     source = Path(path).expanduser()
@@ -101,7 +101,7 @@ def read_netcdf(path: str | os.PathLike[str]) -> xr.Dataset:
             f"{path} has format {found}, and this Sympatry reads up to {FORMAT_VERSION}. "
             "Upgrade to read it."
         )
-    if not _has_provenance(data):
+    if not _has_provenance(data) or data.attrs["kind"] not in kinds:
         raise InputError(f"{path} is not a result that Sympatry saved. {_MEND}")
     return data
 

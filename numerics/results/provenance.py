@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -13,6 +14,7 @@ from numerics.results.formats import FORMAT_VERSION
 from theory.fluctuations.moments import DEFAULT_ORDER, series_order
 from theory.fluctuations.staying import site_mean_note, staying_states
 from theory.model import Model
+from theory.model.structure import SPATIAL_NOISE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +55,7 @@ class Provenance:
 
     def of_mean_map(self) -> Provenance:
         """Mark a result of the deterministic model, which over space is a series for the means."""
-        if self.model is None or self.model.over != "space":
+        if self.model is None or not self.model.structure.meets(SPATIAL_NOISE):
             return self
         words = f"map of the means, expanded to order {DEFAULT_ORDER}"
         return replace(self, method="expansion", order=DEFAULT_ORDER)._with_site_means(words)
@@ -119,6 +121,10 @@ class Provenance:
             assumption=attrs.get("assumption"),
             versions=json.loads(attrs.get("versions", "{}")),
         )
+
+    def to_html(self) -> str:
+        """Return `rests_on` as a paragraph for a notebook, or nothing if it is empty."""
+        return f"<p>Method: {html.escape('; '.join(self.rests_on))}.</p>" if self.rests_on else ""
 
     def write_on(self, ax: Axes) -> Axes:
         """Write `rests_on` above the right end of the Axes, or under its title if it has one."""

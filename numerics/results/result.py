@@ -67,13 +67,20 @@ class Result:
         arrays = () if cls.to_dataset is Result.to_dataset else (".nc",)
         return (*pictures, *arrays, ".json")
 
-    def save(self, path: str | os.PathLike[str], **options: Any) -> None:
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        draw: Callable[..., Axes] | None = None,
+        **options: Any,
+    ) -> None:
         """Write the result with its provenance, whole or not at all.
 
         Args:
             path: Its suffix chooses the picture (.png, .svg, .pdf), the arrays (.nc) or what
                 `to_json` returns (.json).
-            **options: Those of `plot`, for a picture.
+            draw: Another of the result's plotting methods, to use in place of `plot`.
+            **options: Those of the plotting method.
         """
         with replacing(check_output(path, self.suffixes())) as scratch:
             if scratch.suffix == ".nc":
@@ -82,12 +89,8 @@ class Result:
                 document = self.to_json() | {"provenance": self.provenance.to_json()}
                 scratch.write_text(json_text(document) + "\n", encoding="utf-8")
             else:
-                picture = self.plot(ax=offscreen_axes(), **options)
+                picture = (draw or self.plot)(ax=offscreen_axes(), **options)
                 save_picture(picture, scratch, json_text(self.provenance.to_json()))
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>{self._rests_on_html()}"
-
-    def _rests_on_html(self) -> str:
-        words = "; ".join(self.provenance.rests_on)
-        return f"<p>Method: {html.escape(words)}.</p>" if words else ""
+        return f"<pre>{html.escape(str(self))}</pre>{self.provenance.to_html()}"

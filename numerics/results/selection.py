@@ -7,6 +7,7 @@ from xarray.core.dtypes import NA
 
 from numerics.results.formats import plain_values
 from numerics.results.result import Provenance, Result
+from theory.model import Model
 
 
 class ResultDataset(Result, xr.Dataset):  # type: ignore[misc]
@@ -22,6 +23,11 @@ class ResultDataset(Result, xr.Dataset):  # type: ignore[misc]
         """How the result was made, read from its attributes."""
         return Provenance.from_attrs(self.attrs)
 
+    @property
+    def model(self) -> Model:
+        """The model behind the result, with its own default values."""
+        return Model.from_toml(self.attrs["model"])
+
     def to_dataset(self) -> xr.Dataset:
         """Return the result itself, which is a Dataset."""
         return self
@@ -33,7 +39,7 @@ class ResultDataset(Result, xr.Dataset):  # type: ignore[misc]
         return plain_values({"coords": coords, "variables": variables})
 
     def _repr_html_(self) -> str:
-        return xr.Dataset._repr_html_(self) + self._rests_on_html()
+        return xr.Dataset._repr_html_(self) + Provenance.from_attrs(self.attrs).to_html()
 
     def where(self, cond: Any, other: Any = NA, drop: bool = False) -> Self:
         """Mask, as xarray does, the variables that run over all the condition's dimensions.

@@ -1,6 +1,5 @@
 """Phase diagrams predicted by the pair closure."""
 
-import json
 from collections.abc import Mapping
 from functools import partial
 from itertools import pairwise
@@ -9,44 +8,30 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from numerics.analysis.diagrams.simulated import Simulated, allowed_points
-from numerics.analysis.lattice.closure import require_events, start_at
+from numerics.analysis.diagrams.request import Labels, Request, abundance_shares, on_grid
+from numerics.analysis.lattice.closure import start_at
+from numerics.analysis.simulation.ensemble import membership, start_text
 from numerics.core.arrays import Floats
-from numerics.core.axes import Axes
 from numerics.engines.classifier.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.engines.closure.community import Steady, with_rare, without_extinct
 from numerics.engines.closure.equations import geometry_for, rules_at
 from numerics.parallel import chunk_bounds, run_chunks
 from numerics.results.outcomes import Verdict
-from theory.errors import InputError
+from theory.fluctuations.moments import series_order
 from theory.model import Model, community_name
+from theory.model.structure import EVENTS
 
 _RULE = "the species that persist from the start under the pair closure, which is an approximation"
 _STRETCH = 5
 _FEW_TRIANGLES = 20_000  # with fewer, threads mostly wait for each other's Python
-_OWN_NAMES = ("final", "share", "species")
 _OUTSIDE = Verdict("undecided", "closure", reason=REASONS[BREAKS_CONSTRAINT])
 
 
-def closure_grid(
-    model: Model,
-    axes: Axes,
-    fixed: Mapping[str, float],
-    *,
-    start: Mapping[str, Any] | None = None,
-    threads: int | None = None,
-    **others: Any,
-) -> Simulated:
+def closure_grid(request: Request, *, start: Mapping[str, Any] | None = None) -> Labels:
     """Label each point with the community of the steady state that `pair_closure` finds there."""
-    require_events(model)
-    if others:
-        raise InputError(
-            f"{next(iter(others))} is an option of a simulating engine, and the closure runs "
-            "nothing. Leave it out."
-        )
-    if taken := [name for name in axes if name in _OWN_NAMES]:
-        raise InputError(f"A diagram uses the name {taken[0]!r} itself. Rename that parameter.")
-    inside, values = allowed_points(model, axes, fixed, 1)
+    model, threads = request.model, request.threads
+    model.structure.require("The pair closure", EVENTS)
+    inside, values = request.allowed_points()
     if threads is None and len(values) and _triangles(model, values[-1]) < _FEW_TRIANGLES:
         threads = 1
     solve = partial(_solve_line, model, values, start)
@@ -56,14 +41,14 @@ def closure_grid(
     table = tuple(dict.fromkeys(verdicts + [_OUTSIDE] * (not inside.all())))
     codes = np.full(inside.shape, len(table) - 1, dtype=np.min_scalar_type(len(table)))
     codes[inside] = [table.index(verdict) for verdict in verdicts]
-    final = np.full((*inside.shape, len(model.states)), np.nan)
-    final[inside] = [densities for _, densities in found]
-    attrs = {
-        "engine": "closure",
-        "rule": _RULE,
-        "start": json.dumps({state: float(value) for state, value in (start or {}).items()}),
-    }
-    return Simulated(codes, table, _abundances(model, tuple(reversed(axes)), final, attrs))
+    final = on_grid(inside, [densities for _, densities in found])
+    share = abundance_shares(final @ membership(model))
+    data = xr.Dataset(
+        {"final": ((*request.dims, "state"), final), "share": ((*request.dims, "species"), share)},
+        {"state": list(model.states), "species": list(model.species)},
+        {"rule": _RULE, "start": start_text(start)},
+    )
+    return Labels(codes, table, data, series_order(model, request.order))
 
 
 def _triangles(model: Model, row: Floats) -> int:
@@ -108,19 +93,3 @@ def _verdict(steady: Steady) -> Verdict:
 
 def _densities(model: Model, steady: Steady) -> list[float]:
     return [np.nan if steady.reason else each for each in steady.densities(model.states).values()]
-
-
-def _abundances(
-    model: Model, dims: tuple[str, ...], final: Floats, attrs: dict[str, str]
-) -> xr.Dataset:
-    members = np.array([[s in own for own in model.species.values()] for s in model.states])
-    totals = final @ members
-    whole = totals.sum(axis=-1, keepdims=True)
-    return xr.Dataset(
-        {
-            "final": ((*dims, "state"), final),
-            "share": ((*dims, "species"), totals / np.where(whole > 0, whole, 1)),
-        },
-        {"state": list(model.states), "species": list(model.species)},
-        attrs,
-    )

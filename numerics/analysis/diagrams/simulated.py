@@ -1,46 +1,35 @@
 """Simulated phase diagrams: replicate runs at every point, reduced as they finish."""
 
-import json
-import math
 import numbers
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from numerics.analysis.simulation.ensemble import DEFAULT_REPLICATES, schedule
-from numerics.compile.plain import is_kept
+from numerics.analysis.diagrams.request import Labels, Request, abundance_shares, on_grid
+from numerics.analysis.simulation.ensemble import (
+    DEFAULT_REPLICATES,
+    membership,
+    run_attrs,
+    schedule,
+)
 from numerics.core.arrays import Floats, Integers
-from numerics.core.axes import Axes, grid
 from numerics.core.checks import whole
 from numerics.engines.classifier.verdicts import BREAKS_CONSTRAINT, REASONS
-from numerics.engines.runs.basis import run_basis
 from numerics.engines.runs.batch import Batch, Paths
 from numerics.engines.runs.stationarity import NAMES, Drift, warn_of_drift
 from numerics.engines.simulators import Engine, find_engine, run_batches
 from numerics.parallel import checked_seed
 from numerics.results.outcomes import Verdict
-from numerics.results.saved import seed_attribute
+from numerics.results.result import Provenance
 from numerics.solvers.start import initial_state
-from theory.errors import InputError, LimitError
+from theory.errors import InputError
+from theory.fluctuations.moments import series_order
 from theory.model import Model, community_name
 
-SIMULATED_POINTS = {1: 41, 2: 21}
-MAX_VALUES = 200_000_000
-
-_OWN_NAMES = ("average", "final", "share", "survival", "agreement", "species", *NAMES)
 _NO_MAJORITY = "no community is reached by more than half of the replicates"
-
-
-@dataclass(frozen=True)
-class Simulated:
-    """A verdict's code at each point, and the means over replicates with their provenance."""
-
-    codes: Integers
-    verdicts: tuple[Verdict, ...]
-    means: xr.Dataset
 
 
 class _Tally:
@@ -48,12 +37,8 @@ class _Tally:
 
     def __init__(self, batch: Batch, engine: Engine, count: int, least_share: float | None) -> None:
         model = batch.model
-        self.engine, self.least_share, self.species = (
-            engine,
-            least_share,
-            np.array([*model.species]),
-        )
-        self.members = np.array([[s in of for of in model.species.values()] for s in model.states])
+        self.engine, self.least_share = engine, least_share
+        self.species, self.members = np.array([*model.species]), membership(model)
         self.sums = {name: np.zeros(batch.starts.shape) for name in ("average", "final")}
         self.sums |= {k: np.zeros((len(batch), len(model.species))) for k in ("share", "survival")}
         self.votes = np.zeros((count, len(batch)), dtype=np.int32)
@@ -70,10 +55,7 @@ class _Tally:
         rows = slice(part.first, part.first + len(part))
         abundance = (paths.final[:, :, None] * self.members).sum(axis=1)  # BLAS varies with size
         present = abundance * part.size**self.engine.dimensions >= 0.5
-        total = abundance.sum(axis=1, keepdims=True)
-        share = np.where(present.any(axis=1, keepdims=True), abundance, 0) / np.where(
-            total > 0, total, 1
-        )
+        share = abundance_shares(abundance) * present.any(axis=1, keepdims=True)
         if self.least_share is not None:
             present &= share >= self.least_share
         terms = (paths.average, paths.final, share, present)
@@ -102,11 +84,8 @@ class _Tally:
 
 
 def simulate_grid(
-    model: Model,
-    axes: Axes,
-    fixed: Mapping[str, float],
+    request: Request,
     *,
-    engine: str,
     time: float | None = None,
     burn_in: float = 0,
     size: int | None = None,
@@ -114,77 +93,47 @@ def simulate_grid(
     start: Mapping[str, Any] | None = None,
     seed: int | None = None,
     least_share: float | None = None,
-    threads: int | None = None,
     **options: Any,
-) -> Simulated:
+) -> Labels:
     """Label each point with the community in which more than half of its replicates end.
 
     A run's community is the species that survive to `time`, with at least `least_share` of all
     species' abundance if that is given. The other options are those of `simulate`.
     """
-    chosen = find_engine(engine, model)
-    _check(axes, time, least_share)
+    model = request.model
+    chosen = find_engine(request.engine, model)
+    _check(time, least_share)
     times, end = schedule(model, time, [time], burn_in)
     size = chosen.checked_size(model, size, options)
     count = whole("replicates", DEFAULT_REPLICATES if replicates is None else replicates, 1)
     count = count if chosen.stochastic else 1
     seed = checked_seed(seed)
-    inside, values = allowed_points(model, axes, fixed, count)
+    inside, values = request.allowed_points(count)
     starts = _starts(model, values, start)
     batch = Batch(model, values, starts, times, end, float(burn_in), size, seed, options=options)
     tally = _Tally(batch, chosen, count, least_share)
     replicate = -1
-    for part, paths in run_batches(chosen, _replicates(batch, count), threads=threads):
+    for part, paths in run_batches(chosen, _replicates(batch, count), threads=request.threads):
         replicate += part.first == 0
         tally.add(replicate, part, paths)
-    attrs = {
-        "engine": engine,
-        "rule": _rule(end, least_share, count, options.get("stop") == "paper"),
-        "start": json.dumps({state: float(value) for state, value in (start or {}).items()}),
-        "end": end,
-        "burn_in": float(burn_in),
-        "size": size,
-        "replicates": count,
-        **run_basis(model, engine),
-    }
-    if options:
-        attrs["options"] = json.dumps(options, default=repr)
+    decided, agreement = tally.decide()
+    data = _means(request, tally, inside, agreement)
+    rule = _rule(end, least_share, count, options.get("stop") == "paper")
+    data.attrs = run_attrs(batch, start) | {"rule": rule, "replicates": count}
     if least_share is not None:
-        attrs["least_share"] = float(least_share)
-    if chosen.stochastic:
-        attrs["seed"] = seed_attribute(seed)
-    return _on_grid(model, tally, inside, tuple(reversed(axes)), attrs)
+        data.attrs["least_share"] = float(least_share)
+    codes, verdicts = _verdicts(request, tally, inside, decided)
+    order = series_order(model, request.order)  # that of the boundaries that a plot draws
+    return Labels(codes, verdicts, data, order, seed if chosen.stochastic else None)
 
 
-def _check(axes: Axes, time: Any, least_share: Any) -> None:
+def _check(time: Any, least_share: Any) -> None:
     if isinstance(time, bool) or not isinstance(time, numbers.Real) or not 0 < float(time) < np.inf:
         raise InputError(f"A simulated diagram needs time, the end of each run, not {time!r}.")
     if least_share is not None and not (
         isinstance(least_share, numbers.Real) and 0 <= float(least_share) < 1
     ):
         raise InputError(f"least_share is {least_share!r}. Give a share below 1, such as 0.01.")
-    if taken := [name for name in axes if name in _OWN_NAMES]:
-        raise InputError(f"A diagram uses the name {taken[0]!r} itself. Rename that parameter.")
-
-
-def allowed_points(
-    model: Model, axes: Axes, fixed: Mapping[str, float], count: int
-) -> tuple[np.ndarray, Floats]:
-    """Return where on the grid the constraints hold, and a row of values for each such point."""
-    shape = tuple(len(axis) for axis in reversed(axes.values()))
-    if math.prod(shape) * (count + len(model.parameters) + 5 * len(model.states)) > MAX_VALUES:
-        raise LimitError(
-            f"{math.prod(shape):,} points with {count:,} replicates are too many to hold. "
-            "Use fewer of either."
-        )
-    given: dict[str, Any] = {**fixed, **grid(axes)}
-    point = {name: np.broadcast_to(value, shape) for name, value in given.items()}
-    inside = np.ones(shape, dtype=bool)
-    for constraint in model.parameter_constraints:
-        inside &= is_kept(constraint, point)
-    if not inside.any():
-        raise InputError("Every point of the diagram breaks a constraint. Move its axes.")
-    return inside, np.column_stack([point[name][inside] for name in model.parameters])
 
 
 def _starts(model: Model, values: Floats, start: Mapping[str, Any] | None) -> Floats:
@@ -208,30 +157,31 @@ def _rule(end: float, least_share: float | None, count: int, early: bool) -> str
     return f"the species that {test} time {end:g}{stop}{vote}"
 
 
-def _on_grid(
-    model: Model, tally: _Tally, inside: np.ndarray, dims: tuple[str, ...], attrs: dict[str, Any]
-) -> Simulated:
-    def spread(rows: np.ndarray, outside: float) -> np.ndarray:
-        full = np.full(inside.shape + rows.shape[1:], outside)
-        full[inside] = rows
-        return full
-
-    decided, agreement = tally.decide()
-    codes = spread(decided, tally.code("undecided", REASONS[BREAKS_CONSTRAINT]))
+def _verdicts(
+    request: Request, tally: _Tally, inside: np.ndarray, decided: Integers
+) -> tuple[Integers, tuple[Verdict, ...]]:
+    """Return each point's code, and the verdicts that occur."""
+    codes = on_grid(inside, decided, tally.code("undecided", REASONS[BREAKS_CONSTRAINT]))
     # The order in which verdicts were met depends on the chunks, so they are sorted.
     verdicts = sorted(tally.table, key=repr)
     ranks = np.array([verdicts.index(verdict) for verdict in tally.table])
     used, places = np.unique(ranks[codes], return_inverse=True)
-    labels = {"state": list(model.states), "species": list(model.species)}
-    means = xr.Dataset({"agreement": (dims, spread(agreement, np.nan))}, labels, attrs)
+    method = Provenance(request.model).of_runs(request.engine).method
+    table = tuple(replace(verdicts[code], method=method) for code in used)
+    return places.reshape(inside.shape).astype(np.min_scalar_type(len(used))), table
+
+
+def _means(request: Request, tally: _Tally, inside: np.ndarray, agreement: Floats) -> xr.Dataset:
+    """Return the means over replicates, and any test of stationarity."""
+    model, dims = request.model, request.dims
+    coords = {"state": list(model.states), "species": list(model.species)}
+    means = xr.Dataset({"agreement": (dims, on_grid(inside, agreement))}, coords)
     for name, sums in tally.sums.items():
         last = "state" if name in ("average", "final") else "species"
-        means[name] = ((*dims, last), spread(sums / len(tally.votes), np.nan))
+        means[name] = ((*dims, last), on_grid(inside, sums / len(tally.votes)))
     if tally.drift is not None:
         test = tally.drift.test()
         warn_of_drift(test, model.states)
         for name in NAMES:
-            means[name] = ((*dims, *test[name].dims[1:]), spread(test[name].values, np.nan))
-    narrow = places.reshape(inside.shape).astype(np.min_scalar_type(len(used)))
-    table = tuple(replace(verdicts[code], method=attrs["method"]) for code in used)
-    return Simulated(narrow, table, means)
+            means[name] = ((*dims, *test[name].dims[1:]), on_grid(inside, test[name].values))
+    return means

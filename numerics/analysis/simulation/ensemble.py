@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from numerics.analysis.simulation.result import Simulation
+from numerics.analysis.simulation.result import SIMULATION, Simulation
 from numerics.core.arrays import Floats
 from numerics.core.checks import whole
 from numerics.core.points import Points
-from numerics.engines.runs.basis import run_basis
 from numerics.engines.runs.batch import Batch, Paths
 from numerics.engines.runs.stationarity import Drift, warn_of_drift
 from numerics.engines.simulators import Engine, find_engine, run_batch, take_options
 from numerics.engines.well_mixed.ode import check_size, checked_times, times_up_to
-from numerics.parallel import checked_seed
-from numerics.results.saved import SIMULATION, provenance
+from numerics.parallel import checked_options
+from numerics.results.result import Provenance
 from numerics.solvers.start import initial_state
 from theory.errors import InputError
 from theory.fluctuations.staying import warn_of_site_means
@@ -43,24 +42,46 @@ def simulate(
     threads: int | None = None,
     **named: Any,
 ) -> Simulation:
-    """Run a model from time 0 to `time`, with demographic noise or, by engine "ode", without.
+    """Run a model at one parameter point, with or without demographic noise.
 
-    `size` is the number of sites of an event model, or else the individuals in a unit of density.
-    `times` lists the times to report. Replicate k depends on the seed and k alone.
-    The engine "coast" gives means over sites, and takes `dispersal` or `connectivity`.
-    For "lattice", `size` is the side of a torus, and `stop` is "time" or "paper".
+    The engine "gillespie" draws each birth and death by the direct method (Gillespie 1977),
+    "lattice" runs events on a torus, "coast" gives means over sites, and "ode" adds no
+    demographic noise. Replicate k depends on the seed and k alone.
 
-        simulate("facilitation", time=200, burn_in=100, size=5000, seed=1).plot()
+    Args:
+        model: A model, a catalog name or the path of a model file.
+        values: Parameters by name, in place of the model's own values.
+        engine: "gillespie", "ode", "lattice" or "coast".
+        time: The end of each run, which starts at 0.
+        times: The times to report. By default, an even grid up to `time`.
+        burn_in: The time from which averages are taken.
+        size: The sites of an event model or a coast, the side of a lattice, or else the
+            individuals in a unit of density.
+        replicates: The number of runs. By default, 16 if they differ.
+        start: Initial densities by state, in place of the model's own.
+        seed: Repeats earlier runs. By default one is drawn, and kept in the result.
+        threads: How many to use. By default, all cores.
+        **named: More `values`, and the engine's own options: `dispersal` or `connectivity` on a
+            coast, and `stop` ("time" or "paper") on a lattice.
+
+    Returns:
+        A `Simulation`, which is an xarray Dataset over replicate, time and state.
+
+    Examples:
+        >>> import sympatry
+        >>> runs = sympatry.simulate("facilitation", time=5, size=500, replicates=4, seed=1)
+        >>> runs["density"].dims, runs.seed
+        (('replicate', 'time', 'state'), 1)
     """
     model = as_model(model)
     chosen = find_engine(engine, model)
-    options = take_options(chosen, model, named)
+    own = take_options(chosen, model, named)
     given = given_values(values, named)
     grid, end = schedule(model, time, times, burn_in)
-    size = chosen.checked_size(model, size, options)
+    size = chosen.checked_size(model, size, own)
     usual = DEFAULT_REPLICATES if chosen.stochastic else 1
     count = whole("replicates", usual if replicates is None else replicates, 1)
-    seed = checked_seed(seed)
+    options = checked_options(seed, threads)
     check_size(count * (len(grid) + 2) * len(model.states))
     point, state = Points(model, given), initial_state(model, given, start)
     if state.ndim > 1:
@@ -70,28 +91,22 @@ def simulate(
         )
     runs = count if chosen.stochastic else 1
     rows, starts = np.tile(point.vector, (runs, 1)), np.tile(state, (runs, 1))
-    batch = Batch(model, rows, starts, grid, end, float(burn_in), size, seed, options=options)
-    paths = _finished_paths(chosen, batch, threads)
+    batch = Batch(model, rows, starts, grid, end, float(burn_in), size, options.seed, options=own)
+    paths = _finished_paths(chosen, batch, options.threads)
     if runs < count:
         paths = Paths(*(np.repeat(array, count, axis=0) for array in paths.arrays))
-    drawn_from = seed if chosen.stochastic else None
-    attrs = provenance(SIMULATION, model, point.fixed, engine=engine, seed=drawn_from) | {
-        "start": json.dumps(dict(zip(model.states, state.tolist(), strict=True))),
-        "end": end,
-        "burn_in": float(burn_in),
-        "size": size,
-        **run_basis(model, engine),
-    }
-    if "assumption" in attrs:
+    provenance = Provenance(model, point.fixed, seed=options.seed if chosen.stochastic else None)
+    provenance = provenance.of_runs(engine)
+    if provenance.assumption:
         warn_of_site_means(model)
-    if options:
-        attrs["options"] = json.dumps(options, default=repr)
+    start = dict(zip(model.states, state.tolist(), strict=True))
+    attrs = provenance.to_attrs(SIMULATION, engine) | run_attrs(batch, start)
     found = _labelled(batch, paths, size**chosen.dimensions, attrs)
     if paths.blocks is not None:
         test = Drift.of_replicates(paths.blocks)
         warn_of_drift(test, model.states)
         found.update(test)
-    if options.get("stop") == "paper":
+    if own.get("stop") == "paper":
         found["stopped"] = ("replicate", paths.reached)
     return found
 
@@ -111,6 +126,27 @@ def schedule(model: Model, time: Any, times: Any, burn_in: Any) -> tuple[Floats,
         )
     checked_times(model, [burn_in, end])
     return grid, end
+
+
+def membership(model: Model) -> np.ndarray:
+    """Tell, over (state, species), which states belong to which species."""
+    return np.array([[state in own for own in model.species.values()] for state in model.states])
+
+
+def start_text(start: Mapping[str, Any] | None) -> str:
+    """Return initial densities as a saved result holds them."""
+    return json.dumps({state: float(value) for state, value in (start or {}).items()})
+
+
+def run_attrs(batch: Batch, start: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Return the attributes that describe the runs of a saved result."""
+    attrs = {
+        "start": start_text(start),
+        "end": batch.end,
+        "burn_in": batch.burn_in,
+        "size": batch.size,
+    }
+    return attrs | ({"options": json.dumps(batch.options, default=repr)} if batch.options else {})
 
 
 def _finished_paths(engine: Engine, batch: Batch, threads: int | None) -> Paths:
@@ -133,13 +169,12 @@ def _finished_paths(engine: Engine, batch: Batch, threads: int | None) -> Paths:
 
 def _labelled(batch: Batch, paths: Paths, sites: int, attrs: dict[str, Any]) -> Simulation:
     model = batch.model
-    members = np.array([[s in each for each in model.species.values()] for s in model.states])
     return Simulation(
         {
             "density": (("replicate", "time", "state"), paths.density),
             "average": (("replicate", "state"), paths.average),
             "final": (("replicate", "state"), paths.final),
-            "survived": (("replicate", "species"), paths.final @ members * sites >= 0.5),
+            "survived": (("replicate", "species"), paths.final @ membership(model) * sites >= 0.5),
             "events": ("replicate", paths.events),
         },
         coords={

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import json
 import math
-import os
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from numerics.engines.runs.basis import run_basis
-from numerics.results.saved import SUFFIXES as SUFFIXES
-from numerics.results.saved import save_result
+from numerics.results.result import Provenance, with_provenance
 from numerics.results.selection import ResultDataset
-from theory.model import Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+SIMULATION = "simulation"
 
 
 class Simulation(ResultDataset):
@@ -30,9 +29,9 @@ class Simulation(ResultDataset):
     __slots__ = ()
 
     @property
-    def model(self) -> Model:
-        """The model that was run, with its own default values."""
-        return Model.from_toml(self.attrs["model"])
+    def provenance(self) -> Provenance:
+        """How the runs were made. Files of earlier releases do not hold what they rest on."""
+        return replace(Provenance.from_attrs(self.attrs), rests_on=()).of_runs(self.attrs["engine"])
 
     @property
     def seed(self) -> int | None:
@@ -66,7 +65,7 @@ class Simulation(ResultDataset):
             "standard_error": _by_name(self.standard_error, "state"),
             "survival": _by_name(self.survival, "species"),
             "engine": self.attrs["engine"],
-            **run_basis(self.model, self.attrs["engine"]),
+            **self.provenance.method_fields(),
             "time": float(self.attrs["end"]),
             "burn_in": float(self.attrs["burn_in"]),
             "size": int(self.attrs["size"]),
@@ -76,22 +75,20 @@ class Simulation(ResultDataset):
             "start": json.loads(self.attrs["start"]),
         }
 
+    @with_provenance
     def plot(self, ax: Axes | None = None, *, paths: int = 10) -> Axes:  # type: ignore[override]
-        """Draw the first `paths` replicates over the deterministic curve, and return the Axes.
+        """Draw the runs over the deterministic curve, or on a coast over their mean.
 
-        A coast has no such curve, so its runs are drawn over their mean.
+        Args:
+            ax: Where to draw. By default, on a new figure.
+            paths: How many replicates to draw.
+
+        Returns:
+            The Axes.
         """
-        if self.attrs["engine"] == "coast":
-            from numerics.plot.coast import plot_means
-
-            return plot_means(self, ax=ax, paths=paths)
         from numerics.plot.runs import plot_runs
 
         return plot_runs(self, ax=ax, paths=paths)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the data (.nc) or the picture (.png, .svg, .pdf), whole or not at all."""
-        save_result(path, self, self.plot)
 
     def _stationarity(self) -> dict[str, Any]:
         if "stopped" in self:

@@ -1,6 +1,7 @@
 """One mechanism, and the same bits on one thread, many, a cluster, or after a kill."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -48,13 +49,20 @@ JOBS = {
     "temporal": lambda **t: numerics.phase_diagram("lottery", mu=(-1, 1, 90), v=(0.1, 1, 90), **t),
 }
 SLOW_COMMAND = "simulate facilitation --time 400 --size 100000 --replicates 64 --threads 1"
-# This saves from the first chunk on, and heeds Ctrl-C even if the tests run in the background.
+SLOW_CHUNKS = 8
+# This saves from the first chunk on, names each chunk that it saves, and heeds Ctrl-C even if the
+# tests run in the background.
 EAGER_MAIN = """
-import signal
+import signal, sys
 from numerics.cli import main
-from numerics.sweep import chunks
+from numerics.parallel import checkpoint, chunks
 signal.signal(signal.SIGINT, signal.default_int_handler)
 chunks._BRIEF_SECONDS = -1
+write = checkpoint.Checkpoint.write
+def named(self, job, index, result):
+    write(self, job, index, result)
+    print(f"saved {job}-{index}.chunk", file=sys.stderr)
+checkpoint.Checkpoint.write = named
 main()
 """
 
@@ -78,14 +86,32 @@ def eager(monkeypatch):
     monkeypatch.setattr(chunks, "_BRIEF_SECONDS", -1)
 
 
-def test_a_cluster_gives_the_same_bits_even_if_a_worker_is_killed(client):
-    for name, job in JOBS.items():
-        alone = job(threads=1)
-        assert same(alone, job(threads=3)), name
-        with sweeping(client):
-            assert same(alone, job()), name
-    assert os.getpid() not in client.run(os.getpid).values()
+@pytest.fixture
+def executors(monkeypatch):
+    """The names of the executors that jobs have started."""
+    used = set()
 
+    def noting(name, executor, *arguments):
+        used.add(name)
+        return executor(*arguments)
+
+    for name in ("on_threads", "on_cluster"):
+        monkeypatch.setattr(chunks, name, partial(noting, name, getattr(chunks, name)))
+    return used
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_threads_and_a_cluster_give_the_same_bits(name, client, executors):
+    alone = JOBS[name](threads=1)
+    assert not executors
+    assert same(alone, JOBS[name](threads=3))
+    assert executors == {"on_threads"}
+    with sweeping(client):
+        assert same(alone, JOBS[name]())
+    assert "on_cluster" in executors
+
+
+def test_a_job_survives_a_killed_worker(client):
     def job():
         return numerics.simulate("facilitation", time=60, size=50_000, replicates=64, seed=1)
 
@@ -187,6 +213,7 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path):
     (tmp_path / "thesis.tex").write_text("mine")
     with pytest.raises(InputError, match="not a checkpoint"), sweeping(checkpoint=tmp_path):
         pass
+    assert (tmp_path / "thesis.tex").read_text() == "mine"
 
 
 def test_progress_goes_to_standard_error(capsys):
@@ -260,20 +287,24 @@ def test_a_chunk_that_kills_its_workers_is_our_own_error(client, monkeypatch):
 
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
 def test_the_same_command_resumes_after_a_kill(how, status, tmp_path):
-    command = [sys.executable, "-m", "numerics.cli", *SLOW_COMMAND.split(), "-o", "out.nc"]
-    process = subprocess.Popen([sys.executable, "-c", EAGER_MAIN, *command[3:]], cwd=tmp_path)
-    while not list(tmp_path.glob("*/*.chunk")):
+    command = [sys.executable, "-c", EAGER_MAIN, *SLOW_COMMAND.split(), "-o", "out.nc"]
+    process = subprocess.Popen(command, cwd=tmp_path)
+    while not list(tmp_path.glob("*/0-*.chunk")):
         assert process.poll() is None
         time.sleep(0.01)
     process.send_signal(how)
     assert process.wait() == status
     assert not (tmp_path / "out.nc").exists()
+    missing = {f"0-{index}.chunk" for index in range(SLOW_CHUNKS)}
+    missing -= {path.name for path in tmp_path.glob("*/0-*.chunk")}
+    assert 0 < len(missing) < SLOW_CHUNKS  # stopped mid-run, and the finished chunks were kept
     if how == signal.SIGINT:
         return
     other = subprocess.run([*command, "--set", "f=0.1"], cwd=tmp_path, capture_output=True)
     assert other.returncode == 2 and b"another model" in other.stderr
     again = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
     assert b"Resuming" in again.stderr
+    assert set(re.findall(r"saved (\S+)", again.stderr.decode())) == missing
     assert [path.name for path in tmp_path.iterdir()] == ["out.nc"]
     saved = xr.load_dataset(tmp_path / "out.nc")
     options = {"time": 400, "size": 100_000, "replicates": 64, "seed": int(saved.attrs["seed"])}
