@@ -1,7 +1,11 @@
 """The errors that Sympatry raises. Each message names the cause and the mend."""
 
 import difflib
-from collections.abc import Iterable
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+
+_PACKAGES = ("theory", "numerics")
 
 
 class SympatryError(Exception):
@@ -46,3 +50,17 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if not names:
         return "There are none to choose from."
     return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
+
+
+def require_known(name: str, known: Collection[str], role: str) -> None:
+    """Refuse a name that is not among a model's states, parameters or the like."""
+    if name not in known:
+        raise InputError(f"The model has no {role} named {name!r}. {suggest(name, known)}")
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning that points at the line of the user's code that called Sympatry."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -6,7 +6,8 @@ import sympy
 from sympy import Expr, Symbol
 
 from numerics.compile.printer import HEADER, Function, Size, evaluator
-from theory.algebra.calculus import differentiate, stays_absent, substitute, symbols_of
+from theory.algebra.calculus import differentiate, substitute, symbols_of
+from theory.analysis.presence import stays_absent
 from theory.derived.derivation import Derivation
 from theory.model import Model
 from theory.model.terms import is_defined

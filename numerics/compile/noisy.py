@@ -9,7 +9,8 @@ from sympy import Expr
 from numerics.compile.dynamics import accurate_when_rare
 from numerics.compile.printer import HEADER, SIDE, Function
 from numerics.core.jit.decorators import load
-from theory.algebra.calculus import jacobian, stays_absent, symbols_of
+from theory.algebra.calculus import jacobian, symbols_of
+from theory.analysis.presence import stays_absent
 from theory.model import Model
 
 

@@ -12,12 +12,11 @@ from sympy import Expr
 from sympy.logic.boolalg import Boolean
 
 from numerics.compile.printer import HEADER, Function, Size
-from theory.algebra.calculus import positive_parameters
 from theory.algebra.roots import roots_in
 from theory.analysis.conditions import all_criteria
 from theory.derived.derivation import Derivation
 from theory.errors import NotDerivedError
-from theory.model import Model
+from theory.model import Model, positive_parameters
 from theory.model.communities import communities, community_mask
 
 BLOCK = 64

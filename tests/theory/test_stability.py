@@ -7,11 +7,12 @@ import sympy
 from theory import NotDerivedError
 from theory.algebra.stability import (
     MAX_BLOCK,
-    decay_criteria,
     jury,
     routh_hurwitz,
-    stability_criteria,
 )
+from theory.analysis.time import ContinuousTime, DiscreteTime
+
+TIME = {"flow": ContinuousTime(), "map": DiscreteTime()}
 
 
 def is_stable(eigenvalues, kind):
@@ -44,7 +45,7 @@ def test_sparse_matrices_block_by_block(kind):
     for _ in range(30):
         matrix = rng.normal(size=(4, 4)) * (rng.random((4, 4)) < 0.5) * 0.7
         matrix -= np.eye(4) / 2 if kind == "flow" else 0
-        holds = all(c.expression > 0 for c in stability_criteria(exact(matrix), kind))
+        holds = all(c.expression > 0 for c in TIME[kind].stability_criteria(exact(matrix)))
         assert holds == is_stable(np.linalg.eigvals(matrix), kind)
 
 
@@ -53,10 +54,10 @@ def test_minors_decide_for_non_negative_transfers(kind):
     rng = np.random.default_rng(0)
     for _ in range(30):
         matrix = rng.uniform(0, 0.67, (3, 3)) - (np.eye(3) if kind == "flow" else 0)
-        holds = all(minor > 0 for minor in decay_criteria(exact(matrix), kind))
+        holds = all(minor > 0 for minor in TIME[kind].decay_criteria(exact(matrix)))
         assert holds == is_stable(np.linalg.eigvals(matrix), kind)
 
 
 def test_too_large_a_block_is_refused():
     with pytest.raises(NotDerivedError, match="limit is 6"):
-        stability_criteria(sympy.ones(7, 7), "flow")
+        ContinuousTime().stability_criteria(sympy.ones(7, 7))

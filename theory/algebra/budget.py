@@ -32,7 +32,7 @@ def within(seconds: float, work: Callable[[], T]) -> T:
     Time spent waiting for a busy machine does not count.
 
     A watchdog raises an exception inside the working thread. Unlike a signal, this works on
-    every platform and off the main thread. It cannot stop a call into C, so `theory.polynomials`
+    every platform and off the main thread. It cannot stop a call into C, so `polynomials.py`
     also bounds the size of what it asks of FLINT. Budgets may nest.
     """
 
@@ -53,7 +53,7 @@ def within(seconds: float, work: Callable[[], T]) -> T:
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(worker, ctypes.py_object(Expired))
                     wait = _REPEAT_SECONDS
 
-    def stand_down() -> None:
+    def stop_watching() -> None:
         with lock:
             finished.set()
 
@@ -62,7 +62,7 @@ def within(seconds: float, work: Callable[[], T]) -> T:
             threading.Thread(target=watch, daemon=True).start()
             return work()
         finally:
-            stand_down()
+            stop_watching()
     except Expired:
-        stand_down()
+        stop_watching()
         raise NotDerivedError(f"it took longer than its budget of {seconds:g} s") from None

@@ -1,13 +1,11 @@
-"""Derivatives over the reals, and a model's equations on one face of its state space."""
+"""Derivatives over the reals and substitution into them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
 
 import sympy
 from sympy import Expr, Symbol
 
-from theory.model import Model
-from theory.model.terms import is_defined
+from theory.model.terms import assuming_positive
 
 
 class _Power(sympy.Function):
@@ -74,24 +72,6 @@ def symbols_of(names: Iterable[str]) -> tuple[Symbol, ...]:
     return tuple(Symbol(name) for name in names)
 
 
-def present_states(model: Model, community: Sequence[str]) -> tuple[str, ...]:
-    """Return the states of the community's species and of the environment, in model order."""
-    absent = {s for name, states in model.species.items() if name not in community for s in states}
-    return tuple(state for state in model.states if state not in absent)
-
-
-def absence(model: Model, community: Sequence[str]) -> dict[Symbol, Expr]:
-    """Return the substitution that sets every state outside the community to zero."""
-    present = present_states(model, community)
-    return {Symbol(state): sympy.S.Zero for state in model.states if state not in present}
-
-
-def change(model: Model, state: str) -> Expr:
-    """Return what vanishes at an equilibrium: f for a flow, f - x for a map."""
-    equation = model.equations[state]
-    return equation if model.kind == "flow" else equation - Symbol(state)
-
-
 def substitute(expression: sympy.Basic, values: Mapping[Symbol, Expr]) -> sympy.Basic:
     """Substitute all values at once. Where the result is undefined it holds NaN.
 
@@ -109,11 +89,9 @@ def substitute(expression: sympy.Basic, values: Mapping[Symbol, Expr]) -> sympy.
 
 
 def _is_positive_power_of_zero(node: sympy.Basic) -> bool:
-    """SymPy leaves 0^p alone, not knowing that p > 0. `theory.faces` refuses a signed p."""
-    if not (node.is_Pow and node.base == 0):
-        return False
-    assumed = {symbol: sympy.Dummy(positive=True) for symbol in node.exp.free_symbols}
-    return bool(node.exp.xreplace(assumed).is_positive)
+    """SymPy leaves 0^p alone, not knowing that p > 0. `solve_face` refuses a signed p."""
+    is_power_of_zero = node.is_Pow and node.base == 0
+    return is_power_of_zero and bool(assuming_positive(node.exp, node.free_symbols).is_positive)
 
 
 def per_capita(expression: Expr, state: Symbol) -> Expr | None:
@@ -132,44 +110,3 @@ def per_capita(expression: Expr, state: Symbol) -> Expr | None:
     if base == state and exponent.is_number and exponent >= 1:
         return state ** (exponent - 1)
     return None
-
-
-def log_of_exponential(model: Model, multiplier: Expr) -> Expr | None:
-    """Return g + log(c) for c*exp(g) where c is plainly positive, and otherwise None."""
-    factors = sympy.Mul.make_args(multiplier)
-    exponents = [factor.args[0] for factor in factors if isinstance(factor, sympy.exp)]
-    rest = sympy.Mul(*(factor for factor in factors if not isinstance(factor, sympy.exp)))
-    unsigned = symbols_of(name for name, each in model.parameters.items() if not each.signed)
-    assumed = {symbol: sympy.Dummy(positive=True) for symbol in unsigned}
-    if exponents and rest.xreplace(assumed).is_positive:
-        return sympy.Add(*exponents, sympy.log(rest))
-    return None
-
-
-def stays_absent(model: Model, species: str) -> bool:
-    """Tell whether a species that is absent stays so: no immigration, no mutation into it."""
-    others = [name for name in model.species if name != species]
-    zero = absence(model, others)
-    rates = [substitute(model.equations[state], zero) for state in model.species[species]]
-    return all(map(_vanishes, rates))
-
-
-@lru_cache(maxsize=64)
-def living_resources(model: Model) -> tuple[str, ...]:
-    """Return the states in no species that, like a species, do not arise once they are absent."""
-    living = [state for state in model.environment if state not in model.traits]
-    while True:
-        zero = dict.fromkeys(symbols_of(living), sympy.S.Zero)
-        staying = [s for s in living if _vanishes(substitute(model.equations[s], zero))]
-        if staying == living:
-            return tuple(living)
-        living = staying
-
-
-def _vanishes(rate: Expr) -> bool:
-    return rate == 0 or not is_defined(rate) or sympy.expand(rate) == 0
-
-
-def positive_parameters(model: Model) -> set[Symbol]:
-    """Return the parameters that cannot be negative. Derivations take them to be positive."""
-    return {Symbol(name) for name, parameter in model.parameters.items() if not parameter.signed}

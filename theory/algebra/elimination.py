@@ -5,6 +5,7 @@ pivot that could vanish, so no solution is lost. What it assumes of the paramete
 as guards: where no guard is zero, the chains hold every non-negative solution.
 """
 
+import math
 from collections.abc import Sequence, Set
 
 from theory.algebra.polynomials import Polynomial, Ring, coefficients, factors, remainder
@@ -52,7 +53,9 @@ class Elimination:
         self._guard(witness.subs(dict.fromkeys(self._unknowns, 1)))
         return True
 
-    def _live_factors(self, polynomial: Polynomial, nonzero: list[Polynomial]) -> list[Polynomial]:
+    def _vanishing_factors(
+        self, polynomial: Polynomial, nonzero: list[Polynomial]
+    ) -> list[Polynomial]:
         return [f for f in factors(polynomial) if f not in nonzero and not self._cannot_vanish(f)]
 
     def _solve(
@@ -67,12 +70,12 @@ class Elimination:
         nonzero = [f for p in nonzero for f in factors(p) if self._holds_unknown(f)]
         options = []
         for equation in sorted((e for e in equations if not e.is_zero()), key=len):
-            options.append(self._live_factors(equation, nonzero))
+            options.append(self._vanishing_factors(equation, nonzero))
             if not options[-1]:
                 return []
         for place, choices in enumerate(options):
             if len(choices) > 1:
-                rest = [_product_of(other) for other in options[:place] + options[place + 1 :]]
+                rest = [math.prod(other) for other in options[:place] + options[place + 1 :]]
                 return [
                     chain
                     for k, choice in enumerate(choices)
@@ -99,9 +102,9 @@ class Elimination:
 
         chains = []
         # A lone last equation needs no guard: whoever finds its roots sees the degree drop.
-        if (others or len(unknowns) > 1) and (live := self._live_factors(lead, nonzero)):
+        if (others or len(unknowns) > 1) and (live := self._vanishing_factors(lead, nonzero)):
             tail = equation - lead * self._ring.context.gen(variable) ** degree
-            chains = self._solve([*others, tail, _product_of(live)], unknowns, nonzero, None)
+            chains = self._solve([*others, tail, math.prod(live)], unknowns, nonzero, None)
             nonzero = nonzero + live
 
         others = [remainder(other, equation, variable) for other in others]
@@ -114,7 +117,7 @@ class Elimination:
     def _pivot(
         self, equations: list[Polynomial], unknowns: frozenset[int], focus: int | None
     ) -> tuple[int, int]:
-        """Choose the equation and the unknown whose elimination swells the rest least."""
+        """Choose the equation and the unknown whose elimination enlarges the rest least."""
 
         def cost(choice: tuple[int, int]) -> tuple[int, ...]:
             equation, variable = equations[choice[0]], choice[1]
@@ -136,10 +139,3 @@ class Elimination:
             for variable in sorted(self._ring.used(equation) & unknowns)
         ]
         return min(choices, key=cost)
-
-
-def _product_of(polynomials: list[Polynomial]) -> Polynomial:
-    result = polynomials[0]
-    for polynomial in polynomials[1:]:
-        result = result * polynomial
-    return result

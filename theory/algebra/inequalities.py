@@ -6,10 +6,9 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
-from theory.algebra.calculus import positive_parameters
 from theory.algebra.polynomials import Ring
 from theory.algebra.signs import Knowledge, Positive, consequences_of_zero, simplify_all
-from theory.model import Model
+from theory.model import Model, positive_parameters
 
 
 class Region:

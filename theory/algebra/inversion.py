@@ -63,7 +63,9 @@ class Inverter:
             for place, equation in enumerate(equations):
                 if place not in done:
                     try:
-                        done[place] = self._rational(self._informed(equation, list(done.values())))
+                        done[place] = self._rational(
+                            self._with_known_values(equation, list(done.values()))
+                        )
                     except NotDerivedError as refusal:
                         refusals.append(refusal)
             if not refusals:
@@ -74,10 +76,10 @@ class Inverter:
     def _varies(self, expression: Expr) -> bool:
         return bool(expression.free_symbols & self._unknowns)
 
-    def _awkward(self, ring: Ring) -> list[Expr]:
+    def _irrational_terms(self, ring: Ring) -> list[Expr]:
         return [v for v in ring.variables if not v.is_Symbol and self._varies(v)]
 
-    def _live_factors(self, ring: Ring, equation: Expr) -> list[Polynomial]:
+    def _vanishing_factors(self, ring: Ring, equation: Expr) -> list[Polynomial]:
         """Return the factors that can vanish, and guard those that hold only parameters."""
         live = []
         for factor in factors(ring.fraction(equation)[0]):
@@ -88,14 +90,14 @@ class Inverter:
                 live.append(factor)
         return live
 
-    def _informed(self, equation: Expr, solved: Sequence[Expr]) -> Expr:
+    def _with_known_values(self, equation: Expr, solved: Sequence[Expr]) -> Expr:
         """Put in the known functions, and inside the others the known states."""
         for identity in self.identities:
             equation = identity.apply(equation)
-        if not (awkward := self._awkward(Ring([equation]))):
+        if not (irrational := self._irrational_terms(Ring([equation]))):
             return equation
         states = dict(filter(None, map(self._fixed_state, solved)))
-        known = {f: substitute(f, states) for f in awkward if f.free_symbols & states.keys()}
+        known = {f: substitute(f, states) for f in irrational if f.free_symbols & states.keys()}
         return substitute(
             equation, {f: tidy(value) for f, value in known.items() if is_defined(value)}
         )
@@ -103,7 +105,7 @@ class Inverter:
     def _fixed_state(self, equation: Expr) -> tuple[Symbol, Expr] | None:
         """Return a state and its value, if a rational equation leaves it no other."""
         ring = Ring([equation], self._positive)
-        if equation == 0 or len(live := self._live_factors(ring, equation)) != 1:
+        if equation == 0 or len(live := self._vanishing_factors(ring, equation)) != 1:
             return None
         held = [v for v in ring.used(live[0]) if self._varies(ring.variables[v])]
         if len(held) != 1 or len(parts := coefficients(live[0], held[0])) != 2:
@@ -113,12 +115,12 @@ class Inverter:
 
     def _rational(self, equation: Expr) -> Expr:
         ring = Ring([equation], self._positive)
-        if not (awkward := self._awkward(ring)):
+        if not (irrational := self._irrational_terms(ring)):
             return equation
-        refusal = NotDerivedError(f"{formula(awkward[0])} cannot be solved for in closed form")
-        if len(live := self._live_factors(ring, equation)) != 1:
+        refusal = NotDerivedError(f"{formula(irrational[0])} cannot be solved for in closed form")
+        if len(live := self._vanishing_factors(ring, equation)) != 1:
             raise refusal
-        inside = [v for v in awkward if ring.index[v] in ring.used(live[0])]
+        inside = [v for v in irrational if ring.index[v] in ring.used(live[0])]
         if not inside:
             return ring.nested(live[0])
         parts = coefficients(live[0], ring.index[inside[0]])

@@ -5,15 +5,16 @@ milliseconds. Whatever is not rational, such as exp(r), is treated as one more v
 """
 
 from collections.abc import Iterable, Iterator, Set
-from typing import Any
+from typing import TypeAlias
 
 import flint
 import sympy
 from sympy import Expr, Symbol
 
 from theory.errors import NotDerivedError
+from theory.model.terms import assuming_positive
 
-Polynomial = Any  # flint.fmpz_mpoly, which ships no type information
+Polynomial: TypeAlias = flint.fmpz_mpoly
 Fraction = tuple[Polynomial, Polynomial]
 
 # A call into FLINT cannot be interrupted, so its operands are bounded instead.
@@ -95,8 +96,7 @@ def _is_positive(leaf: Expr, positive: Set[Symbol]) -> bool:
         return leaf in positive
     if isinstance(leaf, sympy.exp | sympy.Pow | sympy.Abs):
         return True
-    assumed = {s: sympy.Dummy(positive=True) for s in leaf.free_symbols if s in positive}
-    return bool(leaf.xreplace(assumed).is_positive)
+    return bool(assuming_positive(leaf, positive).is_positive)
 
 
 class Ring:

@@ -14,7 +14,7 @@ from theory.errors import NotDerivedError
 
 _MAX_CHANGES = 120
 _MAX_DEPTH = 4
-_MAX_FACT_TERMS = 60
+_MAX_PREMISE_TERMS = 60
 _MAX_TARGET_TERMS = 1500
 
 
@@ -73,15 +73,15 @@ def _linear_forms(
 
 def consequences_of_zero(ring: Ring, polynomial: Polynomial) -> Iterator[Positive]:
     """Yield what a*v + b = 0 implies for positive v: that a and b differ in sign."""
-    if len(polynomial) <= _MAX_FACT_TERMS:
+    if len(polynomial) <= _MAX_PREMISE_TERMS:
         for _, slope, constant in _linear_forms(ring, polynomial):
             if not constant.is_zero() and (ring.evident_sign(slope) or ring.evident_sign(constant)):
                 yield Positive.of(ring, -slope, constant)
 
 
-def _consequences(ring: Ring, fact: Positive) -> Iterator[Positive]:
+def _consequences(ring: Ring, premise: Positive) -> Iterator[Positive]:
     """Yield what a*v + b > 0 implies for positive v: if a or b is negative, the other is not."""
-    for _, slope, constant in _linear_forms(ring, fact.polynomial(ring)):
+    for _, slope, constant in _linear_forms(ring, premise.polynomial(ring)):
         if ring.evident_sign(slope) == -1:
             yield Positive.of(ring, constant)
         elif ring.evident_sign(constant) == -1:
@@ -91,27 +91,27 @@ def _consequences(ring: Ring, fact: Positive) -> Iterator[Positive]:
 class Knowledge:
     """Inequalities that hold, and what follows from them."""
 
-    def __init__(self, ring: Ring, facts: Iterable[Positive] = ()) -> None:
+    def __init__(self, ring: Ring, premises: Iterable[Positive] = ()) -> None:
         self._ring = ring
-        self._facts: list[Positive] = []
+        self._premises: list[Positive] = []
         self._changes_left = 0
-        for fact in facts:
-            self.add(fact)
+        for premise in premises:
+            self.add(premise)
 
-    def add(self, fact: Positive) -> None:
+    def add(self, premise: Positive) -> None:
         """Take one more inequality as known, with its plain consequences."""
-        if fact.factors and fact not in self._facts:
-            self._facts.append(fact)
-            if fact.terms <= _MAX_FACT_TERMS and len(self._facts) < 40:
-                for consequence in _consequences(self._ring, fact):
+        if premise.factors and premise not in self._premises:
+            self._premises.append(premise)
+            if premise.terms <= _MAX_PREMISE_TERMS and len(self._premises) < 40:
+                for consequence in _consequences(self._ring, premise):
                     self.add(consequence)
 
     def reduce(self, statement: Positive) -> Positive:
         """Return the statement without the factors whose sign follows from what is known."""
         sign, left = statement.sign, list(statement.factors)
-        for fact in sorted(self._facts, key=lambda fact: len(fact.factors)):
-            if all(factor in left for factor in fact.factors):
-                sign, left = sign * fact.sign, [f for f in left if f not in fact.factors]
+        for premise in sorted(self._premises, key=lambda premise: len(premise.factors)):
+            if all(factor in left for factor in premise.factors):
+                sign, left = sign * premise.sign, [f for f in left if f not in premise.factors]
         signs = [self._prove(factor) for factor in left]
         for proved in signs:
             sign *= proved or 1
@@ -125,42 +125,42 @@ class Knowledge:
     def _prove(self, target: Polynomial) -> int | None:
         if sign := _polya_sign(self._ring, target):
             return sign
-        usable = [fact for fact in self._facts if fact.terms <= _MAX_FACT_TERMS]
-        facts = sorted((fact.polynomial(self._ring) for fact in usable), key=len)
-        for depth in range(1, min(len(facts), _MAX_DEPTH) + 1):
+        usable = [premise for premise in self._premises if premise.terms <= _MAX_PREMISE_TERMS]
+        premises = sorted((premise.polynomial(self._ring) for premise in usable), key=len)
+        for depth in range(1, min(len(premises), _MAX_DEPTH) + 1):
             self._changes_left = _MAX_CHANGES
             try:
-                if sign := self._search(target, facts, depth):
+                if sign := self._search(target, premises, depth):
                     return sign
             except NotDerivedError:  # too large to go on: the sign stays unknown
                 return None
         return None
 
-    def _search(self, target: Polynomial, facts: list[Polynomial], depth: int) -> int | None:
+    def _search(self, target: Polynomial, premises: list[Polynomial], depth: int) -> int | None:
         if (sign := self._ring.evident_sign(target)) or not depth:
             return sign
         if len(target) > _MAX_TARGET_TERMS:
             return None
         wanted = self._ring.used(target)
-        for place, fact in enumerate(facts):
-            if len(fact) > _MAX_FACT_TERMS or self._ring.evident_sign(fact) is not None:
+        for place, premise in enumerate(premises):
+            if len(premise) > _MAX_PREMISE_TERMS or self._ring.evident_sign(premise) is not None:
                 continue
-            for variable, top, bottom in self._changes(fact, wanted):
+            for variable, top, bottom in self._changes(premise, wanted):
                 if self._changes_left == 0:
                     return None
                 self._changes_left -= 1
-                others = facts[:place] + facts[place + 1 :] if depth > 1 else []
+                others = premises[:place] + premises[place + 1 :] if depth > 1 else []
                 others = [_replace(other, variable, top, bottom) for other in others]
                 if sign := self._search(_replace(target, variable, top, bottom), others, depth - 1):
                     return sign
         return None
 
     def _changes(
-        self, fact: Polynomial, wanted: set[int]
+        self, premise: Polynomial, wanted: set[int]
     ) -> Iterator[tuple[int, Polynomial, Polynomial]]:
-        """Yield (v, top, bottom): v = top/bottom absorbs the fact, bottom > 0, and t reuses v."""
+        """Yield (v, top, bottom): v = top/bottom absorbs the premise, bottom > 0, t reuses v."""
         ring = self._ring
-        for variable, slope, constant in _linear_forms(ring, fact):
+        for variable, slope, constant in _linear_forms(ring, premise):
             if variable in wanted:
                 slack = ring.context.gen(variable)
                 if ring.evident_sign(slope) == -1:
@@ -172,7 +172,7 @@ class Knowledge:
 def _polya_sign(ring: Ring, polynomial: Polynomial) -> int | None:
     """Prove the sign of such as a^2 - a*b + b^2: times (1 + a + b)^k its terms may share one."""
     used = ring.used(polynomial)
-    if len(used) > 4 or len(polynomial) > _MAX_FACT_TERMS or not used <= ring.positive:
+    if len(used) > 4 or len(polynomial) > _MAX_PREMISE_TERMS or not used <= ring.positive:
         return None
     total = sum((ring.context.gen(variable) for variable in used), 0 * ring.one)
     return ring.evident_sign(polynomial * (total * (1 + total)) ** 3)

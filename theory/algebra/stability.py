@@ -92,18 +92,6 @@ def jury(a: Sequence[Expr]) -> list[Criterion]:
     return criteria
 
 
-def stability_criteria(matrix: Matrix, kind: str) -> list[Criterion]:
-    """Return the criteria for a Jacobian to be stable, block by block of mutual feedback."""
-    test = routh_hurwitz if kind == "flow" else jury
-    blocks = matrix.strongly_connected_components() if matrix.rows else []
-    return [c for block in blocks for c in test(characteristic(matrix[block, block]))]
-
-
-def decay_criteria(matrix: Matrix, kind: str) -> list[Expr]:
-    """Return what must be positive for a matrix with non-negative transfers to be stable.
-
-    With no negative entry off the diagonal (none at all for a map), it is stable exactly when
-    the leading principal minors of -J (of I - J for a map) are positive.
-    """
-    gap = -matrix if kind == "flow" else sympy.eye(matrix.rows) - matrix
-    return [determinant(gap[:order, :order]) for order in range(1, matrix.rows + 1)]
+def leading_minors(matrix: Matrix) -> list[Expr]:
+    """Return the determinants of the top left blocks, the smallest first."""
+    return [determinant(matrix[:order, :order]) for order in range(1, matrix.rows + 1)]

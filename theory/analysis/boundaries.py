@@ -10,7 +10,7 @@ from sympy import Expr, Symbol
 from theory.algebra.budget import within
 from theory.algebra.polynomials import Polynomial, Ring, bounded, factors, tidy
 from theory.algebra.stability import Bifurcation, Criterion
-from theory.analysis.conditions import all_criteria, room
+from theory.analysis.conditions import all_criteria, state_limits
 from theory.analysis.equilibria import Equilibrium, face_equilibria
 from theory.analysis.faces import solve_face
 from theory.errors import NotDerivedError
@@ -41,7 +41,7 @@ def _resultant(left: Polynomial, right: Polynomial, variable: int) -> Polynomial
 def boundaries_of(model: Model, equilibrium: Equilibrium, gaps: list[str]) -> Iterator[Boundary]:
     """Yield an equilibrium's boundaries, with its roots eliminated by resultants."""
     edges = [Symbol(name) for name, value in equilibrium.items() if value != 0]
-    criteria = [Criterion(edge, "invasion") for edge in (*edges, *room(model, equilibrium))]
+    criteria = [Criterion(edge, "invasion") for edge in (*edges, *state_limits(model, equilibrium))]
     for criterion in criteria + all_criteria(model, equilibrium):
         if criterion.kind is None:
             continue

@@ -1,6 +1,5 @@
 """Proofs that all orbits end in one bounded set. Each returns its argument in words, or None."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence, Set
 from itertools import product
 from math import ceil
@@ -12,10 +11,9 @@ from sympy.polys.matrices import DomainMatrix
 from sympy.solvers.simplex import InfeasibleLPError, linprog
 
 from theory.algebra.budget import within
-from theory.algebra.calculus import change
 from theory.errors import NotDerivedError
 from theory.model import Model
-from theory.model.terms import summands
+from theory.model.terms import like_terms
 
 Terms = dict[Expr, sympy.Rational]
 
@@ -29,15 +27,16 @@ def why_bounded(model: Model, values: Mapping[str, Any] | None = None) -> str | 
         return "the states are shares of a fixed number of sites"
     states = {Symbol(name): sympy.Dummy(name, positive=True) for name in model.states}
     known = {Symbol(name): value for name, value in model.values(values).items()} | states
-    changes = {x: change(model, name.name).xreplace(known) for name, x in states.items()}
+    changes = {states[Symbol(name)]: side.xreplace(known) for name, side in model.changes.items()}
     sums = (total.expression.xreplace(known) for total in model.totals)
     capped = {x for each in sums if each.is_positive for x in each.free_symbols}
     if len(capped) == len(states):
         return "each state is part of a fixed total"
     limits = [each.expression.xreplace(known) for each in model.state_constraints]
-    if model.kind == "flow" and any(_confines(limit, changes) for limit in limits):
+    flow = not model.structure.discrete  # a step can jump over a limit, or overshoot zero
+    if flow and any(_confines(limit, changes) for limit in limits):
         return "a constraint caps a total of all states, and the flow never crosses it"
-    return _by_totals(changes, capped, flow=model.kind == "flow")
+    return _by_totals(changes, capped, flow=flow)
 
 
 def why_matrix_bounded(
@@ -49,8 +48,8 @@ def why_matrix_bounded(
     without its competition is an M-matrix, a bounded mutualistic system lies above this one.
     """
     size = matrix.rows
-    helpful = Matrix(size, size, lambda i, j: matrix[i, j] if i == j else min(matrix[i, j], 0))
-    if _minors_positive(helpful):
+    mutualistic = Matrix(size, size, lambda i, j: matrix[i, j] if i == j else min(matrix[i, j], 0))
+    if _minors_positive(mutualistic):
         return "each species limits itself more than the others help it"
     weighted = matrix if weights is None else sympy.diag(*weights) * matrix
     if all(w > 0 for w in weights or ()) and _minors_positive(weighted + weighted.T):
@@ -83,7 +82,7 @@ def _by_totals(changes: Mapping[Symbol, Expr], capped: Set[Symbol], *, flow: boo
     """Bound the states one at a time, each with the help of those before, or else all at once."""
 
     def work() -> bool:
-        terms = {x: _terms(expression) for x, expression in changes.items()}
+        terms = {x: like_terms(expression) for x, expression in changes.items()}
         bounded = set(capped)
         while left := [x for x in terms if x not in bounded]:
             groups = [*({x} for x in left), set(terms), *(bounded | {x} for x in left)]
@@ -148,21 +147,12 @@ def _has_weights(rows: list[list[Any]], limits: list[int]) -> bool:
     if any(min(row) >= 0 for row, _ in open_rows):
         return False
     matrix = Matrix([row for row, _ in open_rows])
-    room = Matrix([limit - sum(row) for row, limit in open_rows])
+    slack = Matrix([limit - sum(row) for row, limit in open_rows])
     try:
-        extra = Matrix(linprog(sympy.ones(1, matrix.cols), matrix, room)[1])
+        extra = Matrix(linprog(sympy.ones(1, matrix.cols), matrix, slack)[1])
     except InfeasibleLPError:
         return False
-    return bool(min(extra) >= 0 and min(room - matrix * extra) >= 0)
-
-
-def _terms(expression: Expr) -> Terms:
-    """Multiply out, leaving denominators and functions whole so that like terms can cancel."""
-    found: Terms = defaultdict(int)
-    for term in summands(expression):
-        coefficient, rest = term.as_coeff_Mul()
-        found[rest] += coefficient
-    return {term: coefficient for term, coefficient in found.items() if coefficient}
+    return bool(min(extra) >= 0 and min(slack - matrix * extra) >= 0)
 
 
 def _is_bounded(expression: Expr, bounded: Set[Symbol]) -> bool:
@@ -189,7 +179,7 @@ def _ceilings(expression: Expr, bounded: Set[Symbol]) -> set[Expr]:
             return {1 / floor for floor in _floors(base**-power)}
         return {ceiling**power for ceiling in _ceilings(base, bounded)}
     if isinstance(expression, sympy.exp):
-        terms = _terms(parts[0])
+        terms = like_terms(parts[0])
         falling = [term for term, c in terms.items() if c < 0 and term.is_nonnegative]
         if all(term in falling or _is_bounded(term, bounded) for term in terms):
             return {_ONE} | {1 / floor for term in falling for floor in _floors(term)}
@@ -202,7 +192,7 @@ def _ceilings(expression: Expr, bounded: Set[Symbol]) -> set[Expr]:
 
 def _floors(expression: Expr) -> set[Expr]:
     """Return products of powers of states, a multiple of each of which the expression exceeds."""
-    terms = _terms(expression)
+    terms = like_terms(expression)
     if not all(c > 0 and term.is_nonnegative for term, c in terms.items()):
         return set()
     found = set()

@@ -6,13 +6,15 @@ import sympy
 from sympy import Expr, ImmutableMatrix, Symbol
 from sympy.logic.boolalg import Boolean
 
-from theory.algebra.calculus import change, log_of_exponential, present_states, substitute
+from theory.algebra.calculus import substitute
 from theory.algebra.inequalities import Region, all_positive, inequality
 from theory.algebra.polynomials import Ring, factors, shortest, tidy
 from theory.algebra.roots import at_some_root
-from theory.algebra.stability import Criterion, decay_criteria, stability_criteria
+from theory.algebra.stability import Criterion
 from theory.analysis.equilibria import Equilibrium
 from theory.analysis.linearisation import block, resident_block
+from theory.analysis.presence import present_states
+from theory.analysis.time import time_of
 from theory.analysis.totals import balances, within_totals
 from theory.errors import NotDerivedError
 from theory.model import Model
@@ -34,7 +36,7 @@ def _without_zero_states(equilibrium: Equilibrium, expression: sympy.Basic) -> s
 
 def state_region(model: Model, equilibrium: Equilibrium, expressions: Sequence[Expr]) -> Region:
     """Return the region in which the equilibrium's states are positive and solve its equations."""
-    equations = [*balances(model), *(change(model, state) for state in model.states)]
+    equations = [*balances(model), *model.changes.values()]
     return Region(
         model,
         expressions,
@@ -43,7 +45,7 @@ def state_region(model: Model, equilibrium: Equilibrium, expressions: Sequence[E
     )
 
 
-def room(model: Model, equilibrium: Equilibrium) -> list[Expr]:
+def state_limits(model: Model, equilibrium: Equilibrium) -> list[Expr]:
     """Return the constraints on states, less those that the equilibrium always just meets."""
     return [
         _without_zero_states(equilibrium, constraint.expression)
@@ -55,7 +57,7 @@ def room(model: Model, equilibrium: Equilibrium) -> list[Expr]:
 def internal_criteria(model: Model, equilibrium: Equilibrium) -> list[Criterion]:
     """Return the criteria for stability within the face, in terms of the states."""
     matrix = _without_zero_states(equilibrium, resident_block(model, equilibrium.species))
-    return stability_criteria(matrix, model.kind)
+    return time_of(model).stability_criteria(matrix)
 
 
 def all_criteria(model: Model, equilibrium: Equilibrium) -> list[Criterion]:
@@ -68,31 +70,30 @@ def all_criteria(model: Model, equilibrium: Equilibrium) -> list[Criterion]:
 
     if any(entry != 0 for entry in part(absent, present)):  # residents give rise to the others
         whole = within_totals(model, model.states, part(model.states, model.states))
-        return stability_criteria(whole, model.kind)
+        return time_of(model).stability_criteria(whole)
     invaders = part(absent, absent)
     return internal_criteria(model, equilibrium) + [
         criterion
         for group in (invaders.strongly_connected_components() if absent else [])
-        for criterion in _resistance(model, equilibrium, invaders[group, group])
+        for criterion in _exclusion_criteria(model, equilibrium, invaders[group, group])
     ]
 
 
-def _resistance(model: Model, equilibrium: Equilibrium, matrix: ImmutableMatrix) -> list[Criterion]:
+def _exclusion_criteria(
+    model: Model, equilibrium: Equilibrium, matrix: ImmutableMatrix
+) -> list[Criterion]:
     """Return the criteria for a rare invader with this block to die out."""
-    single_map = model.kind == "map" and matrix.rows == 1
-    if single_map and (rate := log_of_exponential(model, matrix[0])) is not None:
+    time = time_of(model)
+    if matrix.rows == 1 and (rate := time.real_rate(matrix[0])) is not None:
         return [Criterion(-rate, "invasion")]
-    size, limits = matrix.rows, room(model, equilibrium)
-    transfers = [
-        matrix[i, j] for i in range(size) for j in range(size) if i != j or model.kind == "map"
-    ]
+    transfers, limits = time.transfers(matrix), state_limits(model, equilibrium)
     region = state_region(model, equilibrium, [*transfers, *limits])
     if all(region.sign(transfer, given=limits) in (0, 1) for transfer in transfers):
-        *minors, whole = decay_criteria(matrix, model.kind)
+        *minors, whole = time.decay_criteria(matrix)
         return [Criterion(whole, "invasion"), *map(Criterion, minors)]
     return [
         Criterion(criterion.expression, "invasion" if criterion.kind == "fold" else None)
-        for criterion in stability_criteria(matrix, model.kind)
+        for criterion in time.stability_criteria(matrix)
     ]
 
 
@@ -102,7 +103,7 @@ def feasible_and(model: Model, equilibrium: Equilibrium, positives: Sequence[Exp
     The expressions are in terms of the states. The result is in terms of the parameters and the
     equilibrium's own root symbols, which it leaves free.
     """
-    reduced = _reduce_in_states(model, equilibrium, [*room(model, equilibrium), *positives])
+    reduced = _reduce_in_states(model, equilibrium, [*state_limits(model, equilibrium), *positives])
     if reduced is None:
         return sympy.false
     short = [value for value in equilibrium.values() if value != 0] + list(equilibrium.requires)
@@ -197,7 +198,7 @@ def _always_zero(equilibrium: Equilibrium, expression: Expr) -> bool:
 
 
 def oscillation_condition(model: Model, equilibrium: Equilibrium) -> Boolean:
-    """Return a condition that holds wherever the equilibrium is feasible and may be circled.
+    """Return a condition that holds wherever the equilibrium is feasible and cycles may arise.
 
     That is where it is unstable within its face other than as a plain saddle, which has one
     real direction of escape.
@@ -206,7 +207,7 @@ def oscillation_condition(model: Model, equilibrium: Equilibrium) -> Boolean:
     size = resident_block(model, equilibrium.species).rows
     folds = [criterion.expression for criterion in criteria if criterion.kind == "fold"]
     others = [criterion.expression for criterion in criteria if criterion.kind != "fold"]
-    if model.kind == "flow" and size <= 2:
+    if size <= time_of(model).planar_states:
         ways = [[-other, *folds] for other in others]
     else:
         ways = [[-expression] for expression in others + (folds if size > 1 else [])]

@@ -8,13 +8,14 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
-from theory.algebra.calculus import positive_parameters, substitute
+from theory.algebra.calculus import substitute
 from theory.algebra.inversion import Identity
 from theory.algebra.polynomials import Ring, coefficients, remainder, tidy
 from theory.analysis.faces import Face, Step
 from theory.errors import NotDerivedError
-from theory.model import Model, formula, latex
+from theory.model import Model, formula, latex, positive_parameters
 from theory.model.communities import Community, community_mask
+from theory.model.printing import aligned
 from theory.model.terms import is_defined
 
 _MAX_RADICAL_TERMS = 12
@@ -78,7 +79,7 @@ class Equilibrium(Mapping[str, Expr]):
     def _repr_latex_(self) -> str:
         rows = [rf"{latex(Symbol(name))} &= {latex(value)}" for name, value in self.items()]
         rows += [rf"\text{{where }} 0 &= {latex(p)}" for p in self.where.values()]
-        return r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
+        return aligned(rows)
 
 
 def fresh_symbol(model: Model, name: str) -> Symbol:
@@ -89,7 +90,7 @@ def fresh_symbol(model: Model, name: str) -> Symbol:
 
 
 def face_equilibria(model: Model, face: Face) -> list[Equilibrium]:
-    """Substitute each chain of a face into itself. Feasibility is left to `theory.conditions`."""
+    """Substitute each chain of a face into itself. Feasibility is left to `feasible_and`."""
     number = community_mask(model, face.species)
     found = []
     for place, chain in enumerate(face.chains):

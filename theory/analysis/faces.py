@@ -5,20 +5,14 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Symbol
 
-from theory.algebra.calculus import (
-    absence,
-    change,
-    positive_parameters,
-    present_states,
-    substitute,
-    symbols_of,
-)
+from theory.algebra.calculus import substitute, symbols_of
 from theory.algebra.elimination import Elimination
 from theory.algebra.inversion import Identity, Inverter
 from theory.algebra.polynomials import Ring, coefficients
+from theory.analysis.presence import absence, present_states
 from theory.analysis.totals import balances
 from theory.errors import NotDerivedError
-from theory.model import Model, formula
+from theory.model import Model, formula, positive_parameters
 from theory.model.communities import Community
 from theory.model.terms import is_defined
 
@@ -48,8 +42,7 @@ class Face:
 def equations_on(model: Model, species: Community) -> list[Expr]:
     """Return what must vanish at an equilibrium of the face, absent species' equations included."""
     zero = absence(model, species)
-    changes = (change(model, state) for state in model.states)
-    return [substitute(each, zero) for each in (*balances(model), *changes)]
+    return [substitute(each, zero) for each in (*balances(model), *model.changes.values())]
 
 
 def _refuse_signed_powers_of_zero(model: Model, species: Community) -> None:

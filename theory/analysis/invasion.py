@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Symbol
 
-from theory.algebra.calculus import living_resources, log_of_exponential
 from theory.algebra.inequalities import Region
 from theory.algebra.polynomials import shortest
 from theory.algebra.stability import characteristic
 from theory.analysis.equilibria import Equilibrium, fresh_symbol
 from theory.analysis.linearisation import block, invading_states
+from theory.analysis.presence import living_resources
+from theory.analysis.time import off_diagonal, time_of
 from theory.errors import NotDerivedError
 from theory.model import Model, formula, latex
 from theory.model.communities import Community
@@ -53,8 +54,7 @@ class Invasion:
 
 def _require_real_leading_eigenvalue(model: Model, matrix: sympy.ImmutableMatrix) -> None:
     """Refuse a block in which one stage is proved to pass a negative number to another."""
-    size = matrix.rows
-    transfers = [matrix[i, j] for i in range(size) for j in range(size) if i != j]
+    transfers = off_diagonal(matrix)
     region = Region(model, transfers)
     if any(region.sign(transfer) == -1 for transfer in transfers):
         raise NotDerivedError(
@@ -85,19 +85,16 @@ def invasion(model: Model, invader: str, equilibrium: Equilibrium) -> Invasion:
         )
         parts = reversed(characteristic(matrix))
         where[root] = sympy.Add(*(shortest(a) * root**power for power, a in enumerate(parts)))
-    if model.kind == "map":
-        rate = log_of_exponential(model, leading)
-        leading = -sympy.oo if leading == 0 else sympy.log(leading) if rate is None else rate
+    rate = time_of(model).rate(leading)
     living = living_resources(model)
     present = tuple(state for state in living if equilibrium[state] != 0)
     lacking = tuple(state for state in living if state not in present)
-    species = equilibrium.species
-    return Invasion(invader, species, leading, where, equilibrium, root, present, lacking)
+    return Invasion(invader, equilibrium.species, rate, where, equilibrium, root, present, lacking)
 
 
 def resource_invades(model: Model, equilibrium: Equilibrium) -> bool:
     """Tell whether a living resource that is absent there is proved to grow when rare."""
     lacking = [state for state in living_resources(model) if equilibrium[state] == 0]
     own = (block(model, equilibrium.species, [state], [state])[0] for state in lacking)
-    gains = [equilibrium.evaluate(entry) - int(model.kind == "map") for entry in own]
+    gains = [equilibrium.evaluate(entry) - time_of(model).neutral for entry in own]
     return any(Region(model, [gain]).sign(gain) == 1 for gain in gains)

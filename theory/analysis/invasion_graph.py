@@ -133,16 +133,16 @@ class SignGraph:
     def dead_ends(self) -> list[Community]:
         """Return the uninvadable proper communities of which no state can be invaded."""
         pairs = zip(self.communities, self._vertices, strict=True)
-        leaky = {community for community, vertex in pairs if vertex.invaders}
+        invadable = {community for community, vertex in pairs if vertex.invaders}
         proper = (each for each in self.uninvadable if len(each) < len(self.species))
-        return [each for each in proper if each not in leaky]
+        return [each for each in proper if each not in invadable]
 
     def obstacles(self) -> list[str]:
         """Say which of the theorem's assumptions on the graph and its signs fail."""
         found = []
         if self.cycle:
-            tour = " -> ".join(map(community_name, (*self.cycle, self.cycle[0])))
-            found.append(f"the graph has a cycle, {tour}")
+            path = " -> ".join(map(community_name, (*self.cycle, self.cycle[0])))
+            found.append(f"the graph has a cycle, {path}")
         for vertex in self._vertices:
             if both := vertex.invaders & vertex.repelled:
                 found.append(f"the states disagree in sign on {self._rate(both, vertex)}")

@@ -5,20 +5,18 @@ Entries are in terms of the states, where their signs are easiest to see.
 
 from collections.abc import Sequence
 
-import sympy
 from sympy import Expr, ImmutableMatrix
 
 from theory.algebra.calculus import (
-    absence,
     differentiate,
     jacobian,
     merge_powers,
     per_capita,
-    present_states,
-    stays_absent,
     substitute,
     symbols_of,
 )
+from theory.analysis.presence import absence, present_states, stays_absent
+from theory.analysis.time import time_of
 from theory.analysis.totals import within_totals
 from theory.errors import NotDerivedError
 from theory.model import Model
@@ -70,7 +68,7 @@ def face_jacobian(model: Model, community: Community) -> ImmutableMatrix:
     """Return `resident_block` with a row and a column for every present state."""
     states = symbols_of(present_states(model, community))
     single = {model.species[name][0] for name in community if len(model.species[name]) == 1}
-    zero = absence(model, community)
+    zero, time = absence(model, community), time_of(model)
     rows: list[list[Expr]] = []
     for state in states:
         equation = substitute(model.equations[state.name], zero)
@@ -79,12 +77,8 @@ def face_jacobian(model: Model, community: Community) -> ImmutableMatrix:
             rows.append([differentiate(equation, other) for other in states])
             continue
         row = [merge_powers(state * differentiate(growth, other), state) for other in states]
-        if model.kind == "map":
-            scale = growth if _is_exponential(growth) else 1  # dividing by g = 1 cancels the exp
-            row = [entry / scale + int(x == state) for entry, x in zip(row, states, strict=True)]
+        divisor = time.cancelling_divisor(growth)
+        row = [entry / divisor for entry in row]
+        row[states.index(state)] += time.neutral
         rows.append(row)
     return _checked(ImmutableMatrix(rows))
-
-
-def _is_exponential(growth: Expr) -> bool:
-    return any(isinstance(factor, sympy.exp) for factor in sympy.Mul.make_args(growth))

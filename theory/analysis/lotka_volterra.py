@@ -7,6 +7,7 @@ from sympy import ImmutableMatrix, Symbol
 
 from theory.algebra.calculus import differentiate, per_capita, symbols_of
 from theory.algebra.polynomials import shortest
+from theory.analysis.time import time_of
 from theory.model import Model
 
 
@@ -29,11 +30,9 @@ def linear_growth(model: Model) -> LinearGrowth | None:
     zero = dict.fromkeys(states, sympy.S.Zero)
     intercepts, slopes = [], []
     for name, equation in model.equations.items():
-        growth = per_capita(equation, Symbol(name))
-        if growth is not None and model.kind == "map":
-            growth = growth.args[0] if isinstance(growth, sympy.exp) else growth - 1
-        if growth is None:
+        if (factor := per_capita(equation, Symbol(name))) is None:
             return None
+        growth = time_of(model).net_growth(factor)
         row = [differentiate(growth, state) for state in states]
         if any(entry.has(*states) for entry in row):
             return None

@@ -3,24 +3,29 @@
 Here a state's symbol stands for its count, which is SIZE times its density.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import sympy
 from sympy import Expr, Symbol
 
 from theory.algebra.calculus import substitute, symbols_of
-from theory.errors import InputError, LimitError
-from theory.model import Event, Model
+from theory.model import Event, Model, positive_parameters
 from theory.model.names import EMPTY
+from theory.model.structure import CONTINUOUS
+from theory.model.terms import assuming_positive, summands
 
 SIZE = sympy.Dummy("size", positive=True)
 """The number of sites, or of individuals in a unit of density."""
 
 MAX_TERMS = 2000
+_TOO_MANY = (
+    f"A right-hand side multiplies out to over {MAX_TERMS:,} births and deaths. "
+    "Write it with fewer brackets, or as events."
+)
 _TINY = sympy.Rational(1, 10**300)  # keeps 0/0 out where nothing is born
 
 Jump = tuple[dict[str, int], Expr]
@@ -42,8 +47,8 @@ def reactions(model: Model) -> tuple[Reaction, ...]:
     A term that one state loses and another gains moves one individual between them. Among states
     with a fixed sum, each other loss is replaced by one of the gains, as in Moran's model.
     """
-    if model.kind == "map":
-        raise InputError("A map has no reactions. Its noise is given by `expected_counts`.")
+    mend = "Its noise is given by `expected_counts`."
+    model.structure.require("A list of reactions", CONTINUOUS, mend=mend)
     if model.events:
         return tuple(_event_reaction(model, event) for event in model.events)
     found = []
@@ -81,27 +86,14 @@ def _in_counts(model: Model, expression: Expr) -> Expr:
 
 def _terms(model: Model, state: str) -> list[Expr]:
     """Split a right-hand side. Terms that cancel where the species is absent stay together."""
-    terms = [term for term in _split(model.equations[state], symbols_of(model.states)) if term != 0]
+    is_response = partial(_is_response, states=symbols_of(model.states))
+    parts = summands(model.equations[state], keep=is_response, limit=MAX_TERMS, refusal=_TOO_MANY)
+    terms = [term for term in parts if term != 0]
     absent = dict.fromkeys(symbols_of(relatives(model, state)), sympy.S.Zero)
     lasting = [term for term in terms if substitute(term, absent) != 0]
     if len(lasting) > 1 and sympy.expand(substitute(sympy.Add(*lasting), absent)) == 0:
         return [*(term for term in terms if term not in lasting), sympy.Add(*lasting)]
     return terms
-
-
-def _split(expression: Expr, states: Sequence[Symbol]) -> list[Expr]:
-    """Multiply out brackets, but none inside a power, a denominator or a function."""
-    if expression.is_Add:
-        return [term for part in expression.args for term in _split(part, states)]
-    if not expression.is_Mul:
-        return [expression]
-    factors = [[f] if _is_response(f, states) else _split(f, states) for f in expression.args]
-    if math.prod(map(len, factors)) > MAX_TERMS:
-        raise LimitError(
-            f"A right-hand side multiplies out to over {MAX_TERMS:,} births and deaths. "
-            "Write it with fewer brackets, or as events."
-        )
-    return [sympy.Mul(*choice) for choice in product(*factors)]
 
 
 def _is_response(factor: Expr, states: Sequence[Symbol]) -> bool:
@@ -157,6 +149,5 @@ def _couple(terms: dict[str, list[Expr]]) -> list[Jump]:
 
 
 def _never_negative(model: Model, term: Expr) -> bool:
-    signed = {name for name, parameter in model.parameters.items() if parameter.signed}
-    positive = {s: sympy.Dummy(positive=True) for s in term.free_symbols if s.name not in signed}
-    return bool(term.xreplace(positive).is_nonnegative)
+    positive = [*positive_parameters(model), *symbols_of(model.states)]
+    return bool(assuming_positive(term, positive).is_nonnegative)

@@ -1,32 +1,28 @@
 """How an equilibrium moves with a parameter."""
 
 import math
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import sympy
 from sympy import Expr, Symbol
 
 from theory.algebra.budget import within
-from theory.algebra.calculus import (
-    absence,
-    change,
-    differentiate,
-    jacobian,
-    present_states,
-    substitute,
-    symbols_of,
-)
+from theory.algebra.calculus import differentiate, jacobian, substitute, symbols_of
 from theory.algebra.inequalities import Region
 from theory.algebra.polynomials import shortest, tidy
-from theory.algebra.stability import determinant, stability_criteria
-from theory.analysis.conditions import feasible_and, internal_criteria, room, state_region
+from theory.algebra.stability import determinant
+from theory.analysis.conditions import feasible_and, internal_criteria, state_limits, state_region
 from theory.analysis.equilibria import Equilibrium
 from theory.analysis.linearisation import face_jacobian, resident_block
+from theory.analysis.presence import absence, present_states
+from theory.analysis.time import time_of
 from theory.analysis.totals import dependent_states
 from theory.errors import NotDerivedError
 from theory.model import Model, formula, latex
 from theory.model.communities import Community
+
+_SIGNS = {1: " > 0", -1: " < 0", 0: "", None: ""}
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,14 +41,12 @@ class Sensitivity:
     implicit: bool
 
     def __repr__(self) -> str:
-        verdict = {1: " > 0", -1: " < 0"}.get(self.sign or 0, "")
-        return f"∂{self.state}/∂{self.parameter} = {formula(self.formula)}{verdict}"
+        return f"∂{self.state}/∂{self.parameter} = {formula(self.formula)}{_SIGNS[self.sign]}"
 
     def _repr_latex_(self) -> str:
         state, parameter = latex(Symbol(self.state)), latex(Symbol(self.parameter))
-        verdict = {1: " > 0", -1: " < 0"}.get(self.sign or 0, "")
         slope = rf"\frac{{\partial {state}}}{{\partial {parameter}}}"
-        return f"$${slope} = {latex(self.formula)}{verdict}$$"
+        return f"$${slope} = {latex(self.formula)}{_SIGNS[self.sign]}$$"
 
 
 def implicit_derivative(model: Model, community: Community, state: str, parameter: str) -> Expr:
@@ -60,11 +54,9 @@ def implicit_derivative(model: Model, community: Community, state: str, paramete
     present = present_states(model, community)
     if state not in present:
         return sympy.S.Zero
-    slopes = sympy.Matrix(face_jacobian(model, community))
-    if model.kind == "map":
-        slopes -= sympy.eye(len(present))
-    zero = absence(model, community)
-    equations = [substitute(change(model, name), zero) for name in present]
+    slopes = sympy.Matrix(time_of(model).net_jacobian(face_jacobian(model, community)))
+    zero, changes = absence(model, community), model.changes
+    equations = [substitute(changes[name], zero) for name in present]
     for symbol, value in dependent_states(model, present).items():
         row = present.index(symbol.name)  # a total takes the place of this state's equation
         equations[row] = symbol - value
@@ -88,9 +80,7 @@ def sensitivity(
     slope = tidy(differentiate(equilibrium[state], Symbol(parameter))) if closed else implicit
     if equilibrium[state] == 0 or slope == 0:
         return Sensitivity(state, parameter, sympy.S.Zero, 0, implicit=False)
-    sign = None
-    with suppress(NotDerivedError):  # the formula stands without its sign
-        sign = within(seconds, lambda: _proved_sign(model, equilibrium, implicit))
+    sign = _sign_within(seconds, lambda: _proved_sign(model, equilibrium, implicit))
     return Sensitivity(state, parameter, slope, sign, implicit=not closed)
 
 
@@ -98,7 +88,7 @@ def _proved_sign(model: Model, equilibrium: Equilibrium, implicit: Expr) -> int 
     stable = [criterion.expression for criterion in internal_criteria(model, equilibrium)]
     if feasible_and(model, equilibrium, stable) is sympy.false:
         return None
-    given = [*room(model, equilibrium), *stable]
+    given = [*state_limits(model, equilibrium), *stable]
     if sign := state_region(model, equilibrium, [implicit, *given]).sign(implicit, given=given):
         return sign if all(equilibrium[s.name] != 0 for s in _states_in(model, implicit)) else None
     for sign in (1, -1):
@@ -121,12 +111,16 @@ def face_sensitivity(
     slope = implicit_derivative(model, community, state, parameter)
 
     def prove() -> int | None:
-        criteria = stability_criteria(resident_block(model, community), model.kind)
+        criteria = time_of(model).stability_criteria(resident_block(model, community))
         given = [criterion.expression for criterion in criteria]
         states = set(symbols_of(present_states(model, community)))
         return Region(model, [slope, *given], positive=states).sign(slope, given=given)
 
-    sign = None
-    with suppress(NotDerivedError):
-        sign = within(seconds, prove)
-    return Sensitivity(state, parameter, slope, sign, implicit=True)
+    return Sensitivity(state, parameter, slope, _sign_within(seconds, prove), implicit=True)
+
+
+def _sign_within(seconds: float, prove: Callable[[], int | None]) -> int | None:
+    try:
+        return within(seconds, prove)
+    except NotDerivedError:  # the formula stands without its sign
+        return None

@@ -12,6 +12,7 @@ from theory.algebra.roots import roots_in
 from theory.algebra.signs import Positive
 from theory.errors import NotDerivedError
 from theory.model import Model, formula, latex
+from theory.model.printing import aligned
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,7 +56,7 @@ class Threshold:
 
     def _repr_latex_(self) -> str:
         rows = [rf"\text{{{word} }} & {latex(part)}" for word, part in self._lines()]
-        return r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
+        return aligned(rows)
 
 
 def solve_for(model: Model, condition: Boolean, name: str) -> Threshold:

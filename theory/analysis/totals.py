@@ -6,7 +6,7 @@ from functools import lru_cache
 import sympy
 from sympy import Expr, ImmutableMatrix, Symbol
 
-from theory.algebra.calculus import change, symbols_of
+from theory.algebra.calculus import symbols_of
 from theory.model import Model, Total, formula
 from theory.model.arithmetic import call
 from theory.model.conservation import conserved_sums
@@ -75,12 +75,12 @@ def confined(model: Model, *, conserved: bool = True) -> Model:
     if not totals:
         return model
     onto = _projection(model, totals)
-    # A flow cannot carry a conserved total away, so its equations can stay as short as they are.
-    inside = (
-        onto if model.kind == "map" else _projection(model, [t for t in totals if not t.conserved])
-    )
-    sides = {state: side.xreplace(inside) for state, side in model.equations.items()}
-    if model.kind == "flow":
+    if model.structure.discrete:
+        sides = {state: side.xreplace(onto) for state, side in model.equations.items()}
+    else:
+        # A flow cannot carry a conserved total away, so only the others enter its equations.
+        inside = _projection(model, [total for total in totals if not total.conserved])
+        sides = {state: side.xreplace(inside) for state, side in model.equations.items()}
         rate = _typical_rate(model)
         for state, scaled in onto.items():
             sides[state.name] += rate * state * (scaled / state - 1)
@@ -116,7 +116,7 @@ def _typical_rate(model: Model) -> Expr:
 @lru_cache(maxsize=32)
 def unknown_total(model: Model) -> str | None:
     """Say which conserved total has no value and how to give it one, if there is such a total."""
-    sums = conserved_sums({state: change(model, state) for state in model.states})
+    sums = conserved_sums(model.changes)
     found = [Total(weights, sympy.S.Zero, True) for weights in sums if len(weights) > 1]
     for total in independent([*model.totals, *found], model.states)[len(model.totals) :]:
         text = formula(total.expression)

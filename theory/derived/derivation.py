@@ -21,10 +21,12 @@ from theory.analysis.invasion import Invasion, invasion, resource_invades
 from theory.analysis.sensitivity import Sensitivity, face_sensitivity, sensitivity
 from theory.derived.permanence import permanence_condition
 from theory.derived.summary import Summary, summarise
-from theory.errors import InputError, NotDerivedError, suggest
-from theory.fluctuations.expansion import Expansion
+from theory.errors import InputError, NotDerivedError, require_known
+from theory.fluctuations.expansion import Expansion, expand
+from theory.fluctuations.moments import DEFAULT_ORDER, check_order
 from theory.model import Model, community_name
 from theory.model.communities import Community
+from theory.model.structure import NO_TEMPORAL_NOISE, SPATIAL_NOISE
 from theory.space.results import Space
 
 T = TypeVar("T")
@@ -40,8 +42,11 @@ class Derivation:
     boundaries themselves. For a special value such as 0, derive `model.substitute(name=0)`.
     """
 
-    def __init__(self, model: Model, budget: float) -> None:
-        self.model, self.budget = model, budget
+    def __init__(
+        self, model: Model, budget: float = DEFAULT_BUDGET, order: int = DEFAULT_ORDER
+    ) -> None:
+        self.model = self.original = model
+        self.budget, self.order = budget, check_order(order)
         self._results: dict[Hashable, Any] = {}
 
     def _step(self, what: str, key: Hashable, work: Callable[[], T]) -> T:
@@ -99,12 +104,23 @@ class Derivation:
             return residents.species
         return self.model.community(*([residents] if isinstance(residents, str) else residents))
 
+    def _invader(self, name: str, into: Residents) -> str:
+        (invader,) = self.model.community(name) or (name,)
+        if invader in self._community(into):
+            raise InputError(f"{invader} is a resident already. Leave it out of `into`.")
+        return invader
+
+    def _require_equilibria(self, method: str) -> None:
+        mend = "Use invasion rates and conditions, or derive model.without_noise()."
+        self.model.structure.require(method, NO_TEMPORAL_NOISE, mend=mend)
+
     def _at_step(self, what: str, at: Equilibrium, work: Callable[[Model, Equilibrium], T]) -> T:
         what = f"{what} at the equilibrium of {community_name(at.species)}"
         return self._step(what, tuple(at.items()), lambda: work(self.model, at))
 
     def jacobian(self, at: Residents | None = None) -> sympy.ImmutableMatrix:
         """Return ∂f_i/∂x_j in the order of `model.states`, in general or at an equilibrium."""
+        self._require_equilibria("The Jacobian")
         states, equations = symbols_of(self.model.states), self.model.equations.values()
         matrix = self._step("the Jacobian", None, lambda: jacobian(equations, states))
         if at is None:
@@ -117,6 +133,7 @@ class Derivation:
 
     def stability(self, at: Residents) -> Boolean:
         """Return the Routh-Hurwitz or Jury inequalities of an equilibrium, where it is feasible."""
+        self._require_equilibria("Local stability")
 
         def work(model: Model, point: Equilibrium) -> Boolean:
             criteria = conditions.all_criteria(model, point)
@@ -126,9 +143,7 @@ class Derivation:
 
     def invasion(self, invader: str, into: Residents = ()) -> Invasion:
         """Return the invasion of a species into a community's equilibrium."""
-        (invader,) = self.model.community(invader) or (invader,)
-        if invader in self._community(into):
-            raise InputError(f"{invader} is a resident already. Leave it out of `into`.")
+        invader = self._invader(invader, into)
         return self._at_step(
             f"the invasion rate of {invader}",
             self._at(into),
@@ -145,6 +160,7 @@ class Derivation:
 
     def oscillation_condition(self, *species: str) -> Boolean:
         """Return a condition that holds wherever a community's equilibrium may be circled."""
+        self._require_equilibria("The oscillation condition")
         return self._any_equilibrium("instability", species, conditions.oscillation_condition)
 
     def permanence_condition(self) -> Boolean:
@@ -154,6 +170,7 @@ class Derivation:
         is linear, residents are taken to be at equilibria, and values that may set them cycling
         are left out.
         """
+        self._require_equilibria("The permanence condition")
         return self._step("the permanence condition", None, lambda: permanence_condition(self))
 
     def _any_equilibrium(
@@ -170,6 +187,7 @@ class Derivation:
 
     def sensitivity(self, state: str, parameter: str, at: Residents) -> Sensitivity:
         """Return ∂state/∂parameter at an equilibrium, with its sign if that can be proved."""
+        self._require_equilibria("A sensitivity")
         require_known(state, self.model.states, "state")
         require_known(parameter, self.model.parameters, "parameter")
         what, community = f"∂{state}/∂{parameter}", self._community(at)
@@ -199,13 +217,15 @@ class Derivation:
             require_known(axis, self.model.parameters, "parameter")
         fixed = {name: parameter.value for name, parameter in self.model.parameters.items()}
         fixed = {k: v for k, v in {**fixed, **(values or {})}.items() if k not in (x, y)}
-        return all_boundaries(
-            self.model.substitute(fixed), self.budget, [] if gaps is None else gaps
-        )
+        return self._boundaries(fixed, [] if gaps is None else gaps)
+
+    def _boundaries(self, fixed: Mapping[str, Any], gaps: list[str]) -> list[Boundary]:
+        return all_boundaries(self.model.substitute(fixed), self.budget, gaps)
 
     def expansion(self) -> Expansion:
         """Return the expanded means and the invaders' inequalities, where space is random."""
-        raise InputError('The model has no random variable with over = "space" to expand.')
+        self.original.structure.require("The expansion of the means", SPATIAL_NOISE)
+        return self._step("the expansion", None, lambda: expand(self.original, self.order))
 
     def space(self) -> Space:
         """Return an event model's equations in space: κ, ecological pressure and pairs."""
@@ -214,8 +234,3 @@ class Derivation:
     def summary(self) -> Summary:
         """Return all equilibria, invasion rates and conditions, and what could not be derived."""
         return summarise(self)
-
-
-def require_known(name: str, known: Iterable[str], kind: str) -> None:
-    if name not in known:
-        raise InputError(f"The model has no {kind} named {name!r}. {suggest(name, known)}")

@@ -8,13 +8,20 @@ from theory.derived.temporal import TemporalDerivation
 from theory.errors import InputError
 from theory.fluctuations.moments import DEFAULT_ORDER, check_order
 from theory.model import Model, ModelLike, as_model
+from theory.model.structure import SPATIAL_NOISE, TEMPORAL_NOISE, Need
+
+# A model gets the first kind of derivation whose needs it meets.
+_DERIVATIONS: tuple[tuple[tuple[Need, ...], type[Derivation]], ...] = (
+    ((TEMPORAL_NOISE,), TemporalDerivation),
+    ((SPATIAL_NOISE,), SpatialDerivation),
+    ((), Derivation),
+)
 
 
 @lru_cache(maxsize=32)
 def _shared(model: Model, order: int, budget: float) -> Derivation:
-    if model.over == "time":
-        return TemporalDerivation(model, order, budget)
-    return SpatialDerivation(model, order, budget) if model.random else Derivation(model, budget)
+    kind = next(kind for needs, kind in _DERIVATIONS if model.structure.meets(*needs))
+    return kind(model, order=order, budget=budget)
 
 
 def derive(

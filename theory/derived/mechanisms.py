@@ -8,13 +8,16 @@ from typing import Any
 import sympy
 from sympy import Dummy, Expr, Symbol
 
-from theory.algebra.calculus import absence, present_states, substitute, symbols_of
+from theory.algebra.calculus import substitute, symbols_of
 from theory.analysis.equilibria import Equilibrium
+from theory.analysis.presence import absence, present_states
 from theory.errors import InputError, NotDerivedError
 from theory.fluctuations.linear_noise import LinearNoise, linear_noise
 from theory.fluctuations.moments import check_order, expectation, taylor_terms
 from theory.fluctuations.responses import Named, Responses, responses
 from theory.model import Model, ModelLike, as_model, formula, latex
+from theory.model.printing import aligned
+from theory.model.structure import NOISE
 
 TERMS = ("mean", "variance of E", "variance of C", "both variances", "storage effect")
 _READABLE = 150
@@ -37,8 +40,7 @@ class MechanismFormulas:
         return "\n".join(f"{name}: {formula(term)}" for name, term in self.terms.items())
 
     def _repr_latex_(self) -> str:
-        rows = (rf"\text{{{name}}} &: {latex(term)}" for name, term in self.terms.items())
-        return r"$$\begin{aligned} " + r" \\ ".join(rows) + r" \end{aligned}$$"
+        return aligned(rf"\text{{{name}}} &: {latex(term)}" for name, term in self.terms.items())
 
 
 def check_invasion(model: Model, invader: str, residents: str | Sequence[str]) -> tuple[str, ...]:
@@ -53,8 +55,7 @@ def all_responses(
     model: Model, invader: str, residents: tuple[str, ...], environment: Named, competition: Named
 ) -> dict[str, Responses]:
     """Return the growth of the invader, and then of each resident, in terms of E and C."""
-    if not model.random:
-        raise InputError("Mechanisms need fluctuations. Give the model a [random] table.")
+    model.structure.require("A partition into mechanisms", NOISE)
     if not residents:
         raise InputError("Mechanisms compare an invader with residents. Name at least one.")
     names = (invader, *residents)
@@ -125,7 +126,7 @@ def _resident_noise(model: Model, residents: tuple[str, ...], order: int) -> Lin
     zeros, random = absence(model, residents), symbols_of(model.random)
     present = present_states(model, residents)
     moved = [state for state in present if substitute(model.equations[state], zeros).has(*random)]
-    if model.over != "time" or order == 1 or not moved:
+    if model.structure.noise != "time" or order == 1 or not moved:
         return None
     if order > 2:
         raise NotDerivedError(

@@ -6,28 +6,21 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Symbol
 
-from theory.algebra.calculus import differentiate, log_of_exponential, per_capita, substitute
+from theory.algebra.calculus import differentiate, per_capita, substitute
 from theory.algebra.polynomials import shortest
+from theory.analysis.time import time_of
 from theory.errors import NotDerivedError
 from theory.fluctuations.spatial import deterministic
 from theory.model import Model, ModelLike, as_model, formula, latex
+from theory.model.structure import NO_STAGES, NO_TOTALS
 from theory.model.terms import is_defined
 
 
 def _per_capita(model: Model) -> dict[str, Expr]:
     """Return each species' right-hand side over its density: a rate, or a map's multiplier."""
-    if model.totals:
-        raise NotDerivedError(
-            f"The states are tied by {model.totals[0].text}, so no density can vary alone, as "
-            "niche differences need. Use invasion rates."
-        )
+    model.structure.require("A per-capita growth rate", NO_TOTALS, NO_STAGES)
     found = {}
-    for name, (state, *stages) in model.species.items():
-        if stages:
-            raise NotDerivedError(
-                f"{name} has several states, and so no one per-capita growth rate. "
-                "Write it with one state, or use its invasion rates."
-            )
+    for name, (state,) in model.species.items():
         growth = per_capita(model.equations[state], Symbol(state))
         if growth is None:
             raise NotDerivedError(
@@ -39,11 +32,7 @@ def _per_capita(model: Model) -> dict[str, Expr]:
 
 def growth_rates(model: Model) -> dict[str, Expr]:
     """Return each species' per-capita growth rate; for a map, the log of its multiplier."""
-    growth = _per_capita(model)
-    if model.kind == "flow":
-        return growth
-    logs = {name: log_of_exponential(model, each) for name, each in growth.items()}
-    return {name: sympy.log(growth[name]) if log is None else log for name, log in logs.items()}
+    return {name: time_of(model).rate(factor) for name, factor in _per_capita(model).items()}
 
 
 def averages_exactly(model: Model) -> bool:
@@ -124,7 +113,7 @@ def chesson(model: ModelLike) -> Chesson:
     first, second = model.species
     rates, multipliers = growth_rates(model), _per_capita(model)
     states = [Symbol(members[0]) for members in model.species.values()]
-    averaged = model.kind == "flow" or averages_exactly(model)
+    averaged = not model.structure.discrete or averages_exactly(model)
     alpha, positive, non_negative = [], {}, {}
     for i, name in enumerate(model.species):
         net = rates[name] if averaged else multipliers[name] - 1

@@ -9,12 +9,14 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
-from theory.algebra.calculus import per_capita, stays_absent
+from theory.algebra.calculus import per_capita
 from theory.algebra.inequalities import Region, all_positive
 from theory.algebra.roots import at_some_root, roots_in
 from theory.analysis import conditions
 from theory.analysis.equilibria import Equilibrium
 from theory.analysis.lotka_volterra import linear_growth
+from theory.analysis.presence import require_closed
+from theory.analysis.time import time_of
 from theory.errors import NotDerivedError
 from theory.model import Model, community_name
 from theory.model.communities import Community, communities
@@ -35,34 +37,25 @@ def averages_are_equilibria(model: Model) -> bool:
     """
     if linear_growth(model) is None:
         return False
+    time = time_of(model)
     factors = (per_capita(f, Symbol(name)) for name, f in model.equations.items())
-    return model.kind == "flow" or all(isinstance(factor, sympy.exp) for factor in factors)
+    return all(time.rate(factor) == time.net_growth(factor) for factor in factors)
 
 
-def require_closed(model: Model) -> None:
-    """Refuse a model in which a species can arrive without invading."""
-    for name in model.species:
-        if not stays_absent(model, name):
-            raise NotDerivedError(
-                f"{name} appears even when absent, by immigration or from another species, so it "
-                "has no invasion rate. Set that inflow to 0, or make them stages of one species"
-            )
-
-
-def permanence_condition(facts: Derivation) -> Boolean:
+def permanence_condition(derivation: Derivation) -> Boolean:
     """Return: every proper community can be invaded, and the invasion graph has no cycle."""
-    model = facts.model
+    model = derivation.model
     require_closed(model)
     proper = [each for each in communities(model) if len(each) < len(model.species)]
-    states = [state for each in proper for state in facts.equilibria(*each)]
+    states = [state for each in proper for state in derivation.equilibria(*each)]
     if sum(not state.species for state in states) not in ((0, 1) if model.totals else (1,)):
         raise NotDerivedError("the empty habitat does not have exactly one equilibrium")
     failures = [_uninvadable(model, state) for state in states]
     if not averages_are_equilibria(model):
-        failures += [facts.oscillation_condition(*each) for each in proper]
+        failures += [derivation.oscillation_condition(*each) for each in proper]
     # With two species, any cycle passes through a community that cannot be invaded.
     if len(model.species) > 2:
-        failures += _cycles(facts, states)
+        failures += _cycles(derivation, states)
     return _shortened(model, sympy.And(*map(_opposite, failures)))
 
 
@@ -111,13 +104,13 @@ def _uninvadable(model: Model, state: Equilibrium) -> Boolean:
     return at_some_root(state.where, conditions.feasible_and(model, state, resists))
 
 
-def _cycles(facts: Derivation, states: list[Equilibrium]) -> list[Boolean]:
+def _cycles(derivation: Derivation, states: list[Equilibrium]) -> list[Boolean]:
     """Return the condition for each cycle among communities that can all be invaded."""
-    model = facts.model
+    model = derivation.model
     feasible = {state.species: _feasibility(state) for state in states}
     if len(feasible) < len(states):
         raise NotDerivedError("a community has several equilibria, which may disagree in sign")
-    rates = {(s, i): _rate(facts, i, s) for s in feasible for i in model.species if i not in s}
+    rates = {(s, i): _rate(derivation, i, s) for s in feasible for i in model.species if i not in s}
     region = Region(model, [*rates.values(), *(p for each in feasible.values() for p in each)])
 
     def positives(claims: set[Claim], members: list[Community]) -> list[Expr] | None:
@@ -143,8 +136,8 @@ def _cycles(facts: Derivation, states: list[Equilibrium]) -> list[Boolean]:
     return found
 
 
-def _rate(facts: Derivation, invader: str, residents: Community) -> Expr:
-    invasion = facts.invasion(invader, residents)
+def _rate(derivation: Derivation, invader: str, residents: Community) -> Expr:
+    invasion = derivation.invasion(invader, residents)
     if invasion.where or invasion.rate == 0:
         name = community_name(residents)
         raise NotDerivedError(f"the rate of {invader} into {name} is zero or has no closed form")

@@ -11,14 +11,13 @@ from typing import TYPE_CHECKING, Any
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
-from theory.algebra.calculus import positive_parameters
 from theory.algebra.roots import roots_in
 from theory.analysis.equilibria import Equilibrium
 from theory.analysis.invasion import Invasion
 from theory.analysis.totals import unknown_total
 from theory.errors import NotDerivedError
 from theory.fluctuations.expansion import Expansion
-from theory.model import Model, community_name, formula
+from theory.model import Model, community_name, formula, positive_parameters
 from theory.model.communities import Community, communities
 
 if TYPE_CHECKING:
@@ -78,21 +77,22 @@ class Summary:
         }
 
     @contextmanager
-    def _noting_gaps(self) -> Iterator[None]:
+    def noting_gaps(self) -> Iterator[None]:
+        """Record a step that cannot be derived in `gaps`, and go on."""
         try:
             yield
         except NotDerivedError as error:
             self.gaps.append(str(error))
 
-    def _add(self, facts: Derivation, community: Community) -> None:
-        with self._noting_gaps():
-            found = facts.equilibria(*community)
+    def _add(self, derivation: Derivation, community: Community) -> None:
+        with self.noting_gaps():
+            found = derivation.equilibria(*community)
             self.equilibria += found
             for equilibrium in found:
-                for invader in sorted(set(facts.model.species) - set(community)):
-                    with self._noting_gaps():
-                        self.invasions.append(facts.invasion(invader, equilibrium))
-            self.conditions[community_name(community)] = facts.condition(*community)
+                for invader in sorted(set(derivation.model.species) - set(community)):
+                    with self.noting_gaps():
+                        self.invasions.append(derivation.invasion(invader, equilibrium))
+            self.conditions[community_name(community)] = derivation.condition(*community)
 
 
 def _where(where: Mapping[Symbol, Expr]) -> dict[str, Any]:
@@ -113,20 +113,22 @@ def _assumptions(model: Model) -> list[str]:
     return sentences
 
 
-def summarise(facts: Derivation) -> Summary:
+def summarise(derivation: Derivation) -> Summary:
     """Derive community after community, smallest first, for up to four budgets in all."""
-    summary = Summary(_assumptions(facts.model))
-    allowed = _BUDGETS_IN_ALL * facts.budget
+    summary = Summary(_assumptions(derivation.model))
+    allowed = _BUDGETS_IN_ALL * derivation.budget
     deadline = time.thread_time() + allowed
-    for done, community in enumerate(communities(facts.model)):
+    for done, community in enumerate(communities(derivation.model)):
         if time.thread_time() > deadline:
-            left = 2 ** len(facts.model.species) - done
+            left = 2 ** len(derivation.model.species) - done
             summary.gaps.append(
                 f"Stopped after {allowed:g} s with {left} communities left, from "
                 f"{community_name(community)} on. Ask for each by name, or raise the budget."
             )
             break
-        summary._add(facts, community)
-    if any("continuum" in gap for gap in summary.gaps) and (cause := unknown_total(facts.model)):
+        summary._add(derivation, community)
+    if any("continuum" in gap for gap in summary.gaps) and (
+        cause := unknown_total(derivation.model)
+    ):
         summary.gaps.append(f"{cause}.")
     return summary

@@ -13,6 +13,7 @@ from theory.analysis.equilibria import fresh_symbol
 from theory.errors import InputError, NotDerivedError
 from theory.fluctuations.moments import taylor_terms
 from theory.model import Model, formula, latex
+from theory.model.printing import aligned
 from theory.model.terms import is_defined
 
 
@@ -69,7 +70,7 @@ class Inequality:
             rf"&\text{{{words.replace('_', ' ')} }} {latex(statement)}"
             for words, statement in self.rows
         ]
-        return r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
+        return aligned(rows)
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,7 @@ def _inequality(model: Model, invader: str, resident: str, order: int) -> Inequa
         settled, growing = (_series(model, each.xreplace(scaled), order) for each in (own, rare))
     except InputError:  # one of these limits is singular, though the model is not
         return None
-    means = {Symbol(name): variable.mean for name, variable in model.random.items()}
+    means = model.random_means
     alone = _multiplier(model, invader, None)
     curvature = {
         symbol.name: sympy.factor(rare.xreplace(scaled).diff(symbol, 2).xreplace(means))
@@ -164,7 +165,7 @@ def _inequality(model: Model, invader: str, resident: str, order: int) -> Inequa
 def _scaled_density(
     model: Model, growth: Expr, state: Symbol, resident: str
 ) -> tuple[dict[Symbol, Expr], dict[Symbol, Expr]]:
-    """Name the one product, such as b*f*N, through which the invader feels the resident."""
+    """Name the one product, such as b*f*N, through which the resident affects the invader."""
     parameters = set(map(Symbol, model.parameters))
     scales = {
         sympy.Mul(*(part for part in each.args if part in parameters))

@@ -6,18 +6,12 @@ from itertools import combinations_with_replacement, product
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from theory.algebra.calculus import (
-    absence,
-    differentiate,
-    jacobian,
-    present_states,
-    substitute,
-    symbols_of,
-)
+from theory.algebra.calculus import differentiate, jacobian, substitute, symbols_of
 from theory.algebra.polynomials import shortest
 from theory.algebra.stability import determinant
 from theory.analysis.equilibria import Equilibrium
 from theory.analysis.linearisation import resident_block
+from theory.analysis.presence import absence, present_states
 from theory.errors import NotDerivedError
 from theory.model import Model
 from theory.model.noise import covariance
@@ -25,10 +19,9 @@ from theory.model.noise import covariance
 MAX_STATES = 3
 
 
-def at_rest(model: Model, point: Equilibrium, expression: Expr) -> Expr:
+def at_equilibrium(model: Model, point: Equilibrium, expression: Expr) -> Expr:
     """Return an expression at the equilibrium, with each random variable at its mean."""
-    means = {Symbol(name): variable.mean for name, variable in model.random.items()}
-    return point.evaluate(expression.xreplace(means))
+    return point.evaluate(expression.xreplace(model.random_means))
 
 
 def _face(model: Model, point: Equilibrium) -> dict[Symbol, Expr]:
@@ -94,10 +87,10 @@ class LinearNoise:
             raise NotDerivedError("fluctuations may cross a corner of min, max or abs")
         for symbol in by:
             expression = differentiate(expression, symbol)
-        return at_rest(self.model, self.point, expression)
+        return at_equilibrium(self.model, self.point, expression)
 
     def mean_change(self, expression: Expr) -> Expr:
-        """Return E[g] - g at rest = m·∂g/∂x + (V : ∂²g/∂x² + Σ : ∂²g/∂E²)/2."""
+        """Return E[g] - g at equilibrium = m·∂g/∂x + (V : ∂²g/∂x² + Σ : ∂²g/∂E²)/2."""
         moved = zip(self.states, self.shift, strict=True)
         terms = [m * self.derivative(expression, x) for x, m in moved]
         for (i, y), (j, z) in combinations_with_replacement(enumerate(self.variables), 2):
@@ -126,9 +119,9 @@ class LinearNoise:
         slopes = [Matrix(2, 2, [self.derivative(x, z) for x in block]) for z in self.variables]
         effects = Matrix([(p * slope).trace() for slope in slopes])
         size, rest = len(self.states), sympy.eye(2) - p
-        memory = _solve(sympy.eye(size) - second / first * self.slope, self.lagged)
+        autocovariance = _solve(sympy.eye(size) - second / first * self.slope, self.lagged)
         serial = sum(
-            memory[i, k] * (p * slopes[i] * rest * slopes[k]).trace()
+            autocovariance[i, k] * (p * slopes[i] * rest * slopes[k]).trace()
             for i, k in product(range(size), range(len(slopes)))
         )
         direct = (p * block.applyfunc(self.mean_change)).trace()
@@ -146,7 +139,7 @@ def linear_noise(model: Model, point: Equilibrium) -> LinearNoise:
         raise NotDerivedError(f"{size} resident states fluctuate, and the limit is {MAX_STATES}")
     tidied = shortest if size <= 2 else sympy.sympify  # longer formulas only grow when expanded
     slope, response = (
-        Matrix(matrix).applyfunc(lambda entry: shortest(at_rest(model, point, entry)))
+        Matrix(matrix).applyfunc(lambda entry: shortest(at_equilibrium(model, point, entry)))
         for matrix in (
             resident_block(model.without_noise(), point.species),
             jacobian(face.values(), symbols_of(model.random)),
@@ -155,6 +148,6 @@ def linear_noise(model: Model, point: Equilibrium) -> LinearNoise:
     variance = _lyapunov(slope, response * noise * response.T).applyfunc(tidied)
     joint, lagged = sympy.diag(variance, noise), (slope * variance).row_join(response * noise)
     centred = LinearNoise(model, point, tuple(face), slope, joint, lagged, sympy.zeros(size, 1))
-    push = Matrix([centred.mean_change(side) for side in face.values()])
-    shift = _solve(sympy.eye(size) - slope, push).applyfunc(tidied)
+    forcing = Matrix([centred.mean_change(side) for side in face.values()])
+    shift = _solve(sympy.eye(size) - slope, forcing).applyfunc(tidied)
     return LinearNoise(model, point, tuple(face), slope, joint, lagged, shift)

@@ -29,7 +29,7 @@ def series_order(model: Model, order: int | None) -> int | None:
     """
     if order is not None:
         order = check_order(order)
-    elif not all(each.distribution for each in model.random.values()):
+    elif model.structure.unnamed_laws:
         order = DEFAULT_ORDER
     return order if model.random else None
 
@@ -58,7 +58,7 @@ def taylor_terms(model: Model, expression: Expr, order: int = DEFAULT_ORDER) -> 
             f"Order {order} in {len(names)} random variables has {count:,} terms, past the limit "
             f"of {MAX_TERMS:,}. Give a lower order."
         )
-    means = {Symbol(name): model.random[name].mean for name in names}
+    means = model.random_means
 
     @cache
     def derivative(by: Names) -> Expr:

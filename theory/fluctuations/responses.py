@@ -7,7 +7,8 @@ import networkx as nx
 import sympy
 from sympy import Dummy, Expr, Symbol
 
-from theory.algebra.calculus import absence, per_capita, substitute, symbols_of
+from theory.algebra.calculus import per_capita, substitute, symbols_of
+from theory.analysis.presence import absence
 from theory.errors import InputError, NotDerivedError
 from theory.model import Model, formula
 from theory.model.terms import is_defined
@@ -30,7 +31,7 @@ class Responses:
 
 
 def _roles(model: Model) -> tuple[list[Symbol], list[Symbol]]:
-    """Return what the weather alone sets, and the other states.
+    """Return the variables that the environment alone sets, and the other states.
 
     Over time the first includes a state such as an autocorrelated temperature, which random
     variables move and no species does.
@@ -44,7 +45,7 @@ def _roles(model: Model) -> tuple[list[Symbol], list[Symbol]]:
     living = set(states) - set(symbols_of(model.environment))
     sources = {state: nx.ancestors(causes, state) for state in symbols_of(model.environment)}
     driven = [x for x, by in sources.items() if by & set(random) and not by & living]
-    driven = driven if model.over == "time" else []
+    driven = driven if model.structure.noise == "time" else []
     return random + driven, [state for state in states if state not in driven]
 
 
@@ -57,7 +58,7 @@ def _is_weighted_sum(node: Expr, states: Sequence[Symbol]) -> bool:
     return node in states
 
 
-def _hide_sums(node: Expr, states: Sequence[Symbol], sums: dict[Expr, Symbol]) -> Expr:
+def _name_sums(node: Expr, states: Sequence[Symbol], sums: dict[Expr, Symbol]) -> Expr:
     """Put a placeholder for each largest weighted sum of states, and record it in `sums`."""
     if not node.has(*states):
         return node
@@ -70,7 +71,7 @@ def _hide_sums(node: Expr, states: Sequence[Symbol], sums: dict[Expr, Symbol]) -
     parts = list(node.args)
     if node.is_Add and (linear := [term for term in parts if _is_weighted_sum(term, states)]):
         parts = [sympy.Add(*linear), *(term for term in parts if term not in linear)]
-    return node.func(*(_hide_sums(part, states, sums) for part in parts))
+    return node.func(*(_name_sums(part, states, sums) for part in parts))
 
 
 def _invert(side: Expr, unknown: Symbol, value: Expr) -> Expr | None:
@@ -120,7 +121,7 @@ def _rename_competition(
 ) -> tuple[Expr, dict[Symbol, Expr]]:
     sums: dict[Expr, Symbol] = {}
     random, states = _roles(model)
-    outer, placeholder = _hide_sums(given, states, sums), Dummy("C")
+    outer, placeholder = _name_sums(given, states, sums), Dummy("C")
     if len(sums) == 1 and not outer.has(*random):
         ((inner, unknown),) = sums.items()
         inverse = _invert(outer, unknown, placeholder)
@@ -156,21 +157,21 @@ def responses(
         )
     sums: dict[Expr, Symbol] = {}
     random, states = _roles(model)
-    growth = _hide_sums(whole, states, sums)
-    crowding = {placeholder: total for total, placeholder in sums.items()}
+    growth = _name_sums(whole, states, sums)
+    c_terms = {placeholder: total for total, placeholder in sums.items()}
     own = [each for each in random if growth.has(each)]
-    weather: dict[Symbol, Expr] = {}
+    e_terms: dict[Symbol, Expr] = {}
     if (given := _named(model, environment, species)) is not None:
-        growth, weather = _rename_environment(model, growth, own, given)
+        growth, e_terms = _rename_environment(model, growth, own, given)
     rest = {each: Dummy("E") for each in own if growth.has(each)}
-    growth, weather = growth.xreplace(rest), weather | {new: old for old, new in rest.items()}
+    growth, e_terms = growth.xreplace(rest), e_terms | {new: old for old, new in rest.items()}
     if (given := _named(model, competition, species)) is not None:
-        growth, crowding = _rename_competition(model, growth, crowding, given)
+        growth, c_terms = _rename_competition(model, growth, c_terms, given)
     zeros = absence(model, residents)
-    crowding = {key: substitute(each, zeros) for key, each in crowding.items()}
+    c_terms = {key: substitute(each, zeros) for key, each in c_terms.items()}
     whole = substitute(whole, zeros)
-    if not all(map(is_defined, (whole, *crowding.values()))):
+    if not all(map(is_defined, (whole, *c_terms.values()))):
         raise NotDerivedError(f"The growth of {species} is undefined among these residents.")
-    if model.over == "time":
+    if model.structure.noise == "time":
         growth, whole = sympy.log(growth), sympy.log(whole)
-    return Responses(growth, weather, crowding, whole)
+    return Responses(growth, e_terms, c_terms, whole)

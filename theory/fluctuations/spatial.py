@@ -1,12 +1,12 @@
 """The map of the means over sites."""
 
-import warnings
 from functools import lru_cache
 
-from theory.errors import ExpansionWarning, InputError
+from theory.errors import ExpansionWarning, warn
 from theory.fluctuations.moments import DEFAULT_ORDER, check_order, expectation, series_order
 from theory.fluctuations.staying import warn_of_site_means
 from theory.model import Model
+from theory.model.structure import NO_TEMPORAL_NOISE
 
 
 class MeanMapWarning(UserWarning):
@@ -20,11 +20,8 @@ def mean_model(model: Model, order: int = DEFAULT_ORDER) -> Model:
     variable is returned as it is.
     """
     order = check_order(order)
-    if model.over == "time":
-        raise InputError(
-            f"This needs a deterministic model, and no map of the means describes variation over "
-            f"time ({', '.join(model.random)}). Use derive, classify or invade, or remove [random]."
-        )
+    mend = "Use derive, classify or invade, or remove [random]."
+    model.structure.require("This analysis", NO_TEMPORAL_NOISE, mend=mend)
     return _expanded(model, order) if model.random else model
 
 
@@ -32,11 +29,10 @@ def deterministic(model: Model) -> Model:
     """Return `mean_model(model)` to a method that knows no random variable, and say so."""
     means = mean_model(model)
     if model.random:
-        warnings.warn(
+        warn(
             f"This uses the map of the means over space, expanded to order {DEFAULT_ORDER} in "
             f"{', '.join(model.random)}.",
             MeanMapWarning,
-            stacklevel=3,
         )
         warn_of_site_means(model)
     return means
@@ -44,14 +40,14 @@ def deterministic(model: Model) -> Model:
 
 def warn_of_series(model: Model) -> None:
     """Say so if a model's outcomes rest on a series, for want of named distributions."""
+    over_space = model.structure.noise == "space"
     if order := series_order(model, None):
-        warnings.warn(
+        warn(
             f"These outcomes rest on a series to order {order} in {', '.join(model.random)}. "
             "Name the distributions for exact or simulated rates.",
-            MeanMapWarning if model.over == "space" else ExpansionWarning,
-            stacklevel=3,
+            MeanMapWarning if over_space else ExpansionWarning,
         )
-    if model.over == "space":
+    if over_space:
         warn_of_site_means(model)
 
 

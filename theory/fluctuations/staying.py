@@ -1,11 +1,10 @@
 """States that stay at their site, where the theory takes their mean over sites."""
 
-import warnings
-
 import sympy
 from sympy import Symbol
 
 from theory.algebra.calculus import differentiate, symbols_of
+from theory.errors import warn
 from theory.model import Model
 from theory.model.names import Disperse
 
@@ -47,6 +46,6 @@ def site_mean_note(model: Model) -> str | None:
 
 
 def warn_of_site_means(model: Model) -> None:
-    """Give `site_mean_note` as a warning to the caller's caller."""
+    """Give `site_mean_note` as a warning."""
     if note := site_mean_note(model):
-        warnings.warn(note, SiteMeanWarning, stacklevel=3)
+        warn(note, SiteMeanWarning)

@@ -2,7 +2,7 @@
 
 from theory.model.constraints import Constraint
 from theory.model.events import Event
-from theory.model.model import Model, ModelLike, as_model
+from theory.model.model import Model, ModelLike, as_model, positive_parameters
 from theory.model.names import community_name
 from theory.model.parameters import Parameter, given_values
 from theory.model.printing import formula, latex
@@ -23,5 +23,6 @@ __all__ = [
     "formula",
     "given_values",
     "latex",
+    "positive_parameters",
     "read_text",
 ]

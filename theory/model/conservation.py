@@ -1,8 +1,8 @@
 """Find the sums of states that the equations conserve, and test those that they may keep."""
 
 import random
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from inspect import isclass
 from itertools import combinations, islice
 
 import sympy
@@ -10,7 +10,7 @@ from sympy import Expr, Symbol
 from sympy.polys.matrices import DomainMatrix
 
 from theory.model.names import FUNCTIONS
-from theory.model.terms import summands
+from theory.model.terms import like_terms
 
 Weights = dict[str, Expr]
 
@@ -42,25 +42,19 @@ def conserved_sums(changes: Mapping[str, Expr]) -> list[Weights]:
 def _coefficients(changes: Mapping[str, Expr]) -> sympy.Matrix:
     """Return each state's coefficient (columns) of each term in the states (rows)."""
     symbols = [Symbol(state) for state in changes]
-    rows: dict[Expr, list[Expr]] = defaultdict(lambda: [sympy.S.Zero] * len(symbols))
-    for column, change in enumerate(changes.values()):
-        for term in summands(change):
-            coefficient, rest = term.as_independent(*symbols, as_Add=False)
-            rows[rest][column] += coefficient
-    return sympy.Matrix([[0] * len(symbols), *rows.values()])
+    columns = [like_terms(change, symbols) for change in changes.values()]
+    terms = dict.fromkeys(term for column in columns for term in column)
+    rows = ([column.get(term, 0) for column in columns] for term in terms)
+    return sympy.Matrix([[0] * len(symbols), *rows])
 
 
 def _at_generic_values(matrix: sympy.Matrix) -> sympy.Matrix:
     """Put unrelated fractions for the parameters and for functions of them."""
     draw = random.Random(0)
-    kinds = (Symbol, sympy.Pow, sympy.NumberSymbol, *filter(_is_class, FUNCTIONS.values()))
+    kinds = (Symbol, sympy.Pow, sympy.NumberSymbol, *filter(isclass, FUNCTIONS.values()))
     atoms = [a for a in matrix.atoms(*kinds) if not (a.is_Pow and a.exp.is_Integer)]
     values = {atom: _fraction(draw) for atom in sorted(atoms, key=sympy.default_sort_key)}
     return matrix.xreplace(values)
-
-
-def _is_class(function: object) -> bool:
-    return isinstance(function, type)
 
 
 def _fraction(draw: random.Random) -> Expr:

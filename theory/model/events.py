@@ -94,7 +94,7 @@ def mean_field(events: Sequence[Event], state: str, states: Sequence[str]) -> sy
 
     The state is factored out where every term has it, which shows the per-capita rate.
     """
-    shares = {name: sympy.Symbol(name) for name in states} | {EMPTY: _vacant(states)}
+    shares = {name: sympy.Symbol(name) for name in states} | {EMPTY: vacant_share(states)}
     acting = [event for event in events if event.change(state) and event.rate != 0]
     per_capita = all(state in event.before for event in acting)
     terms = []
@@ -117,8 +117,9 @@ def rate_constraints(event: Event, parameters: Mapping[str, Parameter]) -> list[
 
 def space_constraint(states: Sequence[str]) -> Constraint:
     """Return the constraint that the states fill at most every site."""
-    return Constraint(_vacant(states), False, f"{' + '.join(states)} <= 1")
+    return Constraint(vacant_share(states), False, f"{' + '.join(states)} <= 1")
 
 
-def _vacant(states: Iterable[str]) -> sympy.Expr:
+def vacant_share(states: Iterable[str]) -> sympy.Expr:
+    """Return the share of sites that are empty."""
     return 1 - sympy.Add(*map(sympy.Symbol, states))

@@ -4,19 +4,20 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, TypeVar
 
+Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 
-class FrozenMap(Mapping[str, Value]):
-    """Names and their values, in the order given."""
+class FrozenMap(Mapping[Key, Value]):
+    """Keys and their values, in the order given."""
 
-    def __init__(self, items: Mapping[str, Value]) -> None:
+    def __init__(self, items: Mapping[Key, Value]) -> None:
         self._items = dict(items)
 
-    def __getitem__(self, name: str) -> Value:
+    def __getitem__(self, name: Key) -> Value:
         return self._items[name]
 
-    def __iter__(self) -> Iterator[str]:
+    def __iter__(self) -> Iterator[Key]:
         return iter(self._items)
 
     def __len__(self) -> int:
@@ -30,7 +31,7 @@ class FrozenMap(Mapping[str, Value]):
         return hash(frozenset(self._items.items()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return FrozenMap, (self._items,)  # without the hash, which differs between processes
+        return type(self), (self._items,)  # without the hash, which differs between processes
 
     def __repr__(self) -> str:
         return repr(self._items)

@@ -25,9 +25,9 @@ from theory.model.parameters import (
 )
 from theory.model.parser import parse_condition
 from theory.model.places import Origin
-from theory.model.printing import formula, latex
+from theory.model.printing import aligned, formula, latex
 from theory.model.rationals import plain
-from theory.model.reader import Contents, read_model
+from theory.model.reader import Contents, net_changes, read_model
 from theory.model.scope import Scope
 from theory.model.shapes import as_text
 from theory.model.structure import Structure
@@ -114,6 +114,16 @@ class Model(Contents):
         return tuple(state for state in self.states if state not in living)
 
     @property
+    def changes(self) -> dict[str, sympy.Expr]:
+        """What is zero at an equilibrium, by state: f for a flow, and f - x for a map."""
+        return net_changes(self.equations, self.kind)
+
+    @property
+    def random_means(self) -> dict[sympy.Symbol, sympy.Expr]:
+        """The substitution that puts each random variable at its mean."""
+        return {sympy.Symbol(name): variable.mean for name, variable in self.random.items()}
+
+    @property
     def over(self) -> str | None:
         """Whether the random variables vary over "space" or "time". None if there are none."""
         return self.structure.noise
@@ -172,7 +182,7 @@ class Model(Contents):
         """Return a model with no random variables: with these equations, or each at its mean."""
         if not self.random and equations is None:
             return self
-        means = {sympy.Symbol(name): variable.mean for name, variable in self.random.items()}
+        means = self.random_means
         if equations is None:
             equations = {state: side.xreplace(means) for state, side in self.equations.items()}
         document = self._document() | {"random": {}, "map": equations}
@@ -284,8 +294,7 @@ class Model(Contents):
         scope = self._scope()
         for name, text in self._typed["define"].items():
             rows.append((latex(sympy.Symbol(name)), scope.written(text)))
-        body = r" \\ ".join(f"{side} &= {latex(value, states=self.states)}" for side, value in rows)
-        return rf"$$\begin{{aligned}} {body} \end{{aligned}}$$"
+        return aligned(f"{side} &= {latex(value, states=self.states)}" for side, value in rows)
 
     @classmethod
     def _from_document(
@@ -335,3 +344,8 @@ ModelLike = Model | str | os.PathLike[str]
 def as_model(model: ModelLike) -> Model:
     """Return the model itself, or load it by its catalog name or path."""
     return model if isinstance(model, Model) else Model.load(model)
+
+
+def positive_parameters(model: Model) -> set[sympy.Symbol]:
+    """Return the parameters that cannot be negative. Derivations take them to be positive."""
+    return {sympy.Symbol(name) for name, each in model.parameters.items() if not each.signed}

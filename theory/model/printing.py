@@ -41,6 +41,11 @@ def latex(expression: sympy.Basic | bool | int, *, states: Iterable[str] = ()) -
     return str(_LatexPrinter({"mul_symbol": r"\, "}).doprint(expression))
 
 
+def aligned(rows: Iterable[str]) -> str:
+    """Return rows of LaTeX as one display for a notebook, lined up at their `&`."""
+    return r"$$\begin{aligned} " + r" \\ ".join(rows) + r" \end{aligned}$$"
+
+
 class _State(sympy.Symbol):
     """A name that sorts after ordinary names, and before brackets."""
 

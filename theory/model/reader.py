@@ -107,13 +107,10 @@ class _Reader:
                     check_dispersal(expression, random)
         constraints = (*self.constraints(scope, events, parameters, states), *implied)
         start = self.start(states, parameters, constraints)
-        changes = {
-            state: side - sympy.Symbol(state) if dynamics == "map" else side
-            for state, side in _implicit(equations).items()
-        }
+        changes = net_changes(_implicit(equations), dynamics)
         kept = self.totals(scope, changes, events, start)
         kept = [self.named(total, parameters, start) for total in kept]
-        traits = self.traits(species, _implicit(equations), dynamics)
+        traits = self.traits(species, _implicit(equations), changes, dynamics)
         return Contents(
             name=self.document.get("name", ""),
             description=self.document.get("description", ""),
@@ -329,6 +326,7 @@ class _Reader:
         self,
         species: Mapping[str, tuple[str, ...]],
         equations: Mapping[str, sympy.Expr],
+        changes: Mapping[str, sympy.Expr],
         dynamics: str,
     ) -> dict[str, str]:
         """Return the species of each trait: as declared, or else as the equations show."""
@@ -339,7 +337,7 @@ class _Reader:
         elif dynamics == "events" or all(len(states) == 1 for states in species.values()):
             found = set()
         else:
-            found = find_traits(species, equations, is_map=dynamics == "map")
+            found = find_traits(species, equations, changes)
         return {state: name for name, own in species.items() for state in own if state in found}
 
     def totals(
@@ -387,7 +385,12 @@ class _Reader:
         return total
 
 
-def _implicit(table: Mapping[str, sympy.Expr]) -> FrozenMap[sympy.Expr]:
+def net_changes(equations: Mapping[str, sympy.Expr], kind: str) -> dict[str, sympy.Expr]:
+    """Return what is zero at an equilibrium, by state: f for a flow, and f - x for a map."""
+    return {x: f - sympy.Symbol(x) if kind == "map" else f for x, f in equations.items()}
+
+
+def _implicit(table: Mapping[str, sympy.Expr]) -> FrozenMap[str, sympy.Expr]:
     return FrozenMap({name: side.replace(Disperse, sympy.Mul) for name, side in table.items()})
 
 

@@ -10,14 +10,15 @@ from theory.model.terms import is_defined, summands
 Species = Mapping[str, tuple[str, ...]]
 
 
-def find_traits(species: Species, equations: Mapping[str, Expr], *, is_map: bool) -> set[str]:
+def find_traits(
+    species: Species, equations: Mapping[str, Expr], changes: Mapping[str, Expr]
+) -> set[str]:
     """Return the states that are listed in a species and measure no amount of it.
 
     Such a state is either a frequency, which can pass neither 0 nor 1, or it is supplied while
     its species is absent and exchanges nothing with an abundance. A species whose states are all
     supplied from outside has no traits.
     """
-    changes = {name: side - Symbol(name) if is_map else side for name, side in equations.items()}
     everyone = [state for states in species.values() for state in states]
     supplied_without_any = _supplied(everyone, equations)
     traits: set[str] = set()

@@ -1,16 +1,18 @@
 """The equations of the densities in space, and the form in which spatial results are shown."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
 
-from theory.errors import InputError, suggest
+from theory.errors import InputError, require_known
 from theory.model import Model, formula, latex
-from theory.model.events import Event
+from theory.model.events import Event, vacant_share
+from theory.model.frozen import FrozenMap
 from theory.model.names import EMPTY
+from theory.model.printing import aligned
 from theory.space.symbols import Kappa, Moment
 
 Measured = Mapping[Any, Any] | Callable[[Symbol], Any]
@@ -66,27 +68,14 @@ class Equation:
         return f"$${self.latex()}$$"
 
 
-class Equations(Mapping[Any, Equation]):
+class Equations(FrozenMap[Any, Equation]):
     """Equations by state, or by pair of states, that are shown together."""
-
-    def __init__(self, rows: Mapping[Any, Equation]) -> None:
-        self._rows = dict(rows)
-
-    def __getitem__(self, key: Any) -> Equation:
-        return self._rows[key]
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._rows)
-
-    def __len__(self) -> int:
-        return len(self._rows)
 
     def __repr__(self) -> str:
         return "\n".join(row.text() for row in self.values())
 
     def _repr_latex_(self) -> str:
-        body = r" \\ ".join(row.latex().replace(" = ", " &= ", 1) for row in self.values())
-        return rf"$$\begin{{aligned}} {body} \end{{aligned}}$$"
+        return aligned(row.latex().replace(" = ", " &= ", 1) for row in self.values())
 
 
 def _real(number: Expr) -> float:
@@ -115,14 +104,13 @@ def states_of(model: Model, name: str | Sequence[str]) -> tuple[str, ...]:
         raise InputError("The list is empty. Name at least one state.")
     for each in names:
         if each not in model.states:
-            known = dict.fromkeys([*model.states, *model.species])
-            raise InputError(f"The model has no state named {each!r}. {suggest(each, known)}")
+            require_known(each, [*model.states, *(s for s in model.species if s != each)], "state")
     return names
 
 
 def density(model: Model, state: str) -> Expr:
     """Return the share of sites in a state, which may be `empty`."""
-    return 1 - sympy.Add(*map(Symbol, model.states)) if state == EMPTY else Symbol(state)
+    return vacant_share(model.states) if state == EMPTY else Symbol(state)
 
 
 def encounters(model: Model, sites: tuple[str, ...], radius: Expr | None) -> Expr:

@@ -21,7 +21,7 @@ from theory.algebra.calculus import differentiate
 from theory.algebra.polynomials import Ring
 from theory.algebra.signs import Knowledge, Positive
 from theory.errors import InputError, NotDerivedError, suggest
-from theory.model import Model
+from theory.model import Model, positive_parameters
 from theory.model.names import EMPTY
 from theory.space.equations import Equation, encounters, growth
 from theory.space.symbols import Drift, DriftResponse, Kappa, Moment, Response, Slope
@@ -183,14 +183,15 @@ def _assumed(model: Model, key: object) -> Moment:
 
 
 def _proved_sign(model: Model, expression: Expr, positive: set[Symbol]) -> int | None:
-    unsigned = [name for name, parameter in model.parameters.items() if not parameter.signed]
-    positive = {*positive, *map(Symbol, [*model.states, *unsigned]), *kappas(model)}
-    facts = [constraint.expression for constraint in model.constraints]
-    facts += [encounters(model, e.before, e.radius) for e in model.events if EMPTY in e.before]
-    facts = [fact for fact in facts if fact.free_symbols & expression.free_symbols]
+    positive = {*positive, *map(Symbol, model.states), *positive_parameters(model), *kappas(model)}
+    premises = [constraint.expression for constraint in model.constraints]
+    premises += [encounters(model, e.before, e.radius) for e in model.events if EMPTY in e.before]
+    premises = [premise for premise in premises if premise.free_symbols & expression.free_symbols]
     try:
-        ring = Ring([expression, *facts], positive)
-        knowledge = Knowledge(ring, (Positive.of(ring, *ring.fraction(fact)) for fact in facts))
+        ring = Ring([expression, *premises], positive)
+        knowledge = Knowledge(
+            ring, (Positive.of(ring, *ring.fraction(premise)) for premise in premises)
+        )
         return knowledge.sign(*ring.fraction(expression))
     except NotDerivedError:
         return None

@@ -1,13 +1,15 @@
 """`derive(model).space()`: the exact results about an event model on a lattice."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations_with_replacement
 
 from sympy import Symbol
 
-from theory.errors import InputError, suggest
+from theory.errors import InputError, require_known
 from theory.model import Model, latex
 from theory.model.names import EMPTY
+from theory.model.structure import EVENTS
 from theory.space import pressure
 from theory.space.equations import Equation, Equations, growth, states_of
 from theory.space.pairs import pair_growth
@@ -25,11 +27,8 @@ class Space:
     """
 
     def __init__(self, model: Model) -> None:
-        if not model.events:
-            raise InputError(
-                "Only a model of events has equations in space. Write this one as events, such as "
-                '{ rule = "A + empty -> A + A", rate = "b", radius = 2 }.'
-            )
+        mend = 'Write events such as { rule = "A + empty -> A + A", rate = "b" }.'
+        model.structure.require("An equation in space", EVENTS, mend=mend)
         for event in model.events:
             if event.radius is not None and event.radius.is_number and event.radius < 1:
                 raise InputError(
@@ -54,13 +53,8 @@ class Space:
 
     def mean_field(self) -> Equations:
         """Return the equations with every κ at 1 (eq. 3)."""
-        ones = dict.fromkeys(self.kappas, 1)
-        return Equations(
-            {
-                state: Equation(self.model, row.label, row.tex, row.formula.xreplace(ones))
-                for state, row in self.equations().items()
-            }
-        )
+        ones, rows = dict.fromkeys(self.kappas, 1), self.equations().items()
+        return Equations({x: replace(row, formula=row.formula.xreplace(ones)) for x, row in rows})
 
     def pressure(self, who: Who) -> Equation:
         """Return the ecological pressure P = -dρ/dt (eq. 5)."""
@@ -118,9 +112,7 @@ class Space:
     def pair(self, first: str, second: str) -> Equation:
         """Return the exact equation of two sites a step r apart. Either may be `empty`."""
         for state in (first, second):
-            if state != EMPTY and state not in self.model.states:
-                mend = suggest(state, [*self.model.states, EMPTY])
-                raise InputError(f"The model has no state named {state!r}. {mend}")
+            require_known(state, [*self.model.states, EMPTY], "state")
         symbol, change = Pair(first, second), pair_growth(self.model, (first, second))
         return Equation(self.model, f"d{symbol}/dt", rf"\frac{{d{latex(symbol)}}}{{dt}}", change)
 
@@ -146,7 +138,5 @@ class Space:
         return states, "+".join(states), f"{{{tex}}}"
 
     def _over(self, top: str, parameter: str) -> str:
-        if parameter not in self.model.parameters:
-            mend = suggest(parameter, self.model.parameters)
-            raise InputError(f"The model has no parameter named {parameter!r}. {mend}")
+        require_known(parameter, self.model.parameters, "parameter")
         return rf"\frac{{\partial {top}}}{{\partial {latex(Symbol(parameter))}}}"

@@ -22,7 +22,8 @@ from numerics.tables.sheets import TABLE_SUFFIXES
 from theory.analysis.boundedness import why_bounded
 from theory.analysis.invasion_graph import SignGraph, Signs, places
 from theory.analysis.lotka_volterra import linear_growth
-from theory.derived.permanence import averages_are_equilibria, require_closed
+from theory.analysis.presence import require_closed
+from theory.derived.permanence import averages_are_equilibria
 from theory.errors import InputError, LimitError, NotDerivedError
 from theory.fluctuations.spatial import deterministic
 from theory.model import Model, ModelLike, as_model, community_name, given_values

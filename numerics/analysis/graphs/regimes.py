@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from theory.algebra.calculus import living_resources
 from theory.analysis.invasion_graph import SignGraph, Signs
+from theory.analysis.presence import living_resources
 from theory.errors import NotDerivedError
 from theory.model import Model, community_name
 from theory.model.communities import community_mask

@@ -30,7 +30,7 @@ from numerics.engines.fluctuations.residents import survey
 from numerics.engines.fluctuations.simulated import ResidentsLostError, rates_among, resident_sample
 from numerics.results.outcomes import InvasionRate
 from numerics.solvers.means import Laws
-from theory.algebra.calculus import present_states, stays_absent
+from theory.analysis.presence import present_states, stays_absent
 from theory.errors import NotDerivedError
 from theory.model import Model
 from theory.model.communities import Community, communities, community_mask

@@ -25,7 +25,7 @@ from numerics.engines.classifier.workspace import (
     UNSTEADY,
 )
 from numerics.results.outcomes import FixedPoint, InvasionRate, Regime
-from theory.algebra.calculus import living_resources
+from theory.analysis.presence import living_resources
 from theory.analysis.totals import unknown_total
 from theory.errors import NotDerivedError
 from theory.model import Model

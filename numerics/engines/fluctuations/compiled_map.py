@@ -9,14 +9,8 @@ from numerics.compile.noisy import noisy_map
 from numerics.core.arrays import Floats, Integers
 from numerics.core.jit.decorators import call, kernel
 from numerics.solvers.sampling import law_expressions
-from theory.algebra.calculus import (
-    absence,
-    jacobian,
-    present_states,
-    stays_absent,
-    substitute,
-    symbols_of,
-)
+from theory.algebra.calculus import jacobian, substitute, symbols_of
+from theory.analysis.presence import absence, present_states, stays_absent
 from theory.model import Model
 from theory.model.communities import Community
 from theory.model.names import names_in

@@ -10,7 +10,8 @@ from sympy import Expr
 
 from numerics.solvers.laws import Floats
 from numerics.solvers.means import Laws, evaluate, mean
-from theory.algebra.calculus import absence, jacobian, present_states, substitute, symbols_of
+from theory.algebra.calculus import jacobian, substitute, symbols_of
+from theory.analysis.presence import absence, present_states
 from theory.errors import NotDerivedError
 from theory.fluctuations.moments import expectation
 

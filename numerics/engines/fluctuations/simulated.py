@@ -13,7 +13,7 @@ from numerics.engines.fluctuations.paths import FAULTS, OK, log_growth, log_path
 from numerics.results.outcomes import InvasionRate
 from numerics.solvers.sampling import draw
 from numerics.solvers.start import initial_state
-from theory.algebra.calculus import present_states, stays_absent
+from theory.analysis.presence import present_states, stays_absent
 from theory.errors import InputError, NotDerivedError
 from theory.model import Model, ModelLike, as_model, community_name
 from theory.model.communities import Community, communities

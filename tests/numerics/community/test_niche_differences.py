@@ -98,7 +98,7 @@ def test_cycling_residents_are_refused_otherwise(convention, words):
         (competition(0, 0.5), "chesson", "N2 limits N1"),
         ("may-leonard", "spaak", "do not all persist"),
         ("may-leonard", "chesson", "two species"),
-        ("coral-reversal", "spaak", "several states"),
+        ("coral-reversal", "spaak", "one state for each species"),
     ],
 )
 def test_refusals_give_the_reason(model, convention, words):

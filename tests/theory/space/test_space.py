@@ -106,7 +106,7 @@ def test_results_typeset():
         (lambda s: s.derivative("N1", "s1").sign({"N1": 1}), "no derivative of κ"),
         (lambda s: s.pressure("N1").evaluate({"N1": 0.1}), "No value is given for N2"),
         (lambda s: derive(s.model.substitute(s1=0.5)).space(), "at least 1"),
-        (lambda _: derive("turbulent").space(), "Only a model of events"),
+        (lambda _: derive("turbulent").space(), "needs events on sites"),
         (lambda _: offsets(0.9), "at least 1"),
     ],
 )
