@@ -1,5 +1,6 @@
 """Checks of the options that many functions take."""
 
+import math
 import numbers
 from typing import Any
 
@@ -11,6 +12,21 @@ def whole(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 or value < least:
         raise InputError(f"{name} is {value!r}. Give a whole number from {least} up.")
     return int(value)  # type: ignore[call-overload]
+
+
+def between(name: str, value: object, low: float, high: float = math.inf) -> float:
+    """Return an option as a float, if it is a number strictly between two limits."""
+    if not isinstance(value, numbers.Real) or not low < float(value) < high:
+        limit = f" and below {high:g}" if high < math.inf else ""
+        raise InputError(f"{name} is {value!r}. Give a number above {low:g}{limit}.")
+    return float(value)
+
+
+def one_of(name: str, value: object, *choices: str) -> str:
+    """Return an option, if it is one of these words."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} is {value!r}. Give {' or '.join(map(repr, choices))}.")
+    return value
 
 
 def check_confidence(confidence: Any) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -12,14 +11,14 @@ import xarray as xr
 from numerics.analysis.simulation.ensemble import schedule
 from numerics.core.arrays import Floats
 from numerics.core.checks import whole
-from numerics.core.random import stream_key
 from numerics.engines.coast.connectivity import Connectivity
 from numerics.engines.coast.dispersal import Dispersal
 from numerics.engines.coast.engine import FAULTS, Runner
-from numerics.engines.coast.kernels import probe
+from numerics.engines.coast.kernels import carry_years
 from numerics.engines.runs.batch import Batch, Paths
 from numerics.engines.well_mixed.ode import check_size
 from numerics.parallel import checked_seed
+from numerics.results.result import Provenance
 from numerics.results.selection import ResultDataset
 from numerics.solvers.start import initial_state
 from theory.errors import InputError
@@ -59,14 +58,34 @@ def coast_history(
     replicate: int = 0,
     **named: Any,
 ) -> CoastHistory:
-    """Return every site of the run that `simulate` makes with this seed, as this replicate.
+    """Return every site of the run that `simulate` makes on the coast with the same seed.
 
-    A state's start is one density, or one for each site. Its recruits are its next value, less
-    what that would be without settlers: R of Berkley et al. (2010), eq. 2.
+    A state's recruits are its next value, less what that would be without settlers: R of
+    Berkley et al. (2010), eq. 2.
+
+    Args:
+        model: a map that varies over space, its file, or a name in the catalog.
+        values: parameter values, which may also be given as keywords.
+        time: the last year.
+        times: the years to report, by default all.
+        start: for each state, one density or one for each site.
+        size: the number of sites, if neither the model nor the matrices fix it.
+        dispersal: "packets", the default, or "diffusive".
+        connectivity: matrices to use instead.
+        seed: repeats the draws. By default one is drawn, and recorded in the result.
+        replicate: which of the seed's runs.
+
+    Returns:
+        A Dataset of `density`, `recruits`, `released`, `settlers` and `drawn`, by time and site.
+
+    >>> import sympatry
+    >>> sympatry.coast_history("turbulent-coast", time=10, seed=1)["density"].shape
+    (11, 2, 100)
     """
     model, seed = as_model(model), checked_seed(seed)
-    point, moves = parameter_point(model, values, named), Dispersal(model, dispersal, connectivity)
-    sites = moves.size(None if size is None else whole("size", size, 1))
+    point = parameter_point(model, values, named)
+    larvae = Dispersal(model, dispersal, connectivity)
+    sites = larvae.size(None if size is None else whole("size", size, 1))
     grid, end = schedule(model, time, times, 0)
     state = initial_state(model, point, start)
     if state.shape[:-1] not in ((), (sites,)):
@@ -80,8 +99,9 @@ def coast_history(
     work = runner.run(0, paths, start=state.T, record=True)
     if status := paths.status[0]:
         raise InputError(f"The run stopped: at time {paths.reached[0]:g} it {FAULTS[status]}.")
-    attrs = {"model": model.to_toml(), "parameters": json.dumps(point), "seed": str(seed)}
-    return _labelled(runner, work, attrs | {"replicate": first, "dispersal": moves.name})
+    attrs = Provenance(model, point, "simulated").to_attrs("coast history", "coast")
+    attrs |= {"seed": str(seed), "replicate": first, "dispersal": larvae.name}
+    return _labelled(runner, work, attrs)
 
 
 def connectivity_matrix(
@@ -96,47 +116,67 @@ def connectivity_matrix(
     replicate: int = 0,
     **named: Any,
 ) -> xr.DataArray:
-    """Return D over (variable, destination, source): eq. 5, times the spacing of the sites.
+    """Return the matrices that carry a run's larvae from one year to the next.
 
-    It is the matrix that takes the run of this seed and replicate from `year` to the next.
+    They are D of Berkley et al. (2010), eq. 5, times the spacing of the sites.
+
+    Args:
+        model: a map that varies over space, its file, or a name in the catalog.
+        values: parameter values, which may also be given as keywords.
+        year: the year of release.
+        dispersal: "packets", the default, or "diffusive".
+        connectivity: matrices to use instead.
+        seed: repeats the draws. By default one is drawn, and recorded in the result.
+        replicate: which of the seed's runs.
+
+    Returns:
+        D over (variable, destination, source).
+
+    >>> import sympatry
+    >>> sympatry.connectivity_matrix("turbulent-coast", year=3, seed=1).shape
+    (2, 100, 100)
     """
     model, seed, year = as_model(model), checked_seed(seed), whole("year", year, 0)
-    moves = carrying(model, dispersal, connectivity)
-    row, sites = np.array(list(parameter_point(model, values, named).values())), moves.size(None)
-    check_size(len(moves.carried) * sites**2)
-    out = np.zeros((1, len(moves.carried), sites, sites))
-    sea = moves.sea(row, stream_key(seed), whole("replicate", replicate, 0))
-    probe(sea, 0, year, np.eye(sites), out)
-    labels = _site_labels(moves, sites)
+    larvae = matrix_dispersal(model, dispersal, connectivity)
+    point, sites = parameter_point(model, values, named), larvae.size(None)
+    check_size(len(larvae.carried) * sites**2)
+    out = np.zeros((1, len(larvae.carried), sites, sites))
+    transport = larvae.transport(point, seed, whole("replicate", replicate, 0))
+    carry_years(transport, 0, year, np.eye(sites), out)
+    labels = _site_labels(larvae, sites)
     return xr.DataArray(
         out[0].swapaxes(1, 2),
-        coords={"variable": list(moves.carried), "destination": labels, "source": labels},
+        coords={"variable": list(larvae.carried), "destination": labels, "source": labels},
         name="connectivity",
-        attrs={"seed": str(seed), "year": year, "dispersal": moves.name},
+        attrs={"seed": str(seed), "year": year, "dispersal": larvae.name},
     )
 
 
-def parameter_point(model: Model, values: Any, named: Mapping[str, Any]) -> dict[str, float]:
+def parameter_point(
+    model: Model, values: Mapping[str, Any] | None, named: Mapping[str, Any]
+) -> dict[str, float]:
     """Return every parameter's checked value."""
     given = given_values(values, named)
     return {name: float(value) for name, value in model.values(given).items()}
 
 
-def carrying(model: Model, dispersal: str | None, connectivity: Connectivity | None) -> Dispersal:
+def matrix_dispersal(
+    model: Model, dispersal: str | None, connectivity: Connectivity | None
+) -> Dispersal:
     """Return the dispersal, if any variable has a connectivity matrix under it."""
-    moves = Dispersal(model, dispersal, connectivity)
-    if not moves.carried:
+    larvae = Dispersal(model, dispersal, connectivity)
+    if not larvae.carried:
         raise InputError(
             'No variable has a connectivity matrix. Use distribution = "packets" in the model, or '
             "give connectivity."
         )
-    return moves
+    return larvae
 
 
-def _site_labels(moves: Dispersal, sites: int) -> Any:
-    if moves.connectivity is not None:
-        return list(moves.connectivity.sites)
-    coast = moves.model.coast
+def _site_labels(larvae: Dispersal, sites: int) -> list[str] | np.ndarray:
+    if larvae.connectivity is not None:
+        return list(larvae.connectivity.sites)
+    coast = larvae.model.coast
     return np.arange(sites) if coast is None else (np.arange(sites) + 0.5) * float(coast.spacing)
 
 

@@ -8,22 +8,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from numerics.analysis.coast.history import carrying, parameter_point
+from numerics.analysis.coast.history import matrix_dispersal, parameter_point
 from numerics.core.arrays import Floats
 from numerics.core.checks import whole
-from numerics.core.random import stream_key
+from numerics.core.estimate import mean_and_error
+from numerics.core.tolerances import ROUNDING
 from numerics.engines.coast.connectivity import Connectivity
-from numerics.engines.coast.kernels import CYCLED, Sea, probe
+from numerics.engines.coast.kernels import CYCLED, Transport, carry_years
 from numerics.parallel import checked_seed
+from numerics.results.formats import plain_values
+from numerics.results.result import Provenance, Result
+from numerics.solvers.sampling import law_expressions
 from theory.model import Model, ModelLike, as_model, given_values
 from theory.model.names import names_in
 
 _NUMBERS_A_CALL = 2**20
-_ROUNDING = 1e-24  # a variance below this share of the squared mean is rounding error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DispersalMoments:
+class DispersalMoments(Result):
     """Moments over sites of D(x) = Σ_y D(x, y), averaged over years.
 
     `between_years` is the variance of its yearly mean, which the spatial theory leaves out.
@@ -37,6 +40,14 @@ class DispersalMoments:
     between_years: pd.Series
     years: int
     seed: int
+
+    @property
+    def provenance(self) -> Provenance:
+        """How the moments were found."""
+        values = parameter_point(self.source, None, {})
+        if self.standard_error.any():
+            return Provenance(self.source, values, "simulated", seed=self.seed)
+        return Provenance(self.source, values)
 
     @property
     def variance(self) -> pd.Series:
@@ -76,6 +87,10 @@ class DispersalMoments:
         own = pd.DataFrame({name: getattr(self, name) for name in columns})
         return own.join(self.correlation.add_prefix("ρ with "))
 
+    def to_json(self) -> dict[str, Any]:
+        """Return each variable's moments, and the number of years."""
+        return plain_values({"moments": self.table().to_dict("index"), "years": self.years})
+
     def __repr__(self) -> str:
         return self.table().to_string()
 
@@ -94,23 +109,37 @@ def estimate_moments(
     seed: int | None = None,
     **named: Any,
 ) -> DispersalMoments:
-    """Return var(D) and ρ for eq. 17 of Berkley et al. (2010). Its `model` holds them.
+    """Estimate var(D) and ρ, which eq. 17 of Berkley et al. (2010) needs, from the dispersal.
 
-    Packets are drawn for `years`. The user's matrices are each counted once, with no sampling.
+    Args:
+        model: a map that varies over space, its file, or a name in the catalog.
+        values: parameter values, which may also be given as keywords.
+        years: how many years of packets to draw. Given matrices are each counted once instead.
+        dispersal: "packets", the default, or "diffusive".
+        connectivity: matrices to use instead.
+        seed: repeats the draws. By default one is drawn, and recorded in the result.
+
+    Returns:
+        The `mean`, `variance` and `correlation` over sites, and a `model` that holds them.
+
+    >>> import sympatry
+    >>> sympatry.estimate_moments("turbulent-coast", years=100, seed=1).mean.round(6).tolist()
+    [1.0, 1.0]
     """
     model, seed, years = as_model(model), checked_seed(seed), whole("years", years, 2)
-    point, moves = parameter_point(model, values, named), carrying(model, dispersal, connectivity)
-    sea = moves.sea(np.array(list(point.values())), stream_key(seed), 0)
+    point = parameter_point(model, values, named)
+    larvae = matrix_dispersal(model, dispersal, connectivity)
+    transport = larvae.transport(point, seed, 0)
     if connectivity is not None:
-        sea, years = sea._replace(kind=CYCLED), connectivity.years
-    elif moves.name == "diffusive":
+        transport, years = transport._replace(kind=CYCLED), connectivity.years
+    elif larvae.name == "diffusive":
         years = 1
-    means, covariances = _yearly(sea, years, moves.size(None))
-    names, mean = list(moves.carried), means.mean(axis=0)
+    means, covariances = _yearly(transport, years, larvae.size(None))
+    names, mean = list(larvae.carried), means.mean(axis=0)
     covariance, error = covariances.mean(axis=0), np.zeros(len(names))
-    varies = np.diag(covariance) > _ROUNDING * mean**2
-    if moves.name == "packets":
-        error = np.diag(covariances.std(axis=0, ddof=1)) / np.sqrt(years)
+    varies = np.diag(covariance) > (ROUNDING * mean) ** 2
+    if larvae.name == "packets":
+        error = np.diag(mean_and_error(covariances)[1])
     return DispersalMoments(
         source=model.with_values(given_values(values, named)),
         mean=pd.Series(mean, names),
@@ -122,13 +151,13 @@ def estimate_moments(
     )
 
 
-def _yearly(sea: Sea, years: int, sites: int) -> tuple[Floats, Floats]:
+def _yearly(transport: Transport, years: int, sites: int) -> tuple[Floats, Floats]:
     """Return each year's means and covariances over sites."""
-    count, means, covariances = len(sea.first), [], []
+    count, means, covariances = len(transport.first), [], []
     block = max(1, _NUMBERS_A_CALL // (count * sites))
     for start in range(0, years, block):
         out = np.zeros((min(block, years - start), count, 1, sites))
-        probe(sea, start, 0, np.ones((1, sites)), out)
+        carry_years(transport, start, 0, np.ones((1, sites)), out)
         means.append(out[:, :, 0].mean(axis=2))
         centred = out[:, :, 0] - means[-1][:, :, None]
         covariances.append(centred @ centred.swapaxes(1, 2) / sites)
@@ -136,7 +165,4 @@ def _yearly(sea: Sea, years: int, sites: int) -> tuple[Floats, Floats]:
 
 
 def _mentioned(model: Model) -> set[str]:
-    parts = [*model.equations.values()]
-    for each in model.random.values():
-        parts += [each.mean, each.variance, *each.correlation.values(), *(each.spawning or ())]
-    return set().union(*map(names_in, parts))
+    return set().union(*map(names_in, [*model.equations.values(), *law_expressions(model)]))

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from sympy import Expr
 
-from numerics.analysis.lattice.pressure import Census, disc_radii, readings
-from numerics.analysis.lattice.snapshots import lattice_snapshots
+from numerics.analysis.lattice.experiment import Experiment
+from numerics.analysis.lattice.pressure import Census, disc_radii, measured_symbols
+from numerics.analysis.lattice.snapshots import record
 from numerics.core.arrays import Floats
+from numerics.core.options import Options
 from numerics.engines.lattice.rules import Codes
 from theory.model import Model
 from theory.model.events import Event
@@ -20,6 +23,7 @@ from theory.space.symbols import Response, Slope
 
 # An effect's key: (source, victim, channel).
 Key = tuple[str, str, str]
+Measured = dict[Expr, Floats]
 
 
 def harms(model: Model, event: Event) -> set[tuple[str, str]]:
@@ -58,7 +62,9 @@ class Contrasts:
     @classmethod
     def of(cls, model: Model, long: float) -> "Contrasts":
         short, records = {}, []
-        stem = "sigma" + "x" * max(map(len, [*model.states, *model.species]))  # no name's equal
+        stem = "sigma" + "x" * max(
+            map(len, [*model.states, *model.species])
+        )  # longer than any name
         for k, event in enumerate(events_at_values(model)):
             radius: Any = event.radius
             if event.rate > 0 and reach(event) < long and harms(model, event):
@@ -69,9 +75,7 @@ class Contrasts:
         separate = Model(events=records, species=dict(model.species), parameters=parameters)
         return cls(Space(separate), short, long)
 
-    def measure(
-        self, lattices: Codes, lag: float, seed: int, threads: int | None
-    ) -> dict[Any, Floats]:
+    def measure(self, lattices: Codes, lag: float, options: Options) -> Measured:
         """Return densities, κ and derivatives of κ by symbol, over replicates.
 
         From each of `lattices`, over (replicate, branch, y, x), one run goes on unchanged and one
@@ -83,20 +87,11 @@ class Contrasts:
             for where, (name, event) in zip(lengthened, self.short.items(), strict=True)
         }
         flat, model = lattices.reshape(-1, *lattices.shape[2:]), self.space.model
-        runs = lattice_snapshots(
-            model,
-            points,
-            times=[lag],
-            initial=flat,
-            replicates=len(flat),
-            seed=seed,
-            threads=threads,
-        )
+        experiment = Experiment(model, points, None, flat.shape[-1], len(flat), options)
+        codes = record(experiment, np.array([lag]), flat).reshape(-1, *lattices.shape)
         radii = disc_radii(self.space)
-        census = Census(
-            model, runs.values.reshape(-1, *lattices.shape), [*radii.values(), self.long]
-        )
-        found = {symbol: array[0] for symbol, array in readings(self.space, census).items()}
+        census = Census(model, codes, [*radii.values(), self.long])
+        found = {symbol: array[0] for symbol, array in measured_symbols(self.space, census).items()}
         for kappa in self.space.kappas:
             own = census.kappa(kappa.states, radii[kappa.radius])
             for point, (name, event) in enumerate(self.short.items(), 1):
@@ -108,12 +103,13 @@ class Contrasts:
                     found[Slope(kappa)] = np.nan_to_num(wide - own[0]) / step
         return found
 
-    def effects(self, measured: Mapping[Any, Floats]) -> dict[Key, Floats]:
+    def effects(self, measured: Measured) -> dict[Key, Floats]:
         """Return the pressure that short radii add, by replicate: Σ over events of -δσ dP/dσ."""
         found: dict[Key, Floats] = {}
+        zero = np.zeros_like(next(iter(measured.values())))  # a formula may have no terms
         for name, key, derivative in self.derivatives():
             step = self.long - reach(self.short[name])
-            found[key] = found.get(key, 0) - step * derivative.evaluate(measured)
+            found[key] = found.get(key, zero) - step * derivative.evaluate(measured)
         return found
 
     def derivatives(self) -> Iterator[tuple[str, Key, Derivative]]:

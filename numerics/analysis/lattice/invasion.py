@@ -10,17 +10,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from numerics.analysis.simulation.ensemble import schedule
-from numerics.core.arrays import Floats
-from numerics.core.checks import whole
-from numerics.core.points import Points
+from numerics.analysis.lattice.experiment import Experiment
+from numerics.core.arrays import Floats, Integers
+from numerics.core.checks import between, whole
+from numerics.core.estimate import Estimate, mean_and_error
 from numerics.engines.lattice.engine import started, to_the_end
-from numerics.engines.lattice.rules import ACTOR, Rules, checked_side, lattice_rules
+from numerics.engines.lattice.rules import ACTOR, Rules
 from numerics.engines.runs.batch import Batch
 from numerics.engines.runs.stationarity import Drift, NotStationaryWarning, warn_of_drift
-from numerics.parallel import checked_seed, run_chunks
-from numerics.results.saved import seed_attribute
-from numerics.solvers.start import initial_state
+from numerics.parallel import checked_options, run_chunks
 from theory.errors import InputError, suggest
 from theory.model import Model, ModelLike, as_model, given_values
 from theory.model.shapes import as_table
@@ -49,36 +47,52 @@ def lattice_invasion(
     threads: int | None = None,
     **named: Any,
 ) -> xr.Dataset:
-    """Return an invader's `rate`, log(n(t)/n(t/2))/(t/2), with its `standard_error`.
+    """Measure the growth rate of a rare species among residents that have settled on a lattice.
 
-    The residents, by default all other species, run for `burn_in`. The invader then takes the
-    share `inoculum` of the sites, at random, and n is its mean `density` over replicates. The
-    time t is `time`, or less if n changes fivefold or all but vanishes. `stationary` is the test of
-    the residents, and `steady` says that the rate was the same in both halves of its window.
+    The rate is log(n(t)/n(t/2))/(t/2), where n is the invader's mean density over replicates.
+    The first half is left for the invader to form its own clusters.
 
-        lattice_invasion("neighbourhood", invader="n2", seed=1)
+    Args:
+        model: an event model, its file, or a name in the catalog.
+        values: parameter values, which may also be given as keywords.
+        invader: a species.
+        residents: by default all other species.
+        inoculum: the share of the sites that the invader takes, at random.
+        burn_in: the residents' time alone, by default 200 over the largest total rate of a state.
+        time: t, by default 60 over that rate. It is less if n changes fivefold or nearly vanishes.
+        size: the side of the torus, 150 by default.
+        replicates: the number of independent runs.
+        start: densities by state, placed at random.
+        seed: repeats the runs. By default one is drawn, and recorded in the result.
+        threads: how many to use, by default all cores.
+
+    Returns:
+        The `rate` with its `standard_error`, and the `error` and `sign` of an `Estimate`.
+        `stationary` is the test of the residents, and `steady` says that the rate was the same in
+        both halves of its `window`. `density` is the invader's, over (replicate, time).
+
+    >>> import sympatry
+    >>> small = {"size": 60, "inoculum": 0.02, "replicates": 8, "seed": 1}
+    >>> found = sympatry.lattice_invasion("neighbourhood", invader="n1", residents=[], **small)
+    >>> found["sign"].item()
+    1
     """
-    model = as_model(model)
-    given = given_values(values, named)
-    side = checked_side(model, None if size is None else whole("size", size, 1))
-    count, seed = whole("replicates", replicates, 8), checked_seed(seed)
+    model, options = as_model(model), checked_options(seed, threads)
+    given, count = given_values(values, named), whole("replicates", replicates, 8)
     residents = _checked_residents(model, invader, residents)
     absent = [s for name, of in model.species.items() if name not in residents for s in of]
-    state = initial_state(model, given, {**as_table(start or {}), **dict.fromkeys(absent, 0)})
-    if state.ndim > 1:
-        raise InputError("lattice_invasion takes one number for each parameter and start.")
-    row = np.array([Points(model, given).vector])
-    rules = lattice_rules(model, row, side)
+    start = {**as_table(start or {}), **dict.fromkeys(absent, 0)}
+    experiment = Experiment(model, given, start, size, count, options)
+    rules, side = experiment.rules(), experiment.side
     wait = 1 / (float(rules.busiest()[0]) or 1.0)
-    settled = schedule(model, _BURN_IN * wait if burn_in is None else burn_in, None, 0)[1]
-    end = schedule(model, _TIME * wait if time is None else time, None, 0)[1]
+    settled = between("burn_in", _BURN_IN * wait if burn_in is None else burn_in, 0)
+    end = between("time", _TIME * wait if time is None else time, 0)
     times = np.linspace(0, end, _SAMPLES + 1)
     own = [model.states.index(each) for each in model.species[invader]]
     arrivals = np.resize(own, _inoculum_count(inoculum, side, len(own))) + 1
     _refuse_inflow(model, rules, absent, invader)
-    batch = Batch(model, row, state[None], np.zeros(1), settled, settled / 2, side, seed)
-    work = partial(_invade, batch, arrivals, times)
-    runs = [run for _, run in run_chunks(work, range(count), threads=threads)]
+    work = partial(_invade, experiment.batch(np.zeros(1), settled, settled / 2), arrivals, times)
+    runs = [run for _, run in run_chunks(work, range(count), threads=options.threads)]
     blocks, finals, densities = (np.array(each) for each in zip(*runs, strict=True))
     _require_residents(model, residents, finals)
     test = Drift.of_replicates(blocks)
@@ -88,7 +102,7 @@ def lattice_invasion(
     found["density"] = (("replicate", "time"), density)
     found["resident_density"] = ("state", blocks.mean(axis=(0, 1)))
     attrs = {"invader": invader, "residents": residents, "size": side, "burn_in": settled}
-    attrs["seed"] = seed_attribute(seed)
+    attrs |= experiment.provenance.to_attrs("lattice invasion", "lattice")
     return found.assign_coords(time=times, state=list(model.states)).assign_attrs(attrs)
 
 
@@ -133,9 +147,9 @@ def _require_residents(model: Model, residents: list[str], finals: Floats) -> No
 
 
 def _invade(
-    batch: Batch, arrivals: np.ndarray, times: Floats, replicate: int
+    batch: Batch, arrivals: Integers, times: Floats, replicate: int
 ) -> tuple[Floats, Floats, Floats]:
-    """Return the residents' block means and last densities, and all densities thereafter."""
+    """Return the residents' block means and last densities, and all later densities."""
     _, torus, random = next(started(replace(batch, first=replicate)))
     _, final, blocks = to_the_end(torus, batch, random)
     codes = torus.codes()[0]
@@ -162,17 +176,16 @@ def _growth(times: Floats, density: Floats, sites: int) -> xr.Dataset:
         influence = density[:, second] / mean[second] - density[:, first] / mean[first]
         return math.log(mean[second] / mean[first]) / span, influence / span
 
-    def error(influence: Floats) -> float:
-        return float(influence.std(ddof=1)) / math.sqrt(len(influence))
-
     half, middle = last // 2, 3 * last // 4
     (rate, influence), early, late = slope(half, last), slope(half, middle), slope(middle, last)
-    steady = abs(late[0] - early[0]) <= 3 * error(late[1] - early[1])
+    steady = abs(late[0] - early[0]) <= 3 * mean_and_error(late[1] - early[1])[1]
     if not steady:
         message = (
             f"The invader's rate went from {early[0]:.3g} to {late[0]:.3g} while it was measured. "
             "Raise the time, or take a smaller inoculum on a larger lattice."
         )
         warnings.warn(message, NotStationaryWarning, stacklevel=3)
-    found = {"rate": rate, "standard_error": error(influence), "steady": steady}
-    return xr.Dataset(found | {"window": ("edge", times[[half, last]])})
+    error = float(mean_and_error(influence)[1])
+    estimate = Estimate.sampled(rate, error)
+    found = {"rate": rate, "standard_error": error, "error": estimate.error, "sign": estimate.sign}
+    return xr.Dataset(found | {"steady": steady, "window": ("edge", times[[half, last]])})

@@ -1,9 +1,8 @@
 """`spatial_mechanism`: which of Velázquez et al.'s three mechanisms acts at a point."""
 
 import math
-import numbers
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import combinations, permutations
 from typing import Any
 
@@ -11,13 +10,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from numerics.analysis.lattice.contrasts import Contrasts, Key, events_at_values, harms
-from numerics.analysis.lattice.pressure import LEVEL, disc_radii, lattice_side
-from numerics.analysis.lattice.snapshots import lattice_snapshots
+from numerics.analysis.lattice.contrasts import Contrasts, Key, Measured, events_at_values, harms
+from numerics.analysis.lattice.experiment import Experiment
+from numerics.analysis.lattice.pressure import LEVEL, disc_radii
+from numerics.analysis.lattice.snapshots import record
 from numerics.analysis.patterns.lattice import disc_mask, membership
 from numerics.core.arrays import Floats
-from numerics.core.checks import whole
-from numerics.parallel import checked_seed
+from numerics.core.checks import between, whole
+from numerics.core.estimate import Estimate, mean_and_error
+from numerics.core.random import derived_seed
+from numerics.engines.well_mixed.ode import checked_times
+from numerics.parallel import checked_options
+from numerics.results.formats import plain_values
+from numerics.results.result import Provenance, Result
 from theory.errors import InputError
 from theory.model import Model, ModelLike, as_model
 from theory.model.events import Event
@@ -29,7 +34,7 @@ _BURN_IN, _SPACING, _LAG = 500, 10, 3  # in generations
 
 
 @dataclass(frozen=True, repr=False)
-class SpatialMechanism:
+class SpatialMechanism(Result):
     """`found` lists each (mechanism, commoner species, rarer species) that the data show.
 
     `effects` is the pressure that short radii add, and `slopes` holds the dκ/dσ behind it. They
@@ -45,6 +50,7 @@ class SpatialMechanism:
     long: float
     lag: float
     seed: int
+    provenance: Provenance = field(default_factory=Provenance, kw_only=True)
 
     @property
     def mechanisms(self) -> tuple[str, ...]:
@@ -55,6 +61,14 @@ class SpatialMechanism:
     def name(self) -> str:
         """The one mechanism found, or "several", or "none"."""
         return "several" if len(self.mechanisms) > 1 else next(iter(self.mechanisms), "none")
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the mechanism's name and every field, with each table as a list of rows."""
+        densities = self.densities.reset_index(names="species")
+        tables = {"densities": densities, "effects": self.effects, "slopes": self.slopes}
+        fields = ("name", "found", "notes", "level", "long", "lag", "seed")
+        rows = {name: table.to_dict("records") for name, table in tables.items()}
+        return plain_values({name: getattr(self, name) for name in fields} | rows)
 
     def __repr__(self) -> str:
         name = self.name if self.found else "none that the data can show"
@@ -94,47 +108,59 @@ def spatial_mechanism(
     - triadic: B's short radius on A moves the pattern so as to relieve B, both in all and through
       B's own clustering.
 
-    After `burn_in` (500 generations), each replicate starts `branches` sets of paired runs that
-    last `lag` (3 generations). Signs come from two-sided t tests over replicates, with
-    Bonferroni's correction, so the chance of any false one is at most `level`.
+    Signs come from two-sided t tests over replicates, with Bonferroni's correction.
+
+    Args:
+        model: an event model, its file, or a name in the catalog.
+        values: parameter values, which may also be given as keywords.
+        long: the radius to which each short event of competition is lengthened.
+        lag: how long each paired run lasts, by default 3 generations.
+        burn_in: the time before the first paired runs, by default 500 generations.
+        branches: the sets of paired runs that each replicate starts, 10 generations apart.
+        level: the most that the chance of any false sign may be.
+        size: the side of the torus, 150 by default.
+        replicates: the number of independent runs.
+        start: densities by state, placed at random.
+        seed: repeats the runs. By default one is drawn, and recorded in the result.
+        threads: how many to use, by default all cores.
+
+    Returns:
+        The mechanism's `name`, with the `effects` and `slopes` that it rests on.
+
+    >>> import sympatry
+    >>> small = {"size": 50, "burn_in": 50, "branches": 2, "replicates": 8, "seed": 1}
+    >>> found = sympatry.spatial_mechanism("neighbourhood", sigma_21=1, **small)
+    >>> found.effects[["source", "victim", "channel", "sign"]].head(1)
+      source victim channel  sign
+    0     n1     n2  direct    -1
     """
-    model = as_model(model).with_values(values, **named)
-    side, seed = lattice_side(model, size), checked_seed(seed)
-    replicates, branches = whole("replicates", replicates, 3), whole("branches", branches, 2)
+    model, options = as_model(model).with_values(values, **named), checked_options(seed, threads)
+    experiment = Experiment(model, {}, start, size, whole("replicates", replicates, 3), options)
+    experiment.rules()  # refuses undefined rates
     generation = _generation(model)
-    lag = _between("lag", _LAG * generation if lag is None else lag, 0, math.inf)
-    burn_in = _between(
-        "burn_in", _BURN_IN * generation if burn_in is None else burn_in, 0, math.inf
-    )
-    level = _between("level", level, 0, 1)
-    contrasts = Contrasts.of(model, _between("long", long, 1, math.inf))
+    lag = between("lag", _LAG * generation if lag is None else lag, 0)
+    burn_in = between("burn_in", _BURN_IN * generation if burn_in is None else burn_in, 0)
+    level = between("level", level, 0, 1)
+    contrasts = Contrasts.of(model, between("long", long, 1))
     if contrasts.short:
-        disc_mask(long, (side, side))  # refuses a disc that is too wide, before the long burn-in
-    times = burn_in + _SPACING * generation * np.arange(branches)
-    lattices = lattice_snapshots(
-        model,
-        times=times,
-        size=side,
-        replicates=replicates,
-        start=start,
-        seed=seed,
-        threads=threads,
-    ).values
+        disc_mask(long, (experiment.side,) * 2)  # refuses too wide a disc before the long burn-in
+    times = burn_in + _SPACING * generation * np.arange(whole("branches", branches, 2))
+    lattices = record(experiment, checked_times(model, times))[0]
     table = membership(model.species, model.states).astype(bool)
     shares = {
         k: row[lattices].mean(axis=(2, 3)) for k, row in zip(model.species, table, strict=True)
     }
     alive = {name: share.mean(axis=1) for name, share in shares.items() if share.all()}
-    measured = {}
+    measured: Measured = {}
     if contrasts.short and len(alive) > 1:
-        branch_seed = int(np.random.default_rng([seed, 1]).integers(2**48))
-        measured = contrasts.measure(lattices, lag, branch_seed, threads)
+        paired = replace(options, seed=derived_seed(options.seed, "branches"))
+        measured = contrasts.measure(lattices, lag, paired)
     effects = contrasts.effects(measured) if measured else {}
     each = level / max(1, len(effects) + len(list(combinations(alive, 2))))
     signs = {key: _sign(samples, each) for key, samples in effects.items()}
     ranks = [(a, b) for a, b in permutations(alive, 2) if _sign(alive[a] - alive[b], each) > 0]
     found = [(name, a, b) for a, b in ranks for name in _named(model, signs, a, b)]
-    densities = {name: _estimate(share.mean(axis=1)) for name, share in shares.items()}
+    densities = {name: mean_and_error(share.mean(axis=1)) for name, share in shares.items()}
     return SpatialMechanism(
         tuple(found),
         pd.DataFrame.from_dict(densities, "index", columns=["density", "error"]),
@@ -144,7 +170,8 @@ def spatial_mechanism(
         level,
         contrasts.long,
         lag,
-        seed,
+        options.seed,
+        provenance=experiment.provenance,
     )
 
 
@@ -154,11 +181,11 @@ def _named(model: Model, signs: Mapping[Key, int], commoner: str, rarer: str) ->
             yield "spatial segregation"
         events = [event for event in events_at_values(model) if event.rate > 0]
         # Discs are compared, as two radii can hold the same sites.
-        within, between = (
+        within, across = (
             [_sites(event) for event in events if (commoner, victim) in harms(model, event)]
             for victim in (commoner, rarer)
         )
-        if within and max(between) < min(within):
+        if within and max(across) < min(within):
             yield "heteromyopia"
     if all(signs.get((rarer, commoner, part)) == -1 for part in ("pattern", "clustering")):
         yield "triadic"
@@ -171,10 +198,7 @@ def _sites(event: Event) -> float:
 def _generation(model: Model) -> float:
     """Return the time in which an individual of the most fecund state tries once to reproduce."""
     births = dict.fromkeys(model.states, 0.0)
-    events = events_at_values(model)
-    if not all(event.rate.is_real for event in events):
-        raise InputError("A rate is undefined at these parameter values. Choose others.")
-    for event in events:
+    for event in events_at_values(model):
         for states in model.species.values():
             if gain(event, states) > 0:
                 for parent in set(event.before) & set(states):
@@ -184,41 +208,29 @@ def _generation(model: Model) -> float:
     return 1 / max(births.values())
 
 
-def _between(name: str, value: Any, low: float, high: float) -> float:
-    if not isinstance(value, numbers.Real) or not low < float(value) < high:
-        limit = f" and below {high:g}" if high < math.inf else ""
-        raise InputError(f"{name} is {value!r}. Give a number above {low:g}{limit}.")
-    return float(value)
-
-
-def _estimate(samples: Floats) -> tuple[float, float]:
-    """Return the mean and its standard error. A formula with no terms gives one exact number."""
-    error = np.std(samples, ddof=1) / np.sqrt(np.size(samples)) if np.ndim(samples) else 0
-    return float(np.mean(samples)), float(error)
-
-
 def _sign(samples: Floats, level: float) -> int:
-    mean, error = _estimate(samples)
-    bar = stats.t.isf(level / 2, np.size(samples) - 1) * error
-    return int(np.sign(mean)) if abs(mean) > bar else 0
+    """Return the sign of the mean, or 0 if a two-sided t test at this level cannot tell it."""
+    mean, error = mean_and_error(samples)
+    bound = stats.t.isf(level / 2, len(samples) - 1) * error
+    return Estimate(float(mean), float(bound), "simulated").sign
 
 
 def _effects_table(effects: Mapping[Key, Floats], signs: Mapping[Key, int]) -> pd.DataFrame:
     rows = [
-        (a, b, channel, b if channel == "direct" else a, *_estimate(x), signs[a, b, channel])
+        (a, b, channel, b if channel == "direct" else a, *mean_and_error(x), signs[a, b, channel])
         for (a, b, channel), x in effects.items()
     ]
     columns = ["source", "victim", "channel", "on", "pressure", "error", "sign"]
     return pd.DataFrame(rows, columns=columns)
 
 
-def _slopes_table(contrasts: Contrasts, measured: Mapping[Any, Floats]) -> pd.DataFrame:
+def _slopes_table(contrasts: Contrasts, measured: Measured) -> pd.DataFrame:
     rows, radii = {}, disc_radii(contrasts.space)
     for name, _, derivative in contrasts.derivatives() if measured else ():
         for moment in (term.moment for term in derivative.terms if term.moment):
             through = "disc" if isinstance(moment, Slope) else "pattern"
             key = (contrasts.short[name].rule, *moment.kappa.states, radii[moment.kappa.radius])
-            rows[name, key, through] = (*key, through, *_estimate(measured[moment]))
+            rows[name, key, through] = (*key, through, *mean_and_error(measured[moment]))
     columns = ["lengthened", "i", "j", "r", "through", "slope", "error"]
     return pd.DataFrame(list(rows.values()), columns=columns)
 

@@ -11,13 +11,18 @@ import sympy
 import xarray as xr
 from scipy import stats
 
-from numerics.analysis.lattice.snapshots import lattice_snapshots
-from numerics.analysis.patterns.lattice import count_pairs, disc_mask, mean_and_error
-from numerics.core.arrays import Floats
+from numerics.analysis.lattice.experiment import Experiment
+from numerics.analysis.lattice.snapshots import record
+from numerics.analysis.patterns.lattice import count_pairs, disc_mask
+from numerics.core.arrays import Floats, Integers
 from numerics.core.checks import whole
-from numerics.engines.lattice.rules import Codes, checked_side, lattice_rules
+from numerics.core.estimate import mean_and_error
+from numerics.core.tolerances import ROUNDING
+from numerics.engines.lattice.rules import Codes
 from numerics.engines.well_mixed.ode import checked_times
-from numerics.parallel import checked_seed
+from numerics.parallel import checked_options
+from numerics.results.result import Provenance, Result, with_provenance
+from numerics.results.selection import ResultDataset
 from theory.errors import InputError, LimitError
 from theory.model import Model, ModelLike, as_model
 from theory.space.results import Space
@@ -30,7 +35,7 @@ _MOST_PIECES = 10_000
 
 
 @dataclass(frozen=True, repr=False)
-class MeasuredPressure:
+class MeasuredPressure(Result):
     """`data` is over (time, state), and each variable has a standard error such as `density_error`.
 
     `pressure` and `density` hold at each time. `predicted` is -∫P dt and `observed` is the change
@@ -40,12 +45,17 @@ class MeasuredPressure:
     data: xr.Dataset
 
     @property
+    def provenance(self) -> Provenance:
+        """How the result was made."""
+        return Provenance.from_attrs(self.data.attrs)
+
+    @property
     def p_value(self) -> float:
         """The least p of two-sided t tests that a residual is 0, times their number."""
         steps = self.data.isel(time=slice(1, None))
         mean, error = abs(steps["residual"].values), steps["residual_error"].values
         with np.errstate(divide="ignore", invalid="ignore"):
-            scores = np.where(mean < 1e-12, 0, mean / error)
+            scores = np.where(mean < ROUNDING, 0, mean / error)
         tail = stats.t.sf(scores.max(), self.data.attrs["replicates"] - 1)
         return min(1.0, float(2 * tail * scores.size))
 
@@ -54,6 +64,16 @@ class MeasuredPressure:
         """Whether the pressure accounts for every change in density, at the 1% level."""
         return self.p_value >= LEVEL
 
+    def to_dataset(self) -> xr.Dataset:
+        """Return `data`."""
+        return self.data
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the test's result and the data."""
+        data = ResultDataset(self.data.data_vars).to_json()
+        return {"agrees": self.agrees, "p_value": self.p_value, **data}
+
+    @with_provenance
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the observed dρ/dt as points, and -P as lines."""
         from numerics.plot.lattice import plot_pressure
@@ -83,26 +103,34 @@ def measured_pressure(
     """Run a lattice, put its κ into the pressure P, and check that δρ = -∫P dt between `times`.
 
     P is eq. 5 of Velázquez et al. (2014), as derived from the model's events.
+
+    Args:
+        model: an event model, its file, or a name in the catalog.
+        values: parameter values, which may also be given as keywords.
+        times: two or more, in rising order.
+        size: the side of the torus, 150 by default.
+        replicates: the number of independent runs.
+        start: densities by state, placed at random.
+        seed: repeats the runs. By default one is drawn, and recorded in the result.
+        threads: how many to use, by default all cores.
+
+    Returns:
+        The pressures and changes in density as `data`, and whether they agree as `agrees`.
+
+    >>> import sympatry
+    >>> sympatry.measured_pressure("neighbourhood", times=[0, 1], size=30, seed=1).agrees
+    True
     """
     model = as_model(model).with_values(values, **named)
-    space, side = Space(model), lattice_side(model, size)
-    replicates, seed = whole("replicates", replicates, 2), checked_seed(seed)
-    grid = checked_times(model, np.atleast_1d(times))
-    if len(grid) < 2 or not (np.diff(grid) > 0).all():
+    count, options = whole("replicates", replicates, 2), checked_options(seed, threads)
+    experiment = Experiment(model, {}, start, size, count, options)
+    grid = checked_times(model, times)
+    if len(grid) < 2:
         raise InputError("A change in density needs two or more times. Give them in rising order.")
-    vector = np.array([[float(value) for value in model.values().values()]])
-    nodes, weights, firsts = _quadrature(grid, lattice_rules(model, vector, side).busiest()[0])
+    nodes, weights, firsts = _quadrature(grid, experiment.rules().busiest()[0])
     visited, places = np.unique(np.r_[grid, nodes], return_inverse=True)
-    codes = lattice_snapshots(
-        model,
-        times=visited,
-        size=side,
-        replicates=replicates,
-        start=start,
-        seed=seed,
-        threads=threads,
-    ).values
-    density, pressure = (found[:, places] for found in _pressures(space, codes))
+    codes = record(experiment, visited)[0]
+    density, pressure = (found[:, places] for found in _pressures(Space(model), codes))
     shown, inside = np.split(pressure, [len(grid)], axis=1)
     density, blank = density[:, : len(grid)], np.full_like(density[:, :1], np.nan)
     predicted = np.hstack([blank, -np.add.reduceat(inside * weights[:, None], firsts, axis=1)])
@@ -112,13 +140,9 @@ def measured_pressure(
     for name, found in (samples | {"residual": observed - predicted}).items():
         for key, array in zip((name, f"{name}_error"), mean_and_error(found), strict=True):
             data[key] = (("time", "state"), array)
-    attrs = {"model": model.to_toml(), "size": side, "replicates": replicates, "seed": str(seed)}
+    data.attrs = experiment.provenance.to_attrs("pressure", "lattice")
+    attrs = {"size": experiment.side, "replicates": count, "seed": str(options.seed)}
     return MeasuredPressure(data.assign_attrs(attrs))
-
-
-def lattice_side(model: Model, size: int | None) -> int:
-    """Return the side that a `size` option asks for."""
-    return checked_side(model, None if size is None else whole("size", size, 1))
 
 
 class Census:
@@ -149,7 +173,7 @@ def disc_radii(space: Space) -> dict[sympy.Expr, float]:
     return {kappa.radius: float(kappa.radius.xreplace(values)) for kappa in space.kappas}
 
 
-def readings(space: Space, census: Census) -> dict[Any, Floats]:
+def measured_symbols(space: Space, census: Census) -> dict[sympy.Expr, Floats]:
     """Return each density and κ by its symbol. An absent state's κ, which multiplies 0, is 0."""
     radii = disc_radii(space)
     found = {k: np.nan_to_num(census.kappa(k.states, radii[k.radius])) for k in space.kappas}
@@ -160,13 +184,13 @@ def readings(space: Space, census: Census) -> dict[Any, Floats]:
 def _pressures(space: Space, codes: Codes) -> tuple[Floats, Floats]:
     """Return the densities and pressures of lattices, over (replicate, time, state)."""
     census = Census(space.model, codes[:, :, None], disc_radii(space).values())
-    measured, pressure = readings(space, census), np.empty_like(census.densities)
+    measured, pressure = measured_symbols(space, census), np.empty_like(census.densities)
     for k, state in enumerate(space.model.states):
         pressure[..., k] = space.pressure(state).evaluate(measured)
     return census.densities, pressure
 
 
-def _quadrature(grid: Floats, rate: float) -> tuple[Floats, Floats, Any]:
+def _quadrature(grid: Floats, rate: float) -> tuple[Floats, Floats, Integers]:
     """Return Gauss's nodes and weights, and the first node of each interval of the grid.
 
     Each piece of three nodes is short enough that no site acts more than twice on average.

@@ -1,6 +1,6 @@
 """What every site of a lattice holds, at chosen times."""
 
-import json
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from numerics.analysis.lattice.experiment import Experiment
+from numerics.core.arrays import Floats
 from numerics.core.checks import whole
-from numerics.core.points import Points
 from numerics.engines.lattice.engine import started
-from numerics.engines.lattice.rules import Codes, checked_side
+from numerics.engines.lattice.rules import Codes
 from numerics.engines.runs.batch import Batch
 from numerics.engines.well_mixed.ode import checked_times
-from numerics.parallel import checked_seed, run_chunks
-from numerics.results.saved import seed_attribute
-from numerics.solvers.start import initial_state
+from numerics.parallel import checked_options, run_chunks
 from theory.errors import InputError, LimitError
 from theory.model import Model, ModelLike, as_model, given_values
 
@@ -38,53 +37,57 @@ def lattice_snapshots(
     threads: int | None = None,
     **named: Any,
 ) -> xr.DataArray:
-    """Return codes over (replicate, time, y, x): 0 for empty, and k for `model.states[k - 1]`.
+    """Run a lattice, and record what every site holds.
 
-    `size` is the side, 150 by default. Runs begin at random with the densities in `start`, or
-    from `initial`: codes over (y, x) or (replicate, y, x). Parameters given as lists of one length
-    add a first dimension `point`, whose runs share random numbers within a replicate.
+    Args:
+        model: an event model, its file, or a name in the catalog.
+        values: parameter values, which may also be given as keywords. Lists of one length add a
+            first dimension `point`, whose runs share random numbers within a replicate.
+        times: when to record, in rising order.
+        initial: codes over (y, x) or (replicate, y, x) to begin from, in place of `start`.
+        size: the side of the torus, 150 by default.
+        replicates: the number of independent runs.
+        start: densities by state, placed at random.
+        seed: repeats the runs. By default one is drawn, and recorded in the result.
+        threads: how many to use, by default all cores.
 
-        lattice_snapshots("neighbourhood", times=[0, 100], sigma_b=[1, 10], seed=1)
+    Returns:
+        Codes over (replicate, time, y, x): 0 for empty, and k for `model.states[k - 1]`.
+
+    >>> import sympatry
+    >>> sympatry.lattice_snapshots("neighbourhood", times=[0, 5], size=30, seed=1).shape
+    (1, 2, 30, 30)
     """
-    model = as_model(model)
-    given = given_values(values, named)
-    count, seed = whole("replicates", replicates, 1), checked_seed(seed)
+    model, given = as_model(model), given_values(values, named)
+    count = whole("replicates", replicates, 1)
     if initial is not None:
         initial = _checked_initial(model, initial, count, size, start)
         size = initial.shape[-1]
-    side = checked_side(model, None if size is None else whole("size", size, 1))
-    grid = checked_times(model, np.atleast_1d(times))
-    fixed, varied = Points(model, given).fixed, {k: v for k, v in given.items() if np.ndim(v)}
-    states = initial_state(model, given, start)
-    if states.ndim > 2 or not states.size:
-        raise InputError("Give each parameter and start as a number, or as a flat list of them.")
-    starts = np.atleast_2d(states)
-    if len(starts) * count * len(grid) * side**2 > MAX_BYTES:
-        raise LimitError("The snapshots would fill over 2 GB. Ask for fewer times or replicates.")
-    rows = np.empty((len(starts), len(model.parameters)))
-    for k, (name, parameter) in enumerate(model.parameters.items()):
-        rows[:, k] = np.asarray(given.get(name, parameter.value), dtype=float)
-    batch = Batch(model, rows, starts, grid, grid[-1], 0.0, side, seed, paired=True)
-    codes = np.empty((len(rows), count, len(grid), side, side), dtype=np.uint8)
-    work = partial(_record, batch, initial)
-    for replicate, found in run_chunks(work, range(count), threads=threads):
-        codes[:, replicate] = found
-    attrs = {
-        "model": model.to_toml(),
-        "states": list(model.states),
-        "parameters": json.dumps(fixed),
-        "seed": seed_attribute(seed),
-    }
+    experiment = Experiment(model, given, start, size, count, checked_options(seed, threads))
+    grid = checked_times(model, times)
     dims = ("point", "replicate", "time", "y", "x")
     coords: dict[str, Any] = {"replicate": np.arange(count), "time": grid}
-    for name, column in zip(model.parameters, rows.T, strict=True):
-        if name in varied and name not in dims:
+    for name, column in zip(model.parameters, experiment.rows.T, strict=True):
+        if np.ndim(given.get(name, 0)) and name not in dims:
             coords[name] = ("point", column)
-    snapshots = xr.DataArray(codes, coords, dims, "site", attrs)
-    return snapshots if states.ndim == 2 else snapshots.isel(point=0)
+    attrs = experiment.provenance.to_attrs("snapshots", "lattice") | {"states": list(model.states)}
+    snapshots = xr.DataArray(record(experiment, grid, initial), coords, dims, "site", attrs)
+    return snapshots if experiment.listed else snapshots.isel(point=0)
 
 
-def _record(batch: Batch, initial: Codes | None, replicate: int) -> Codes:
+def record(experiment: Experiment, times: Floats, initial: Codes | None = None) -> Codes:
+    """Return the codes of an experiment's lattices over (point, replicate, time, y, x)."""
+    batch, count = experiment.batch(times, times[-1]), experiment.replicates
+    shape = (len(batch), count, len(times), batch.size, batch.size)
+    if math.prod(shape) > MAX_BYTES:
+        raise LimitError("The snapshots would fill over 2 GB. Ask for fewer times or replicates.")
+    codes, work = np.empty(shape, dtype=np.uint8), partial(_record_replicate, batch, initial)
+    for replicate, found in run_chunks(work, range(count), threads=experiment.options.threads):
+        codes[:, replicate] = found
+    return codes
+
+
+def _record_replicate(batch: Batch, initial: Codes | None, replicate: int) -> Codes:
     codes = np.empty((len(batch), len(batch.times), batch.size, batch.size), dtype=np.uint8)
     # Each replicate takes its own range of streams.
     for rows, torus, _ in started(replace(batch, first=replicate * len(batch))):

@@ -7,16 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from numerics.analysis.patterns.maps import ALL, PointMap, as_floats, read_map
-from numerics.analysis.patterns.pairs import (
-    ISOTROPIC,
-    NONE,
-    PERIODIC,
-    TRANSLATE,
-    Floats,
-    pairs_within,
-)
+from numerics.analysis.patterns.maps import ALL, PointMap, read_map
+from numerics.analysis.patterns.pairs import ISOTROPIC, NONE, PERIODIC, TRANSLATE, pairs_within
+from numerics.analysis.patterns.statistics import DIMS, as_floats, checked_radii, ordered_pairs
+from numerics.core.arrays import Floats
 from numerics.core.checks import whole
+from numerics.core.random import generator
 from numerics.parallel import checked_seed
 from theory.errors import InputError, LimitError, suggest
 
@@ -31,7 +27,6 @@ _OTHER_NAMES = {"translation": "translate", "trans": "translate", "ripley": "iso
 _USUAL_RADII = 20
 _RING_IN_SPACINGS = 0.3
 _MAX_ESTIMATES = 5_000_000
-_DIMS = ("i", "j", "r")
 
 
 def point_patterns(
@@ -47,16 +42,32 @@ def point_patterns(
     seed: int | None = 0,
     threads: int | None = None,
 ) -> xr.Dataset:
-    """Return `K`, `g` and `kappa` over (i, j, r), where i and j are "all" and each mark.
+    """Estimate Ripley's K, κ and the pair correlation g of individuals mapped in a rectangle.
 
     K_ij(r) = area × Σ w(a, b) [d(a, b) <= r] / (the number of ordered pairs a ≠ b), as in
     spatstat's Kest and Kcross, and is NaN where there is no pair. κ = K / πr². g is the gain in K
     across a ring of width `ring` around r, over that ring's area.
 
-    `points` is a file, a DataFrame or an (n, 2) array, and `window` is ((x0, x1), (y0, y1)).
-    `marks` is a column's name, or a label for each point. `correction` chooses the weight w:
-    "none", "translate", "periodic" or "isotropic". `envelopes=99` adds `K_low`, `K_high` and so
-    on: the pointwise extremes of 99 maps with the same individuals placed uniformly at random.
+    Args:
+        points: a file, a DataFrame or an (n, 2) array.
+        window: the surveyed rectangle, ((x0, x1), (y0, y1)).
+        radii: by default 20, up to a quarter of the shorter side.
+        marks: a column's name, or a label for each point.
+        columns: the names of the coordinates in a table.
+        correction: the weight w: "none", "translate", "periodic" or "isotropic".
+        ring: by default 0.3 over the root of the density.
+        envelopes: a number of maps with the same individuals placed uniformly at random. Their
+            pointwise extremes are added as `K_low`, `K_high` and so on.
+        seed: repeats those maps.
+        threads: how many to use, by default all cores.
+
+    Returns:
+        `K`, `g` and `kappa` over (i, j, r), where i and j are "all" and each mark.
+
+    >>> import sympatry
+    >>> points, window = [(1, 1), (1, 2), (8, 8)], ((0, 10), (0, 10))
+    >>> sympatry.point_patterns(points, window, [2], correction="none")["K"].item()
+    33.33
     """
     correction, seed = _checked_correction(correction), checked_seed(seed)
     envelopes = whole("envelopes", envelopes, 0)
@@ -72,7 +83,7 @@ def point_patterns(
         found |= estimator.envelopes(envelopes, seed)
         attrs |= {"envelopes": envelopes, "seed": seed}
     names, counts = [ALL, *mapped.marks], np.diag(estimator.shared())
-    variables: dict[str, Any] = {name: (_DIMS, values) for name, values in found.items()}
+    variables: dict[str, Any] = {name: (DIMS, values) for name, values in found.items()}
     variables |= {"count": ("i", counts.astype(int)), "density": ("i", counts / estimator.area)}
     coords = {"i": names, "j": names, "r": radii, "area": ("r", np.pi * radii**2)}
     return xr.Dataset(variables, coords, attrs)
@@ -96,12 +107,12 @@ class _Estimator:
         return self._with_all(np.diag(np.bincount(self.mapped.kind).astype(float)))
 
     def estimate(self, xy: Floats) -> dict[str, Floats]:
-        mapped, shared = self.mapped, self.shared()
+        mapped = self.mapped
         distances, slots = np.unique(self.circles.ravel(), return_inverse=True)
         # A pair that is exactly r apart as written counts, however its coordinates were rounded.
         distances = distances + mapped.rounding
         sums = pairs_within(xy, mapped.kind, mapped.sides, distances, self.correction, self.threads)
-        possible = np.outer(np.diag(shared), np.diag(shared)) - shared
+        possible = ordered_pairs(self.shared())
         scale = self.area / np.where(possible > 0, possible, np.nan)
         k, inner, outer = np.split(self._with_all(sums)[..., slots] * scale[..., None], 3, axis=-1)
         disc, hole, rim = np.pi * self.circles**2
@@ -109,7 +120,7 @@ class _Estimator:
         return {"K": k, "g": g, "kappa": k / np.where(disc > 0, disc, np.nan)}
 
     def envelopes(self, maps: int, seed: int) -> dict[str, Floats]:
-        random = np.random.default_rng(seed)
+        random = generator(seed)
         bounds: dict[str, Floats] = {}
         for _ in range(maps):
             xy = random.random(self.mapped.xy.shape) * self.mapped.sides
@@ -136,9 +147,7 @@ def _checked_correction(correction: Any) -> str:
 def _checked_radii(radii: Any, mapped: PointMap, limit: float, correction: str) -> Floats:
     if radii is None:
         radii = np.arange(1, _USUAL_RADII + 1) * mapped.sides.min() / (4 * _USUAL_RADII)
-    array = np.atleast_1d(as_floats(radii))
-    if array.ndim != 1 or not array.size or not ((array >= 0) & (array < 1e150)).all():
-        raise InputError(f"radii is {radii!r}. Give a list of finite distances from 0 up.")
+    array = checked_radii(radii, 0)
     if len(np.unique(array)) < len(array):
         raise InputError("A radius is given twice. Keep one of the two.")
     if array.max() > limit + mapped.rounding:

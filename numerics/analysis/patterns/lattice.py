@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
-from numerics.analysis.patterns.maps import as_floats
+from numerics.analysis.patterns.statistics import DIMS, checked_radii, ordered_pairs
 from numerics.core.arrays import Floats
+from numerics.core.estimate import mean_and_error
+from numerics.engines.lattice.rules import Codes
 from theory.errors import InputError, suggest
 from theory.model import Model
 from theory.space.disc import offsets
@@ -24,35 +26,48 @@ def lattice_patterns(
     states: Sequence[str] | None = None,
     groups: Mapping[str, Sequence[str]] | None = None,
 ) -> xr.Dataset:
-    """Return `K`, `g` and `kappa` over (i, j, r), each with a standard error such as `g_error`.
+    """Estimate Ripley's K, κ and the pair correlation g of lattices.
 
     κ_ij(r) is the number of ordered pairs (i, j) with 0 < distance <= r, over the number expected
     if the same occupants were shuffled. K is κ times the sites in that disc (Velázquez et al.
     2014, eq. 1), and g is the same ratio in the ring r - 1/2 < distance <= r + 1/2.
 
-    `snapshots` come from `lattice_snapshots`, or are codes over ([replicate, [time,]] y, x) with
-    `states` naming codes 1, 2, ... Times are pooled within a replicate. Means and errors are over
-    the replicates that hold such a pair, and are NaN where there are too few.
-    `groups` replaces the states by named sets of them, such as `model.species`.
+    Args:
+        snapshots: from `lattice_snapshots`, or codes over ([replicate, [time,]] y, x). Times are
+            pooled within a replicate.
+        radii: in sites, by default 1 to 15.
+        states: the names of codes 1, 2, ...
+        groups: named sets of states to use in their place, such as `model.species`.
+
+    Returns:
+        `K`, `g` and `kappa` over (i, j, r), each with a standard error such as `g_error`. They
+        are means over the replicates that hold such a pair, and NaN where there are too few.
+
+    >>> import sympatry
+    >>> chessboard = [[(x + y) % 2 for x in range(6)] for y in range(6)]
+    >>> sympatry.lattice_patterns(chessboard, [1])["kappa"].item()
+    0.0
     """
     frames = as_frames(snapshots)
     names = state_names(frames, states)
     groups = {name: [name] for name in names} if groups is None else groups
     members, shape = membership(groups, names), frames.shape[-2:]
-    radii = _checked_radii(radii, shape)
+    reach = max(1, min(_USUAL_REACH, (min(shape) - 1) // 2))
+    radii = checked_radii(range(1, reach + 1) if radii is None else radii, 1)
     discs = [disc_mask(r, shape) for r in radii]
     rings = [disc_mask(r + 0.5, shape) - disc_mask(r - 0.5, shape) for r in radii]
     counts, pairs = count_pairs(frames.values, members, np.array(discs + rings))
-    expected = _shuffled_pairs(frames.values, members, counts)
+    expected = _shuffled_pairs(frames.values, members)
     with np.errstate(invalid="ignore", divide="ignore"):
         ratio = pairs.sum(axis=-4) / expected.sum(axis=-3)[..., None]
     kappa, g = np.split(ratio, 2, axis=-1)
     sites = np.sum(discs, axis=(1, 2))
     outer, variables = frames.dims[:-4], {}
     for name, found in {"K": kappa * sites, "g": g, "kappa": kappa}.items():
-        mean, error = mean_and_error(np.moveaxis(found, len(outer), 0))
-        variables[name] = ((*outer, "i", "j", "r"), mean)
-        variables[f"{name}_error"] = ((*outer, "i", "j", "r"), error)
+        samples = np.moveaxis(found, len(outer), 0)
+        mean, error = mean_and_error(samples, np.isfinite(samples))
+        variables[name] = ((*outer, *DIMS), mean)
+        variables[f"{name}_error"] = ((*outer, *DIMS), error)
     variables["density"] = ((*outer, "i"), counts.mean(axis=(-3, -2)) / np.prod(shape))
     kept = {k: x for k, x in frames.coords.items() if x.dims and set(x.dims) <= set(outer)}
     own = {"i": list(groups), "j": list(groups), "r": radii, "area": ("r", sites)}
@@ -60,7 +75,7 @@ def lattice_patterns(
     return xr.Dataset(variables, coords, {"replicates": frames.sizes["replicate"]})
 
 
-def count_pairs(codes: Any, members: Floats, masks: Floats) -> tuple[Floats, Floats]:
+def count_pairs(codes: Codes, members: Floats, masks: Floats) -> tuple[Floats, Floats]:
     """Return each group's sites (..., i), and its pairs per offset of each mask (..., i, j, mask).
 
     By Parseval's theorem a mask's sum of the cross-correlation needs no inverse transform.
@@ -95,15 +110,6 @@ def disc_mask(radius: float, shape: Sequence[int]) -> Floats:
         dx, dy = np.transpose(offsets(radius))
         mask[dy, dx] = 1
     return mask
-
-
-def mean_and_error(samples: Floats) -> tuple[Floats, Floats]:
-    """Return the mean over the first axis and its standard error, leaving out NaN."""
-    count = np.isfinite(samples).sum(axis=0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        mean = np.nansum(samples, axis=0) / count
-        variance = np.nansum((samples - mean) ** 2, axis=0) / (count - 1)
-        return mean, np.sqrt(variance / count)
 
 
 def as_frames(snapshots: Any) -> xr.DataArray:
@@ -150,18 +156,9 @@ def membership(groups: Mapping[str, Sequence[str]], states: Sequence[str]) -> Fl
     return table
 
 
-def _shuffled_pairs(codes: Any, members: Floats, counts: Floats) -> Floats:
+def _shuffled_pairs(codes: Codes, members: Floats) -> Floats:
     """Return the pairs expected at one offset. No site pairs with itself."""
     flat = codes.reshape(-1, codes.shape[-2] * codes.shape[-1])
     tally = np.array([np.bincount(frame, minlength=members.shape[1]) for frame in flat])
-    shared = np.einsum("ic,jc,fc->fij", members, members, tally).reshape(*counts.shape, -1)
-    return (counts[..., :, None] * counts[..., None, :] - shared) / (flat.shape[1] - 1)
-
-
-def _checked_radii(radii: Any, shape: Sequence[int]) -> Floats:
-    if radii is None:
-        return np.arange(1.0, max(1, min(_USUAL_REACH, (min(shape) - 1) // 2)) + 1)
-    array = np.atleast_1d(as_floats(radii))
-    if array.ndim != 1 or not array.size or not (np.isfinite(array) & (array >= 1)).all():
-        raise InputError(f"radii is {radii!r}. Give a list of distances from 1 up, in sites.")
-    return array
+    pairs = ordered_pairs(np.einsum("ic,jc,fc->fij", members, members, tally))
+    return pairs.reshape(*codes.shape[:-2], *pairs.shape[1:]) / (flat.shape[1] - 1)

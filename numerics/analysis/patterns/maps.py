@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from numerics.analysis.patterns.pairs import Floats, Integers
+from numerics.analysis.patterns.statistics import as_floats
+from numerics.core.arrays import Floats, Integers
+from numerics.core.tolerances import EPSILON
 from numerics.tables.tables import read_table
 from theory.errors import InputError, LimitError
 
@@ -34,7 +36,7 @@ class PointMap:
     @property
     def rounding(self) -> float:
         """A bound on the error that binary coordinates put in a distance."""
-        return float(16 * np.finfo(float).eps * np.abs(self.window).max())
+        return float(16 * EPSILON * np.abs(self.window).max())
 
 
 def read_map(points: Any, window: Any, marks: Any, columns: tuple[str, str]) -> PointMap:
@@ -61,14 +63,6 @@ def read_map(points: Any, window: Any, marks: Any, columns: tuple[str, str]) -> 
         text = f"Points at the same place as an earlier one: {repeats}. Kept, at distance 0."
         warnings.warn(text, stacklevel=3)
     return PointMap(xy, *_kinds(marks, len(xy), place), bounds)
-
-
-def as_floats(values: Any) -> Floats:
-    """Return an array of floats, which is empty if the values are not numbers."""
-    try:
-        return np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError):
-        return np.empty(0)
 
 
 def _checked_window(window: Any) -> Floats:

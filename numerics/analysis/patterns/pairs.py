@@ -2,16 +2,13 @@
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from numerics.core.arrays import Floats, Integers
 from numerics.core.jit.decorators import inner, kernel
 from numerics.parallel import chunk_bounds, paced, run_chunks
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 NONE, TRANSLATE, PERIODIC, ISOTROPIC = range(4)
 
@@ -36,6 +33,14 @@ class Cells(NamedTuple):
     rows_in_reach: int
 
 
+class Bins(NamedTuple):
+    """Squared distances, where to start searching among them, and how a pair is weighted."""
+
+    squares: Floats
+    guesses: Integers
+    correction: int
+
+
 def pairs_within(
     xy: Floats,
     kind: Integers,
@@ -51,7 +56,7 @@ def pairs_within(
     cells = _sort_into_cells(xy, kind, sides, float(distances[-1]))
     squares = distances**2
     guesses = np.searchsorted(squares, (np.arange(_GUESSES + 1) - 0.5) * squares[-1] / _GUESSES)
-    work = partial(_count_chunk, cells, squares, guesses, correction, int(kind.max()) + 1)
+    work = partial(_count_chunk, cells, Bins(squares, guesses, correction), int(kind.max()) + 1)
     chunks = chunk_bounds(len(xy), smallest=4096, largest=1 << 16)
     threads = 1 if threads is None and len(xy) <= 4096 else threads
     sums = sum(found for _, found in run_chunks(work, chunks, threads=threads))
@@ -71,22 +76,15 @@ def _sort_into_cells(xy: Floats, kind: Integers, sides: Floats, reach: float) ->
     return Cells(*points, *sides.tolist(), *shape.tolist(), *in_reach.tolist())
 
 
-def _count_chunk(
-    cells: Cells,
-    squares: Floats,
-    guesses: Integers,
-    correction: int,
-    kinds: int,
-    bounds: tuple[int, int],
-) -> Floats:
-    sums, first = np.zeros((kinds, kinds, len(squares))), bounds[0]
+def _count_chunk(cells: Cells, bins: Bins, kinds: int, bounds: tuple[int, int]) -> Floats:
+    sums, first = np.zeros((kinds, kinds, len(bins.squares))), bounds[0]
 
     def step(start: int, stop: int) -> int:
-        _count(cells, squares, guesses, correction, first + start, first + stop, sums)
+        _count(cells, bins, first + start, first + stop, sums)
         return stop
 
     paced(step, bounds[1] - first, first=256)
-    return sums if correction == ISOTROPIC else sums + sums.transpose(1, 0, 2)
+    return sums if bins.correction == ISOTROPIC else sums + sums.transpose(1, 0, 2)
 
 
 @inner
@@ -109,22 +107,23 @@ def _circle_weight(to_side: float, to_end: float, d: float) -> float:
 
 
 @kernel
-def _count(
-    c: Any, squares: Any, guesses: Any, correction: int, start: int, stop: int, sums: Any
-) -> None:
+def _count(cells: Cells, bins: Bins, start: int, stop: int, sums: Floats) -> None:
     """Add each pair a < b to the first distance that holds it, once unless its weights differ."""
-    x, y, kind, width, height = c.x, c.y, c.kind, c.width, c.height
+    x, y, kind, width, height = cells.x, cells.y, cells.kind, cells.width, cells.height
+    squares, guesses, correction = bins
     wraps, furthest = correction == PERIODIC, squares[-1]
     scale = _GUESSES / furthest
     for a in range(start, stop):
         xa, ya, own = x[a], y[a], kind[a]
-        left, right = _span(c.cell[a] % c.columns, c.columns_in_reach, c.columns, wraps)
-        bottom, top = _span(c.cell[a] // c.columns, c.rows_in_reach, c.rows, wraps)
+        left, right = _span(
+            cells.cell[a] % cells.columns, cells.columns_in_reach, cells.columns, wraps
+        )
+        bottom, top = _span(cells.cell[a] // cells.columns, cells.rows_in_reach, cells.rows, wraps)
         for row in range(bottom, top):
-            row_start = row % c.rows * c.columns
+            row_start = row % cells.rows * cells.columns
             for column in range(left, right):
-                cell = row_start + (column % c.columns if wraps else column)
-                for b in range(max(c.starts[cell], a + 1), c.starts[cell + 1]):
+                cell = row_start + (column % cells.columns if wraps else column)
+                for b in range(max(cells.starts[cell], a + 1), cells.starts[cell + 1]):
                     dx, dy = abs(x[b] - xa), abs(y[b] - ya)
                     if wraps:
                         dx, dy = min(dx, width - dx), min(dy, height - dy)

@@ -1,7 +1,7 @@
 """The closed pair equations of an event model on the infinite square lattice.
 
 P[a, b](r) is the chance that two sites r apart hold a and b. When a site in i
-interacts with one in l at s, a bystander at r holds j with the chance
+interacts with one in l at s, a third site at r holds j with the chance
 
     p[j] g[i, j](r) g[l, j](r - s) / (the sum of the same over j).
 
@@ -9,21 +9,21 @@ This is Kirkwood's product, rescaled so that triples sum back to the interacting
 sum to densities at all times, and no state, not even `empty`, is treated differently.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import sympy
 
+from numerics.compile.plain import Values
 from numerics.core.arrays import Floats, Integers
 from numerics.core.jit.decorators import kernel
+from numerics.engines.lattice.events import event_radius, event_rate
 from theory.errors import InputError, LimitError
 from theory.model import Model
 from theory.space.disc import offsets
 
 LEAST_CUTOFF = 12.0
-_ROUNDING = 1e-12
 MAX_TRIANGLES = 15_000_000
 
 
@@ -37,24 +37,14 @@ class Rule:
     radius: float | None
 
 
-def rules_at(model: Model, values: Mapping[str, float | sympy.Rational]) -> list[Rule]:
-    """Return the events that can happen at these checked values."""
-    point = {sympy.Symbol(name): sympy.S.One * value for name, value in values.items()}
-    rules = []
-    for event in model.events:
-        rate = event.rate.xreplace(point)
-        radius = None if event.radius is None else event.radius.xreplace(point)
-        if not (rate.is_real and rate >= -_ROUNDING):
-            raise InputError(f"The rate of {event.rule} is {rate}. Choose other values.")
-        if radius is not None and not (radius.is_real and radius >= 1):
-            raise InputError(
-                f"The radius of {event.rule} is {sympy.N(radius, 4)}, which reaches no site. "
-                "Give at least 1."
-            )
-        if rate > 0:
-            reach = None if radius is None else float(radius)
-            rules.append(Rule(event.before, event.after, float(rate), reach))
-    return rules
+def rules_at(model: Model, values: Values) -> list[Rule]:
+    """Return the events that can happen at one point of checked values."""
+    found = ((each, event_rate(each, values), event_radius(each, values)) for each in model.events)
+    return [
+        Rule(event.before, event.after, float(rate), None if radius is None else float(radius))
+        for event, rate, radius in found
+        if rate > 0
+    ]
 
 
 class Geometry:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from numerics.core.arrays import Floats
+from numerics.core.checks import one_of
 from numerics.tables.matrix import LabelledMatrix, as_matrix, read_matrix
 from theory.errors import InputError, suggest
 
@@ -18,21 +19,27 @@ _AVERAGED = {"mean": (0, 1), "year": (1,), "source": (), "none": None}
 class Connectivity:
     """Matrices of larval exchange between sites: D(x, y, t) of Berkley et al. (2010), eq. 3.
 
-    `matrices` is an array, a DataFrame or a file; or a list of them, one a year; or a mapping from
-    each dispersal variable to those of its season. All variables live the same year, which is
-    drawn at "random" or taken in a "cycle". `rows` is "sources" or "destinations".
+    Args:
+        matrices: an array, a DataFrame or a file; or a list of them, one a year; or a mapping
+            from each dispersal variable to those of its season.
+        rows: "sources" or "destinations".
+        order: whether each year is drawn at "random" or taken in a "cycle". All variables have
+            the same year.
+        normalise: scales each variable's matrices so that the share of a source's larvae that
+            settle is 1 in the "mean" over sources and years, in each "year", or for each
+            "source"; or "none".
 
-    `normalise` scales each variable's matrices so that the share of a source's larvae that settle
-    is 1 in the "mean" over sources and years, in each "year", or for each "source"; or "none".
+    >>> import sympatry
+    >>> sympatry.Connectivity([[0.2, 0.6], [0.1, 0.3]], rows="sources", normalise="source")
+    <Connectivity: 2 sites, 1 years, rows='sources', order='random', normalise='source'>
     """
 
     def __init__(
         self, matrices: Any, *, rows: str, order: str = "random", normalise: str = "mean"
     ) -> None:
-        _check_choice("rows", rows, ("sources", "destinations"))
-        _check_choice("order", order, ("random", "cycle"))
-        _check_choice("normalise", normalise, tuple(_AVERAGED))
-        self.rows, self.order, self.normalise = rows, order, normalise
+        self.rows = one_of("rows", rows, "sources", "destinations")
+        self.order = one_of("order", order, "random", "cycle")
+        self.normalise = one_of("normalise", normalise, *_AVERAGED)
         seasons = matrices if isinstance(matrices, Mapping) else {None: matrices}
         read = {name: _years(name, given) for name, given in seasons.items()}
         if not read or not all(read.values()):
@@ -96,11 +103,6 @@ class Connectivity:
         order = [places[name] for name in self.sites]
         values = matrix.values[np.ix_(order, order)]
         return values if self.rows == "sources" else values.T
-
-
-def _check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} is {value!r}. Give {' or '.join(map(repr, choices))}.")
 
 
 def _is_matrix(item: Any) -> bool:

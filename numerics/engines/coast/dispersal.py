@@ -1,27 +1,37 @@
 """From a model and the user's options to the arrays that the kernels read."""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
-import sympy
 from scipy.special import ndtr
 
+from numerics.compile.plain import Values, evaluator
 from numerics.core.arrays import Floats, Integers
-from numerics.core.random import Stream
+from numerics.core.checks import one_of
+from numerics.core.random import new_stream, stream_key
+from numerics.core.tolerances import ROUNDING
 from numerics.engines.coast.connectivity import Connectivity
-from numerics.engines.coast.kernels import CYCLED, DIFFUSIVE, PACKETS, SHUFFLED, Sea, begin
+from numerics.engines.coast.kernels import (
+    CYCLED,
+    DIFFUSIVE,
+    PACKETS,
+    SHUFFLED,
+    Transport,
+    Travel,
+    begin,
+)
 from theory.errors import InputError, LimitError
 from theory.model import Model
 from theory.model.coast import Coast
 from theory.model.limits import MAX_PACKETS, MAX_SITES
 from theory.model.names import Disperse
+from theory.model.structure import SPATIAL_NOISE
 
 DEFAULT_SITES = 100
 _TAIL = 9  # standard deviations, past which a normal has less than 1e-18
 _GUIDE = 2048
+_packet_rate = lru_cache(maxsize=16)(Coast.packet_rate)
 
 
 class Dispersal:
@@ -56,28 +66,23 @@ class Dispersal:
             raise LimitError(f"size is {wanted:,}. Give at most {MAX_SITES:,} sites.")
         return self.sites or wanted or DEFAULT_SITES
 
-    def sea(self, values: Floats, key: Stream, replicate: int) -> Sea:
-        """Return what a kernel needs for one run, at a row of parameter values."""
+    def transport(self, values: Values, seed: int, replicate: int) -> Transport:
+        """Return what a kernel needs for one run, at one point of parameter values."""
         coast, count = self.model.coast, len(self.carried)
         opening, packets = np.zeros(count), np.zeros(count, dtype=np.int64)
         if self.connectivity is not None:
             kind, coast = CYCLED if self.connectivity.order == "cycle" else SHUFFLED, None
+        elif self.name == "packets" and count:
+            kind, (opening, packets) = PACKETS, _spawning(self.model, self.carried, values)
         else:
-            kind = PACKETS if self.name == "packets" and count else DIFFUSIVE
-        if kind == PACKETS:
-            opening, packets = _train(self.model, self.carried, values)
-        ring, width, room, *travel = _geometry(coast)
-        train = int((opening + packets).max(initial=0)) + 2
-        sea = Sea._make(
-            (
-                *(kind, ring, width, *travel, self._matrices, opening, packets),
-                *(np.zeros(length, dtype=np.int64) for length in (count, train, train)),
-                *(np.zeros(room, dtype=dtype) for dtype in (np.float64, np.float64, np.int64)),
-                np.zeros(4, dtype=np.uint64),
-            )
-        )
-        begin(sea.stream, key, replicate)
-        return sea
+            kind = DIFFUSIVE
+        most = int((opening + packets).max(initial=0)) + 2
+        room = coast.sites + coast.width + 1 if coast else 1
+        year = (np.zeros(length, dtype=np.int64) for length in (count, most, most))
+        scratch = (np.zeros(room, dtype=dtype) for dtype in (np.float64, np.float64, np.int64))
+        begin(stream := new_stream(), stream_key(seed), replicate)
+        fields = (kind, _travel(coast), self._matrices, opening, packets, *year, *scratch, stream)
+        return Transport._make(fields)
 
     def _check_variables(self) -> None:
         if self.name != "packets" and not self.carried:
@@ -99,12 +104,8 @@ class Dispersal:
                 )
 
 
-def _checked_name(model: Model, dispersal: Any, connectivity: Any) -> str:
-    if model.over != "space":
-        raise InputError(
-            'A coast needs a map with [random] variables that have over = "space", and this model '
-            "has none. Add them, or choose another engine."
-        )
+def _checked_name(model: Model, dispersal: str | None, connectivity: Connectivity | None) -> str:
+    model.structure.require("A coast", SPATIAL_NOISE)
     if connectivity is not None:
         if not isinstance(connectivity, Connectivity):
             raise InputError(
@@ -114,30 +115,23 @@ def _checked_name(model: Model, dispersal: Any, connectivity: Any) -> str:
         if dispersal is not None:
             raise InputError("Both dispersal and connectivity are given. Keep one.")
         return "matrices"
-    if dispersal not in (None, "packets", "diffusive"):
-        raise InputError(f"dispersal is {dispersal!r}. Give 'packets' or 'diffusive'.")
     if dispersal == "diffusive" and model.coast is None:
         raise InputError("Diffusive dispersal takes its drift and spread from [coast]. Add one.")
     if dispersal == "packets" and not any(each.spawning for each in model.random.values()):
         raise InputError(
             'No variable has distribution = "packets". Give it to those that disperse.'
         )
-    return dispersal or "packets"
+    return (
+        "packets" if dispersal is None else one_of("dispersal", dispersal, "packets", "diffusive")
+    )
 
 
 @lru_cache(maxsize=16)
-def _geometry(coast: Coast | None) -> tuple[bool, int, int, Integers, Floats, Floats, Integers]:
+def _travel(coast: Coast | None) -> Travel:
     """Return a coast's shape, and the normal law of distance rounded to whole sites."""
-    shifts, chances = (np.zeros(1, dtype=np.int64), np.ones(1)) if coast is None else _travel(coast)
-    cumulative = np.append(np.cumsum(chances)[:-1], 1.0)
-    guide = np.searchsorted(cumulative, np.arange(_GUIDE) / _GUIDE)
-    ring, width, sites = (
-        (coast.ends == "ring", coast.width, coast.sites) if coast else (False, 0, 0)
-    )
-    return ring, width, sites + width + 1, shifts, chances, cumulative, guide
-
-
-def _travel(coast: Coast) -> tuple[Integers, Floats]:
+    if coast is None:
+        none = np.zeros(0, dtype=np.int64)
+        return Travel(False, 0, none, np.zeros(0), np.zeros(0), none)
     mean, spread = float(coast.drift / coast.spacing), float(coast.spread / coast.spacing)
     if abs(mean) + _TAIL * spread > 10 * MAX_SITES:
         raise LimitError("Larvae would travel past ten million sites. Lower the drift or spread.")
@@ -147,26 +141,22 @@ def _travel(coast: Coast) -> tuple[Integers, Floats]:
     if coast.ends == "ring":
         shifts, places = np.unique(shifts % coast.sites, return_inverse=True)
         chances = np.bincount(places, chances).astype(np.float64)
-    return shifts, chances / chances.sum()
+    chances /= chances.sum()
+    cumulative = np.append(np.cumsum(chances)[:-1], 1.0)
+    guide = np.searchsorted(cumulative, np.arange(_GUIDE) / _GUIDE)
+    return Travel(coast.ends == "ring", coast.width, shifts, chances, cumulative, guide)
 
 
-@lru_cache(maxsize=256)
-def _windows(model: Model, names: tuple[str, ...]) -> tuple[Callable[..., Any], float]:
-    assert model.coast is not None
-    blanks = {sympy.Symbol(name): sympy.Dummy() for name in model.parameters}
-    days = [[day.xreplace(blanks) for day in model.random[name].spawning or ()] for name in names]
-    return sympy.lambdify(list(blanks.values()), days, "math"), float(model.coast.packet_rate())
-
-
-def _train(model: Model, names: tuple[str, ...], values: Floats) -> tuple[Floats, Integers]:
-    """Place the spawning windows on one train of evenly timed packets.
+def _spawning(model: Model, names: tuple[str, ...], values: Values) -> tuple[Floats, Integers]:
+    """Return where each spawning window opens in one even sequence of packets, and its packets.
 
     Each window takes its own P (eq. 4) in a row, so windows share packets as they overlap. The
-    train's phase is drawn each year, which gives a fraction of a packet its due chance.
+    sequence's phase is drawn each year, so a fraction of a packet is shared with that chance.
     """
-    days, rate = _windows(model, names)
-    windows = days(*values.tolist())
-    packets = [math.floor((end - start) * rate * (1 + 1e-12)) for start, end in windows]
+    assert model.coast is not None
+    rate = float(_packet_rate(model.coast))
+    windows = [evaluator(*model.random[name].spawning or ())(values) for name in names]
+    packets = [math.floor((end - start) * rate * (1 + ROUNDING)) for start, end in windows]
     for name, count in zip(names, packets, strict=True):
         if not 1 <= count <= MAX_PACKETS:
             raise InputError(

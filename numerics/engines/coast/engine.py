@@ -1,20 +1,18 @@
 """The engine "coast": a map at every site, with larvae carried between them."""
 
-import tomllib
 import warnings
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from numerics.compile.sites import site_module
 from numerics.core.arrays import Floats
-from numerics.core.random import stream_key
+from numerics.core.random import generator
 from numerics.engines.coast.dispersal import Dispersal
-from numerics.engines.coast.kernels import POOL, Run, Sea, advance
+from numerics.engines.coast.kernels import POOL, Run, advance
 from numerics.engines.runs.batch import Batch, Paths
 from numerics.parallel import paced
-from numerics.solvers.sampling import draw
+from numerics.solvers.sampling import Copula, moments_at
 from numerics.solvers.steps import FAILED, NEGATIVE, OK, UNBOUNDED
 from theory.model import Model
 from theory.model.names import Disperse
@@ -51,17 +49,6 @@ def run_coast(batch: Batch) -> Paths:
     return paths
 
 
-@lru_cache(maxsize=256)
-def _only(model: Model, names: tuple[str, ...]) -> Model:
-    """Return a model with these of the random variables, to draw from."""
-    document = tomllib.loads(model.to_toml())
-    return Model(
-        map={model.states[0]: " + ".join(names)},
-        parameters=document.get("parameters"),
-        random={name: document["random"][name] for name in names},
-    )
-
-
 class Runner:
     """The compiled model and its dispersal, for the rows of one batch."""
 
@@ -72,7 +59,7 @@ class Runner:
         self._functions = module.release.address, module.update.address, module.recruit.address
         names = [call.args[0].name for call in self.layout.channels]
         carriers = [carried.index(name) if name in carried else POOL for name in names]
-        self._carriers, self._key = np.array(carriers, dtype=np.int64), stream_key(batch.seed)
+        self._carriers = np.array(carriers, dtype=np.int64)
 
     def run(
         self, row: int, paths: Paths, *, start: Floats | None = None, record: bool = False
@@ -94,8 +81,7 @@ class Runner:
             final=paths.final[row],
             history=np.zeros((len(batch.times) * record, *work.shape)),
         )
-        sea = self.dispersal.sea(run.values, self._key, batch.first + row)
-        status, year = self._live(sea, run, batch.first + row)
+        status, year = self._run_years(run, batch.first + row)
         paths.status[row], paths.reached[row] = status, min(year, batch.end)
         if status == OK:
             paths.average[row] = total / (batch.end - batch.burn_in)
@@ -103,7 +89,9 @@ class Runner:
             paths.final[row], paths.density[row, run.times >= year] = np.nan, np.nan
         return run.history
 
-    def _live(self, sea: Sea, run: Run, replicate: int) -> tuple[int, int]:
+    def _run_years(self, run: Run, replicate: int) -> tuple[int, int]:
+        point = dict(zip(self.batch.model.parameters, run.values.tolist(), strict=True))
+        transport = self.dispersal.transport(point, self.batch.seed, replicate)
         # Blocks have a fixed length, so that the draws depend neither on timing nor on the end.
         block, outcome = max(1, _SITE_YEARS_A_CALL // self.sites), (OK, 0)
         if self.layout.drawn:
@@ -111,29 +99,29 @@ class Runner:
 
         def step(start: int, _: int) -> int:
             nonlocal outcome
-            noise = self._noise(run.values, (replicate, start), block)
+            noise = self._noise(point, (replicate, start), block)
             stop, output = min(start + block, run.end + 1), int(run.times.searchsorted(start))
-            outcome = advance(sea, run, noise, start, stop, output)
+            outcome = advance(transport, run, noise, start, stop, output)
             return stop if outcome[0] == OK else run.end + 1
 
         paced(step, run.end + 1)
         return outcome
 
-    def _noise(self, values: Floats, place: tuple[int, int], years: int) -> Floats:
+    def _noise(self, point: dict[str, float], labels: tuple[int, int], years: int) -> Floats:
         """Draw the variables that are not carried, over (variable, year, site)."""
         model, names = self.batch.model, self.layout.drawn
         if not names:
             return np.zeros((0, 0, 0))
-        rng = np.random.default_rng(np.random.SeedSequence(self.batch.seed, spawn_key=place))
-        point = dict(zip(model.parameters, values.tolist(), strict=True))
+        random, moments = generator(self.batch.seed, *labels), moments_at(model, point)
         drawn, size = {}, years * self.sites
         linked = {other for each in model.random.values() for other in each.correlation}
         for name in names:
             law = model.random[name]
-            if law.distribution == "gamma" and name not in linked:
-                mean, variance = (float(each.subs(point)) for each in (law.mean, law.variance))
-                if variance > 0:  # the copula's quantiles take over ten times as long as this
-                    drawn[name] = rng.gamma(mean**2 / variance, variance / mean, size)
+            mean, variance = moments[law.mean], moments[law.variance]
+            if law.distribution == "gamma" and name not in linked and variance > 0:
+                # The copula's quantiles take over ten times as long as this.
+                drawn[name] = random.gamma(mean**2 / variance, variance / mean, size)
         if rest := tuple(name for name in names if name not in drawn):
-            drawn |= draw(_only(model, rest), point, size, rng)
+            normals = random.standard_normal((size, len(rest)))
+            drawn |= zip(rest, Copula.of(model, moments, rest).transform(normals), strict=True)
         return np.array([drawn[name] for name in names]).reshape(len(names), years, self.sites)

@@ -2,34 +2,41 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from numerics.core.arrays import Floats
+from numerics.core.random import generator
 from numerics.engines.lattice.lanes import Lanes, most_lanes
-from numerics.engines.lattice.rules import checked_side, lattice_rules
+from numerics.engines.lattice.rules import lattice_rules
 from numerics.engines.lattice.scalar import Single
 from numerics.engines.lattice.torus import Torus
 from numerics.engines.runs.batch import Batch, Paths
 from numerics.engines.runs.stationarity import BLOCKS
 from numerics.engines.well_mixed.gillespie import whole_counts
-from theory.errors import InputError
+from theory.errors import InputError, LimitError
 from theory.model import Model
+
+DEFAULT_SIDE, MAX_SIDE = 150, 4096
 
 _MOST_SAMPLES = 16  # in each block of the time average
 _PAPER_STEPS, _PAPER_CHANGE = 20, 5e-5
 _MOST_CHECKS = 10**7
 
 
-def lattice_size(model: Model, size: int | None, stop: Any = "time") -> int:
-    """Check the model and the options, and return the side."""
+def lattice_size(_model: Model, size: int | None, stop: object = "time") -> int:
+    """Check the options, and return the side."""
     if not isinstance(stop, str) or stop not in ("time", "paper"):
         raise InputError(
             f"stop is {stop!r}. Give 'time', which runs to the end and tests for stationarity, "
             "or 'paper' for the rule of Velázquez et al."
         )
-    return checked_side(model, size)
+    if size is not None and not 2 <= size <= MAX_SIDE:
+        raise LimitError(
+            f"size is {size:,}. On a lattice it is the side, not the number of sites. "
+            f"Give 2 to {MAX_SIDE:,}."
+        )
+    return size or DEFAULT_SIDE
 
 
 def points_together(batch: Batch) -> int:
@@ -43,8 +50,7 @@ def started(batch: Batch) -> Iterator[tuple[slice, Torus, np.random.Generator]]:
     together = points_together(batch) if batch.paired else 1
     for first in range(0, len(batch), together):
         rows = slice(first, first + together)
-        seed = np.random.SeedSequence(batch.seed, spawn_key=(batch.first + first,))
-        random = np.random.default_rng(seed)
+        random = generator(batch.seed, batch.first + first)
         rules = lattice_rules(batch.model, batch.values[rows], batch.size)
         torus = (Lanes if len(counts[rows]) > 1 else Single)(rules, random)
         torus.scatter(counts[rows], random)
@@ -58,7 +64,9 @@ def run_lattice(batch: Batch) -> Paths:
     blocks = np.zeros((len(batch), BLOCKS, len(batch.model.states)))
     for rows, torus, random in started(batch):
         if by_paper:
-            paths.density[rows], paths.final[rows], paths.reached[rows] = _until_quiet(torus, batch)
+            paths.density[rows], paths.final[rows], paths.reached[rows] = _until_steady(
+                torus, batch
+            )
         else:
             paths.density[rows], paths.final[rows], blocks[rows] = to_the_end(torus, batch, random)
         paths.events[rows] = torus.events
@@ -83,7 +91,7 @@ def to_the_end(
     return shown, final[:, 0], samples.reshape(len(samples), BLOCKS, each, -1).mean(axis=2)
 
 
-def _until_quiet(torus: Torus, batch: Batch) -> tuple[Floats, Floats, Floats]:
+def _until_steady(torus: Torus, batch: Batch) -> tuple[Floats, Floats, Floats]:
     """Stop each point once 20 steps change its total density by under 5e-5 (Velázquez et al.).
 
     Return the densities at the batch's times and at the stop, and the time of the stop.
@@ -103,8 +111,8 @@ def _until_quiet(torus: Torus, batch: Batch) -> tuple[Floats, Floats, Floats]:
         shown[np.ix_(running, outputs == index)] = final[running, None]
         with np.errstate(divide="ignore"):
             due = running & (times[index] >= (checked + 1) / per_time)
-        quiet = due & (abs(final.sum(axis=1) - last.sum(axis=1)) < _PAPER_CHANGE)
-        last[due], reached[quiet], running[quiet] = final[due], times[index], False
+        steady = due & (abs(final.sum(axis=1) - last.sum(axis=1)) < _PAPER_CHANGE)
+        last[due], reached[steady], running[steady] = final[due], times[index], False
         checked += due
         if not running.any():
             break

@@ -6,11 +6,9 @@ in proportion to its height, and acts in the lanes whose rate reaches it, so eac
 rule at exactly its own rate. Lanes share their random numbers, and are never replicates.
 """
 
-from typing import Any
-
 import numpy as np
 
-from numerics.core.arrays import Floats, Integers
+from numerics.core.arrays import Floats, Integers, aligned_zeros
 from numerics.core.jit.decorators import kernel
 from numerics.core.random import Stream, Word, turn
 from numerics.engines.lattice.rules import (
@@ -22,6 +20,7 @@ from numerics.engines.lattice.rules import (
     TARGET,
     Codes,
     Rules,
+    Steps,
     Table,
     alias_table,
     choose,
@@ -33,7 +32,6 @@ from numerics.engines.lattice.vectors import (
     DIGITS,
     Words,
     add_block,
-    aligned_words,
     prefetch,
     react,
     split,
@@ -58,8 +56,10 @@ class Lanes(Torus):
         self._points = rules.rates.shape[1]
         self._width = (0,) * min(words for words in _WIDTHS if 64 * words >= self._points)
         words = len(self._width)
-        self._planes = aligned_words(-(-self.sites // BLOCK) * BLOCK, rules.kinds, words)
-        self._digits = aligned_words(rules.kinds - 1, DIGITS, words)
+        self._planes = aligned_zeros(
+            (-(-self.sites // BLOCK) * BLOCK, rules.kinds, words), np.uint64
+        )
+        self._digits = aligned_zeros((rules.kinds - 1, DIGITS, words), np.uint64)
         self._queue = np.zeros((_AHEAD, 5), dtype=np.uint64)
         table, heights, reached = _bands(rules)
         self.rate = float(heights.sum()) * self.sites
@@ -67,7 +67,7 @@ class Lanes(Torus):
         self._tables = (self._pack(reached), table, aliases, rules.steps)
 
     def _pack(self, lanes: np.ndarray) -> Words:
-        masks = aligned_words(len(lanes), len(self._width))
+        masks = aligned_zeros((len(lanes), len(self._width)), np.uint64)
         packed = np.packbits(lanes, axis=1, bitorder="little")
         masks.view(np.uint8)[:, : packed.shape[1]] = packed
         return masks
@@ -121,7 +121,7 @@ def _attempt(
     masks: Words,
     table: Table,
     aliases: Words,
-    steps: Any,
+    steps: Steps,
     length: int,
     count: int,
     width: tuple[int, ...],

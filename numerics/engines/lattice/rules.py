@@ -2,28 +2,25 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
-import sympy
 from numpy.typing import NDArray
 
-from numerics.compile.plain import evaluate
+from numerics.compile.plain import Values
 from numerics.core.arrays import Floats
 from numerics.core.jit.decorators import inner
 from numerics.core.random import Word
+from numerics.engines.lattice.events import event_radius, event_rate, radius_words
 from numerics.engines.lattice.vectors import Words, split
-from theory.errors import InputError, LimitError
+from theory.errors import InputError
 from theory.model import Model
 from theory.model.events import Event
 from theory.model.names import EMPTY
-from theory.model.printing import formula
 from theory.space.disc import offsets
 
 Table = NDArray[np.uint32]
+Steps = NDArray[np.uint16]  # rows of (dx, dy), modulo the side
 Codes = NDArray[np.uint8]  # 0 for an empty site, and k for states[k - 1]
-
-DEFAULT_SIDE, MAX_SIDE = 150, 4096
 
 # A rule's columns: its rows among the steps, and the codes of its two sites before and after.
 FIRST, CHOICES, ACTOR, TARGET, NEW_ACTOR, NEW_TARGET = range(6)
@@ -39,7 +36,7 @@ class Rules:
 
     table: Table
     rates: Floats
-    steps: NDArray[np.uint16]
+    steps: Steps
     side: int
     kinds: int  # the states, and empty
 
@@ -49,22 +46,6 @@ class Rules:
         return (acts @ self.rates).max(axis=0)
 
 
-def checked_side(model: Model, size: int | None) -> int:
-    """Return the side of the torus, if the model can run on one."""
-    if not model.events:
-        raise InputError(
-            f"A lattice needs a model written as events, and this one is a {model.kind}. Write "
-            'it with rules such as "A + empty -> A + A", or choose another engine.'
-        )
-    side = DEFAULT_SIDE if size is None else size
-    if not 2 <= side <= MAX_SIDE:
-        raise LimitError(
-            f"size is {side:,}. On a lattice it is the side, not the number of sites. "
-            f"Give 2 to {MAX_SIDE:,}."
-        )
-    return side
-
-
 def lattice_rules(model: Model, values: Floats, side: int) -> Rules:
     """Tabulate the events at each row of parameter values, and check their radii."""
     point = dict(zip(model.parameters, values.T, strict=True))
@@ -72,13 +53,13 @@ def lattice_rules(model: Model, values: Floats, side: int) -> Rules:
     rows, rates, discs = [], [], [np.zeros((1, 2), dtype=np.uint16)]
     firsts = {0: 0}  # discs are nested, so the number of sites tells them apart
     for event in model.events:
-        rate = np.maximum(_evaluate(event, "rate", event.rate, point, len(values)), 0.0)
+        rate = np.broadcast_to(event_rate(event, point), len(values))
         before, after = ([code[name] for name in sites] for sites in (event.before, event.after))
         if len(before) == 1:
             rows.append([0, 1, before[0], before[0], before[0], after[0]])
             rates.append(rate)
             continue
-        for disc, where in _discs(event, point, len(values), side):
+        for disc, where in _discs(event, point, side):
             if len(disc) not in firsts:
                 firsts[len(disc)] = sum(map(len, discs))
                 discs.append(disc)
@@ -88,32 +69,13 @@ def lattice_rules(model: Model, values: Floats, side: int) -> Rules:
     return Rules(table, np.array(rates), np.concatenate(discs), side, len(code))
 
 
-def _evaluate(
-    event: Event, what: str, expression: sympy.Expr, point: dict[str, Floats], count: int
-) -> Floats:
-    value = np.array(np.broadcast_to(evaluate(expression, point), count))
-    if not np.isfinite(value).all():
-        raise InputError(
-            f"The {what} of {event.rule}, {formula(expression)}, is undefined or infinite at "
-            "these parameter values. Choose others."
-        )
-    return value
-
-
-def _discs(event: Event, point: dict[str, Floats], count: int, side: int) -> list[tuple[Any, Any]]:
+def _discs(event: Event, point: Values, side: int) -> list[tuple[Steps, NDArray[np.bool_] | bool]]:
     """Return each disc that an event picks from, with the points at which it does."""
-    if event.radius is None:
+    if (radii := event_radius(event, point)) is None:
         return [(_steps(None, side), True)]
-    radii = _evaluate(event, "radius", event.radius, point, count)
-    name = "" if event.radius.is_number else f", {formula(event.radius)},"
-    if radii.min() < 1:
-        raise InputError(
-            f"The radius of {event.rule}{name} is {radii.min():g}, which reaches no other site. "
-            "Give a radius of at least 1."
-        )
     if (least := 2 * np.floor(radii.max()) + 1) > side:
         raise InputError(
-            f"The radius of {event.rule}{name} is {radii.max():g}, too large for a torus of side "
+            f"{radius_words(event)} is {radii.max():g}, too large for a torus of side "
             f"{side}: its disc would overlap itself. Give a size of at least {least:g}, or a "
             f"radius of at most {(side - 1) // 2}."
         )
@@ -124,14 +86,14 @@ def _discs(event: Event, point: dict[str, Floats], count: int, side: int) -> lis
 
 
 @lru_cache(maxsize=32)
-def _steps(radius: float | None, side: int) -> NDArray[np.uint16]:
+def _steps(radius: float | None, side: int) -> Steps:
     if radius is None:
         return np.indices((side, side), dtype=np.uint16).reshape(2, -1).T[1:]
     return (np.array(offsets(radius)) % side).astype(np.uint16)
 
 
 def alias_table(weights: Floats) -> Words:
-    """Return Walker's table: in each row a bar, the index below it, and the index above it."""
+    """Return Walker's table: each row has a threshold, and the index below it and above it."""
     count = len(weights)
     table = np.array([(0, k, k) for k in range(count)], dtype=np.uint64)
     heights = (weights / weights.sum() * count).tolist()
@@ -153,7 +115,7 @@ def choose(aliases: Words, first: Word, count: Word, bits: Word) -> Word:
 
 
 @inner
-def neighbour(steps: Any, step: Word, x: Word, y: Word, side: Word) -> Word:
-    """Return the site one step from (x, y). Unsigned, a difference below 0 is never the less."""
+def neighbour(steps: Steps, step: Word, x: Word, y: Word, side: Word) -> Word:
+    """Return the site one step from (x, y). A negative difference wraps, so `min` skips it."""
     across, down = x + steps[step, 0], y + steps[step, 1]
     return min(down, down - side) * side + min(across, across - side)

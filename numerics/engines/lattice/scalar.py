@@ -1,7 +1,5 @@
 """One lattice, a byte a site. An attempt picks a site, then one of the events of what it holds."""
 
-from typing import Any
-
 import numpy as np
 
 from numerics.core.arrays import Integers
@@ -16,6 +14,7 @@ from numerics.engines.lattice.rules import (
     TARGET,
     Codes,
     Rules,
+    Steps,
     Table,
     alias_table,
     choose,
@@ -63,7 +62,7 @@ class Single(Torus):
 
 @kernel
 def _attempt(
-    grid: Codes, table: Table, aliases: Words, steps: Any, length: int, stream: Stream, count: int
+    grid: Codes, table: Table, aliases: Words, steps: Steps, length: int, stream: Stream, count: int
 ) -> int:
     """Return the number of attempts that changed something. Nothing branches on chance."""
     side, rules, events = Word(length), Word(len(table)), 0

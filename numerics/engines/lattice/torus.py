@@ -1,4 +1,4 @@
-"""What the two simulators share: random starts, and the walk through a list of times."""
+"""What the two simulators share: random starts, and running to each of a list of times."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator

@@ -1,11 +1,10 @@
 """Operations on vectors of words, written in LLVM because numba vectorises only loops.
 
 `width` is a tuple with an item for each 64-bit word of a vector. Its length is part of its type,
-so each width is compiled once. Arrays are indexed by vector, and `aligned_words` makes them.
+so each width is compiled once. Arrays are indexed by vector, and `aligned_zeros` makes them.
 Each operation follows its twin in plain Python.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -23,12 +22,6 @@ DIGITS = 25  # the binary digits of a count of sites
 
 _LINE = 8  # words in a cache line
 _WORD, _INT = ir.IntType(64), ir.IntType(32)
-
-
-def aligned_words(*shape: int) -> Words:
-    """Return zeros that begin on a cache line, so that a vector spans as few as it can."""
-    spare = np.zeros(math.prod(shape) + 8, dtype=np.uint64)
-    return spare[-spare.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
 class _Vectors:

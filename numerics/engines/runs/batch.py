@@ -1,13 +1,15 @@
 """What every engine takes and returns. Both pickle, so a batch can run on another machine."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from numerics.core.arrays import Floats, Integers
 from theory.model import Model
+
+PathArrays = tuple[Floats, Floats, Floats, Integers, Integers, Floats]
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,6 @@ class Paths:
         )
 
     @property
-    def arrays(self) -> tuple[np.ndarray, ...]:
+    def arrays(self) -> PathArrays:
         """The fields that every engine fills, in order, as a kernel takes them."""
-        return tuple(getattr(self, each.name) for each in fields(self) if each.name != "blocks")
+        return self.density, self.average, self.final, self.events, self.status, self.reached

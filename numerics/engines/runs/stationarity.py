@@ -8,6 +8,7 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from numerics.core.arrays import Floats
+from numerics.core.tolerances import ROUNDING
 
 BLOCKS = 16
 LEVEL = 0.01
@@ -15,7 +16,6 @@ NAMES = ("drift", "drift_error", "stationary")
 
 _EARLY, _LATE = BLOCKS // 4, BLOCKS // 2
 _ENOUGH_REPLICATES = 5
-_ROUNDING = 1e-12
 
 
 class NotStationaryWarning(RuntimeWarning):
@@ -66,7 +66,7 @@ class Drift:
             scatter = (np.eye(_LATE) - line @ np.linalg.pinv(line)) @ blocks[:, -_LATE:]
             variance = (scatter**2).sum(axis=1) / freedom * (1 / _EARLY + 1 / _LATE)
         error = np.sqrt(variance)
-        bound = stdtrit(freedom, 1 - LEVEL / 2 / drift.shape[1]) * error + _ROUNDING
+        bound = stdtrit(freedom, 1 - LEVEL / 2 / drift.shape[1]) * error + ROUNDING
         dims, met = ("point", "state"), (abs(drift) <= bound).all(axis=1)
         return xr.Dataset(
             dict(zip(NAMES, [(dims, drift), (dims, error), ("point", met)], strict=True))
@@ -82,7 +82,7 @@ def warn_of_drift(test: xr.Dataset, states: Sequence[str]) -> None:
         finding = f"densities still drifted at {failed:,} of {points:,} points"
     else:
         drift, error = test["drift"].values, test["drift_error"].values
-        k = int(np.argmax(abs(drift) / (error + _ROUNDING)))
+        k = int(np.argmax(abs(drift) / (error + ROUNDING)))
         finding = f"{states[k]} drifted by {drift[k]:.2g} (standard error {error[k]:.2g})"
     message = f"Stationarity was not met: after the burn-in, {finding}. Run and burn in for longer."
     warnings.warn(message, NotStationaryWarning, stacklevel=3)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,10 +22,10 @@ from numerics.compile.jumps import (
     WIDTH,
     compiled_step,
 )
-from numerics.core.arrays import Floats, Integers
+from numerics.core.arrays import Floats, Integers, aligned_zeros
 from numerics.core.jit.decorators import call, inner, kernel
-from numerics.core.random import Stream, as_float, open_stream, poisson, stream_key
-from numerics.engines.runs.batch import Batch, Paths
+from numerics.core.random import Stream, as_float, new_stream, open_stream, poisson, stream_key
+from numerics.engines.runs.batch import Batch, PathArrays, Paths
 from numerics.engines.well_mixed.ode import ENDLESS
 from numerics.parallel import paced
 from numerics.solvers.steps import FAILED, OK, UNBOUNDED
@@ -47,8 +47,19 @@ FAULTS = (
 _LEAST_CEILING, _GROWTH_ALLOWED = 1e7, 100.0
 _BURSTS_A_CHECK = 64
 
-Job = Any  # (values, counts, times, key, stream, first, end, burn_in, size)
-Out = Any  # Paths.arrays
+
+class Job(NamedTuple):
+    """A batch as the kernels read it. `counts` holds the starts, and `stream` is scratch space."""
+
+    values: Floats
+    counts: Floats
+    times: Floats
+    key: Stream
+    stream: Stream
+    first: int
+    end: float
+    burn_in: float
+    size: float
 
 
 def run_gillespie(batch: Batch) -> Paths:
@@ -56,13 +67,13 @@ def run_gillespie(batch: Batch) -> Paths:
     batch = replace(batch, model=deterministic(batch.model))
     paths, counts = Paths.blank(batch), whole_counts(batch)
     values, address = np.array(batch.values, order="C"), compiled_step(batch.model).step.address
-    streams = (stream_key(batch.seed), np.zeros(4, dtype=np.uint64), batch.first)
-    job = (values, counts, batch.times, *streams, batch.end, batch.burn_in, float(batch.size))
+    streams = (stream_key(batch.seed), new_stream(), batch.first)
+    job = Job(values, counts, batch.times, *streams, batch.end, batch.burn_in, float(batch.size))
     n, parameters, cursor = counts.shape[1], values.shape[1], np.zeros(3, dtype=np.int64)
-    if batch.model.kind == "map":
+    if batch.model.structure.discrete:
         proceed, work = _continue_maps, np.zeros((4, max(n, parameters + 1)))
     else:
-        proceed, work = _continue_lanes, _aligned_table(COUNTS + 2 * n + parameters)
+        proceed, work = _continue_lanes, aligned_zeros((COUNTS + 2 * n + parameters, LANES))
 
     def step(done: int, stop: int) -> int:
         return ENDLESS if proceed(address, work, cursor, job, paths.arrays, stop - done) else stop
@@ -77,7 +88,10 @@ def whole_counts(batch: Batch) -> Floats:
     counts = np.where(wanted > 0, np.maximum(np.floor(wanted + 0.5), 1.0), 0.0)
     if counts.max(initial=0) > MAX_COUNT:
         raise LimitError(f"A run would start with over {MAX_COUNT:g} individuals. Lower the size.")
-    while batch.model.events and (full := np.flatnonzero(counts.sum(axis=1) > batch.size)).size:
+    while (
+        batch.model.structure.events
+        and (full := np.flatnonzero(counts.sum(axis=1) > batch.size)).size
+    ):
         excess = np.where(counts > 1, counts - wanted, -np.inf)[full]
         if np.isinf(excess.max(axis=1)).any():
             raise InputError(f"{batch.size} sites cannot hold every state present. Raise the size.")
@@ -85,20 +99,13 @@ def whole_counts(batch: Batch) -> Floats:
     return np.ascontiguousarray(counts)
 
 
-def _aligned_table(rows: int) -> Floats:
-    """Return zeros that begin on a cache line, so that no vector straddles two."""
-    spare = np.zeros(rows * LANES + 8)
-    return spare[-spare.ctypes.data % 64 // 8 :][: rows * LANES].reshape(rows, LANES)
-
-
 @inner
-def _enter(w: Floats, lane: int, run: int, job: Job) -> None:
-    values, counts, _, key, stream, first, _, _, size = job
-    n = counts.shape[1]
+def _start_run(w: Floats, lane: int, run: int, job: Job) -> None:
+    values, counts, stream, n = job.values, job.counts, job.stream, job.counts.shape[1]
     for row in range(NOW, len(w)):
         w[row, lane] = 0.0
-    w[RUN, lane], w[CEILING, lane] = run, max(_LEAST_CEILING, _GROWTH_ALLOWED * size)
-    open_stream(stream, key, first + run)
+    w[RUN, lane], w[CEILING, lane] = run, max(_LEAST_CEILING, _GROWTH_ALLOWED * job.size)
+    open_stream(stream, job.key, job.first + run)
     for k in range(4):
         w[STREAM + k, lane] = as_float(stream[k])
     for i in range(n):
@@ -109,9 +116,9 @@ def _enter(w: Floats, lane: int, run: int, job: Job) -> None:
 
 
 @inner
-def _attend(w: Floats, lane: int, job: Job, out: Out) -> bool:
+def _report(w: Floats, lane: int, job: Job, out: PathArrays) -> bool:
     """Report the times that come before a lane's next event. Return whether its run is over."""
-    _, counts, times, _, _, _, end, burn_in, size = job
+    counts, times, end, burn_in, size = job.counts, job.times, job.end, job.burn_in, job.size
     density, average, final, events, status, reached = out
     run, output, n = int(w[RUN, lane]), int(w[OUTPUT, lane]), counts.shape[1]
     fault = FAILED if math.isnan(w[NEXT, lane]) else OK
@@ -138,14 +145,13 @@ def _attend(w: Floats, lane: int, job: Job, out: Out) -> bool:
 
 @kernel
 def _continue_lanes(
-    address: int, w: Floats, cursor: Integers, job: Job, out: Out, budget: int
+    address: int, w: Floats, cursor: Integers, job: Job, out: PathArrays, budget: int
 ) -> bool:
     """Take at most `budget` bursts. `cursor` holds the next run and the number of busy lanes."""
-    _, counts, _, _, _, _, _, burn_in, size = job
-    w[SITES, 0], w[BURN_IN, 0] = size, burn_in
+    w[SITES, 0], w[BURN_IN, 0] = job.size, job.burn_in
     for burst in range(budget):
-        while cursor[1] < LANES and cursor[0] < len(counts):
-            _enter(w, cursor[1], cursor[0], job)
+        while cursor[1] < LANES and cursor[0] < len(job.counts):
+            _start_run(w, cursor[1], cursor[0], job)
             cursor[0] += 1
             cursor[1] += 1
         if cursor[1] == 0:
@@ -154,7 +160,7 @@ def _continue_lanes(
         call(address, (w,))
         for lane in range(cursor[1] - 1, -1, -1):
             due = not w[NEXT, lane] <= w[STOP, lane] or burst % _BURSTS_A_CHECK == 0
-            if due and _attend(w, lane, job, out):
+            if due and _report(w, lane, job, out):
                 cursor[1] -= 1
                 for row in range(NOW, len(w)):
                     w[row, lane] = w[row, cursor[1]]
@@ -172,7 +178,7 @@ def _draw_generation(stream: Stream, means: Floats, counts: Floats, n: int) -> i
 
 @kernel
 def _continue_maps(
-    address: int, work: Floats, cursor: Integers, job: Job, out: Out, budget: int
+    address: int, work: Floats, cursor: Integers, job: Job, out: PathArrays, budget: int
 ) -> bool:
     """Take at most `budget` steps. `cursor` holds the run, its time and its next output."""
     values, counts, times, key, stream, first, end, burn_in, size = job

@@ -15,8 +15,8 @@ from numerics.compile import dynamics
 from numerics.compile.modules import compiled
 from numerics.core.arrays import Floats, Integers
 from numerics.core.points import Points
-from numerics.engines.runs.basis import run_basis
 from numerics.parallel import chunk_bounds, paced, run_chunks
+from numerics.results.provenance import Provenance
 from numerics.solvers.coordinates import new_stepper
 from numerics.solvers.runs import PROGRESS, continue_runs
 from numerics.solvers.start import initial_state, lives_on_totals
@@ -127,7 +127,7 @@ def trajectories(
     which broadcast. `log` gives natural logarithms, which do not underflow. A single run that
     cannot go on is an error; in a batch it is NaN from there on, with a warning and a `status`.
     """
-    basis = run_basis(model := as_model(model), "ode")
+    basis = Provenance(model := as_model(model)).of_runs("ode").method_fields()
     model = deterministic(model)
     given = given_values(values, named)
     if (time is None) == (times is None):

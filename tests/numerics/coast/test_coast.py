@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from numerics import coast_history, connectivity_matrix, estimate_moments, simulate
-from numerics.core.random import stream_key
 from numerics.engines.coast.dispersal import Dispersal
-from numerics.engines.coast.kernels import probe
+from numerics.engines.coast.kernels import carry_years
 from numerics.plot.coast import plot_connectivity, plot_recruitment
 from numerics.plot.style import offscreen_axes
 from theory import Model
@@ -28,18 +27,20 @@ def packets(*window):
 @pytest.mark.parametrize("ends", ["ring", "open"])
 def test_prefix_sums_give_the_boxcars_of_eq_5(ends):
     model = varied(coast={"ends": ends}).with_values(overlap=10)
-    sea = Dispersal(model).sea(np.array([*model.values().values()], float), stream_key(1), 0)
+    transport = Dispersal(model).transport(model.values(), 1, 0)
     for year in range(10):
         out = np.zeros((1, 2, 100, 100))
-        probe(sea, year, 0, np.eye(100), out)
-        for found, first in zip(out[0], sea.first, strict=True):
+        carry_years(transport, year, 0, np.eye(100), out)
+        for found, first in zip(out[0], transport.first, strict=True):
             plain = np.zeros((100, 100))
             for k in range(first, first + 21):
-                boxes = [np.arange(10) + each[k] for each in (sea.sources, sea.destinations)]
+                boxes = [
+                    np.arange(10) + each[k] for each in (transport.sources, transport.destinations)
+                ]
                 boxes = [b % 100 if ends == "ring" else b[(b >= 0) & (b < 100)] for b in boxes]
                 plain[np.ix_(*boxes)] += 5 * 500 / (50**2 * 21)
             np.testing.assert_allclose(found, plain, rtol=1e-12, atol=0)
-        assert sea.first[1] - sea.first[0] == 14
+        assert transport.first[1] - transport.first[0] == 14
 
 
 @pytest.mark.parametrize("ends", ["ring", "open"])

@@ -249,7 +249,7 @@ def test_bad_input_is_refused(options, error, words):
 
 
 def test_a_model_without_events_and_a_simulations_option_are_refused():
-    with pytest.raises(InputError, match="needs sites"):
+    with pytest.raises(InputError, match="needs events on sites"):
         pair_closure("turbulent")
     with pytest.raises(InputError, match="seed is an option of a simulating engine"):
         phase_diagram("neighbourhood", d2=(0.2, 0.4, 2), engine="closure", seed=1)

@@ -3,7 +3,8 @@ import pytest
 
 from numerics import lattice_snapshots, spatial_mechanism
 from numerics.analysis.lattice.contrasts import Contrasts
-from numerics.analysis.patterns.lattice import mean_and_error
+from numerics.core.estimate import mean_and_error
+from numerics.core.options import Options
 from theory import InputError, Model
 
 SMALL = {"size": 64, "burn_in": 60, "replicates": 8, "branches": 3, "seed": 0}
@@ -47,7 +48,7 @@ def test_effects_vanish_on_random_patterns():
     model = Model.load("neighbourhood").with_values(sigma_11=2)
     contrasts = Contrasts.of(model, 10)
     lattices = np.random.default_rng(0).integers(0, 3, (24, 2, 40, 40), dtype=np.uint8)
-    effects = contrasts.effects(contrasts.measure(lattices, 1e-9, 0, None))
+    effects = contrasts.effects(contrasts.measure(lattices, 1e-9, Options(0)))
     for victim in ("n1", "n2"):
         mean, error = mean_and_error(effects["n1", victim, "direct"])
         assert abs(mean) < 4 * error
@@ -58,7 +59,7 @@ def test_the_direct_effect_is_the_first_change_in_density():
     model = Model.load("neighbourhood").with_values(sigma_21=1)
     lattice = lattice_snapshots(model, times=[20], size=100, seed=0).values
     contrasts, step = Contrasts.of(model, 10), 0.05
-    effects = contrasts.effects(contrasts.measure(lattice, 1e-9, 0, None))
+    effects = contrasts.effects(contrasts.measure(lattice, 1e-9, Options(0)))
     runs = lattice_snapshots(
         model, sigma_21=[1, 10], initial=lattice[0, 0], times=[step], replicates=400, seed=1
     )

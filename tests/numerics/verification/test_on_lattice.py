@@ -54,8 +54,8 @@ def test_a_wrong_abundance_is_caught():
 @pytest.mark.parametrize("simulated", [contact(radius=3), contact("1.1*b")])
 def test_a_fault_in_the_simulator_is_refuted(monkeypatch, simulated):
     assert verify(contact(), engine="lattice", only="pressure").holds
-    honest = pressure.lattice_snapshots
-    monkeypatch.setattr(pressure, "lattice_snapshots", lambda _, **runs: honest(simulated, **runs))
+    honest = pressure.Experiment
+    monkeypatch.setattr(pressure, "Experiment", lambda _, *rest: honest(simulated, *rest))
     report = verify(contact(), engine="lattice", only="pressure")
     assert report.refuted and "change in A" in report.detail
     assert "--engine lattice --only pressure" in report.reproduce

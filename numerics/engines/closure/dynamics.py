@@ -13,14 +13,14 @@ RARE = 1e-4
 TRACE = 1e-9
 
 
-class System:
+class PairDynamics:
     """The equations in variables that stay of order one when a state is rare.
 
     They are log p[a] and (g[a, b] - 1)(p[a] + p[b]) for a <= b, with `empty` as one more state.
     Time is in units of the fastest rate. None of `species` falls below RARE, nor a
     state below TRACE. Species that are `held` stay at RARE, and their pairs change as if free.
 
-    What no event can change, such as the amount and the pattern of a fixed habitat, is drawn to
+    What no event can change, such as the amount and the pattern of a fixed habitat, relaxes to
     its value in a random pattern at `start`. Otherwise no steady state would be stable.
     """
 
@@ -34,7 +34,9 @@ class System:
         held: Collection[str] = (),
     ) -> None:
         self.states, self.geometry, self.start, self.held = tuple(states), geometry, start, held
-        self.equations = PairEquations(rules, states, geometry)
+        self.rules, self.equations = rules, PairEquations(rules, states, geometry)
+        # A species on its floor can itself shift a growth rate by an amount of the order of RARE.
+        self.floor_effect = 10 * RARE * self.equations.fastest
         members = {
             name: [k for k, state in enumerate(states) if state in own]
             for name, own in species.items()
@@ -42,19 +44,19 @@ class System:
         self.members = {name: own for name, own in members.items() if own}
         self._a, self._b = np.triu_indices(len(states))
         self._sums, self._totals = _conserved_sums(rules, states, start)
-        self._kin = _kinship(rules, states, list(start))
+        self._linked = _linked_states(rules, states, list(start))
 
-    def scattered(self, densities: Floats) -> Floats:
+    def random_pattern(self, densities: Floats) -> Floats:
         """Return the variables of a random pattern."""
         return np.concatenate([np.log(densities), np.zeros(len(self._a) * self.geometry.size)])
 
-    def carried(self, other: "System", y: Floats, densities: Floats) -> Floats:
-        """Return the variables that take shared states from `other`, and scatter the rest."""
+    def continued_from(self, other: "PairDynamics", y: Floats, densities: Floats) -> Floats:
+        """Return variables that take shared states from `other`, and the rest at random."""
         n, m = len(self.states), len(other.states)
         place = {k: other.states.index(s) for k, s in enumerate(self.states) if s in other.states}
         kinds = zip(other._a.tolist(), other._b.tolist(), strict=True)
         theirs = dict(zip(kinds, other._pairs(y), strict=True))
-        mine = self.scattered(densities)
+        mine = self.random_pattern(densities)
         mine[:n] = [y[:m][place[k]] if k in place else mine[k] for k in range(n)]
         for row, a, b in zip(self._pairs(mine), self._a.tolist(), self._b.tolist(), strict=True):
             if a in place and b in place:
@@ -65,7 +67,7 @@ class System:
         return y[len(self.states) :].reshape(len(self._a), self.geometry.size)
 
     def unpack(self, y: Floats) -> tuple[Floats, Floats]:
-        """Return the densities and g[a, b, class], mended so that pairs sum to densities."""
+        """Return the densities and g[a, b, class], corrected so that pairs sum to densities."""
         n, a, b = len(self.states), self._a, self._b
         p = np.exp(y[:n])
         p /= p.sum()
@@ -73,13 +75,13 @@ class System:
         excess[a, b, :-1] = excess[b, a, :-1] = self._pairs(y) / (p[a] + p[b])[:, None]
         surplus = p @ excess
         excess += p @ surplus - surplus - surplus[:, None]
-        if self._kin is not None:
-            mean = self._kin * p / (self._kin @ p)[:, None]
+        if self._linked is not None:
+            mean = self._linked * p / (self._linked @ p)[:, None]
             excess -= mean @ np.tensordot(mean, excess, 1)
         return p, excess + 1
 
     def scales(self, y: Floats) -> Floats:
-        """Return the sizes of like changes in y: 1, or less for the pairs of vanishing states."""
+        """Return the scale of each variable: 1, or less for the pairs of vanishing states."""
         p = np.exp(y[: len(self.states)])
         pairs = np.minimum(1, (p[self._a] + p[self._b]) / RARE)
         return np.concatenate([np.ones(len(p)), np.repeat(pairs, self.geometry.size)])
@@ -101,7 +103,7 @@ class System:
         both, own_pairs = (p[a] + p[b])[:, None], g[a, b, :-1]
         pairs = dpairs[a, b] / (p[a] * p[b])[:, None] - own_pairs * (rates[a] + rates[b])[:, None]
         pairs = both * pairs + (own_pairs - 1) * (dp[a] + dp[b])[:, None]
-        # What `unpack` mends, or a g below 0, is made to decay. It would be neutral or worse.
+        # What `unpack` corrects, or a g below 0, must decay for a root to be stable.
         pairs = pairs / self.equations.fastest + ((own_pairs - 1) * both - self._pairs(y)) / 2
         raw = np.exp(y[: len(p)])
         change = rates / self.equations.fastest - (self._sums @ raw - self._totals) @ self._sums
@@ -128,7 +130,7 @@ def _conserved_sums(
     return sums, np.linalg.lstsq(present @ sums.T, laws @ list(start.values()), rcond=None)[0]
 
 
-def _kinship(rules: Sequence[Rule], states: Sequence[str], names: list[str]) -> Floats | None:
+def _linked_states(rules: Sequence[Rule], states: Sequence[str], names: list[str]) -> Floats | None:
     """Return 1 where a chain of changes of one site links two states, or None if all are linked."""
     links = np.zeros((len(names), len(names)))
     for rule in rules:
