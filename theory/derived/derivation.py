@@ -215,8 +215,8 @@ class Derivation:
         """
         for axis in filter(None, (x, y)):
             require_known(axis, self.model.parameters, "parameter")
-        fixed = {name: parameter.value for name, parameter in self.model.parameters.items()}
-        fixed = {k: v for k, v in {**fixed, **(values or {})}.items() if k not in (x, y)}
+        given = {**self.model.values(), **(values or {})}
+        fixed = {name: value for name, value in given.items() if name not in (x, y)}
         return self._boundaries(fixed, [] if gaps is None else gaps)
 
     def _boundaries(self, fixed: Mapping[str, Any], gaps: list[str]) -> list[Boundary]:

@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 import sympy
 
 from theory.errors import ModelError
+from theory.model import limits
 from theory.model.arithmetic import add, multiply
 from theory.model.constraints import Constraint
+from theory.model.document import Document
 from theory.model.names import EMPTY, check_name, names_in
 from theory.model.parameters import Parameter, plainly_non_negative
 from theory.model.printing import formula
@@ -41,7 +43,44 @@ class Event:
         return self.after.count(state) - self.before.count(state)
 
 
-def event_record(entry: object) -> dict[str, object]:
+def event_states(document: Document) -> tuple[str, ...]:
+    """Declare the states that the rules mention, and return them."""
+    with document.at("events"):
+        limits.check_count(len(document.tables["events"]), limits.MAX_EVENTS, "events")
+    states: list[str] = []
+    for index, entry in enumerate(document.tables["events"]):
+        with document.at("events", index):
+            before, after = _read_rule(_event_record(entry)["rule"])
+            for site in before + after:
+                if site != EMPTY and site not in states:
+                    document.declare(site, "state")
+                    states.append(site)
+            limits.check_count(len(states), limits.MAX_STATES, "states")
+    return tuple(states)
+
+
+def read_events(
+    document: Document, scope: Scope, states: Sequence[str]
+) -> tuple[list[Event], dict[str, sympy.Expr], dict[str, sympy.Expr]]:
+    """Return the events, and their mean field before and after substituting definitions."""
+    records = document.typed["events"] = []
+    written, resolved = [], []
+    for index, entry in enumerate(document.tables["events"]):
+        with document.at("events", index):
+            texts = {key: scope.text(item) for key, item in _event_record(entry).items()}
+            radius = scope.written(texts["radius"]) if "radius" in texts else None
+            event = Event(*_read_rule(texts["rule"]), scope.written(texts["rate"]), radius)
+            records.append(texts)
+            written.append(event)
+            resolved.append(_resolve_event(event, scope, states))
+    with document.at("events"):
+        before, after = (
+            {s: _mean_field(x, s, states) for s in states} for x in (written, resolved)
+        )
+    return resolved, before, after
+
+
+def _event_record(entry: object) -> dict[str, object]:
     """Check that an entry has a rule, a rate, and at most a radius besides."""
     if not isinstance(entry, Mapping):
         raise ModelError(f"an event is a table such as {_EXAMPLE}, not {shorten(entry)}.")
@@ -52,7 +91,7 @@ def event_record(entry: object) -> dict[str, object]:
     return {key: value for key, value in record.items() if value is not None}
 
 
-def read_rule(rule: object) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def _read_rule(rule: object) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Return what the sites hold before and after."""
     sides = [
         tuple(site.strip() for site in side.split("+"))
@@ -72,7 +111,7 @@ def read_rule(rule: object) -> tuple[tuple[str, ...], tuple[str, ...]]:
     return before, after
 
 
-def resolve_event(event: Event, scope: Scope, states: Sequence[str]) -> Event:
+def _resolve_event(event: Event, scope: Scope, states: Sequence[str]) -> Event:
     """Substitute the definitions, and check that only parameters are left."""
     rate = scope.resolve(event.rate)
     radius = None if event.radius is None else scope.resolve(event.radius)
@@ -89,7 +128,7 @@ def resolve_event(event: Event, scope: Scope, states: Sequence[str]) -> Event:
     return replace(event, rate=rate, radius=radius)
 
 
-def mean_field(events: Sequence[Event], state: str, states: Sequence[str]) -> sympy.Expr:
+def _mean_field(events: Sequence[Event], state: str, states: Sequence[str]) -> sympy.Expr:
     """Return d(state)/dt: the sum over events of change * rate * the shares of `before`.
 
     The state is factored out where every term has it, which shows the per-capita rate.

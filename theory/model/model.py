@@ -4,7 +4,6 @@ import copy
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, NoReturn, Self
 
 import sympy
@@ -13,13 +12,14 @@ from sympy.logic.boolalg import Boolean
 from theory.errors import InputError, suggest
 from theory.model import files
 from theory.model.constraints import Constraint, check_constraints
+from theory.model.contents import Contents
+from theory.model.document import Document
 from theory.model.frozen import FrozenMap
 from theory.model.limits import MAX_FILE_BYTES
-from theory.model.names import name_text, names_in
+from theory.model.names import name_text
 from theory.model.parameters import (
-    Interval,
+    default_values,
     given_values,
-    interval_around,
     read_value,
     write_parameter,
 )
@@ -27,10 +27,9 @@ from theory.model.parser import parse_condition
 from theory.model.places import Origin
 from theory.model.printing import aligned, formula, latex
 from theory.model.rationals import plain
-from theory.model.reader import Contents, net_changes, read_model
+from theory.model.reader import read_model
 from theory.model.scope import Scope
 from theory.model.shapes import as_text
-from theory.model.structure import Structure
 from theory.model.substitution import substitute_parameters
 from theory.model.text import clean_text, read_text, shorten, write_text
 
@@ -83,7 +82,7 @@ class Model(Contents):
             "coast": coast,
         }
         given = {key: value for key, value in document.items() if value is not None}
-        vars(self).update(vars(read_model(given, Origin())))
+        vars(self).update(vars(read_model(Document(given, Origin(), derived=False))))
 
     @classmethod
     def load(cls, source: str | os.PathLike[str]) -> Self:
@@ -107,64 +106,9 @@ class Model(Contents):
         """Write a model file. A failure leaves any earlier file as it was."""
         write_text(path, self.to_toml())
 
-    @property
-    def environment(self) -> tuple[str, ...]:
-        """The states that are no abundance of a species: resources, quotas and traits."""
-        living = {state for members in self.species.values() for state in members}
-        return tuple(state for state in self.states if state not in living)
-
-    @property
-    def changes(self) -> dict[str, sympy.Expr]:
-        """What is zero at an equilibrium, by state: f for a flow, and f - x for a map."""
-        return net_changes(self.equations, self.kind)
-
-    @property
-    def random_means(self) -> dict[sympy.Symbol, sympy.Expr]:
-        """The substitution that puts each random variable at its mean."""
-        return {sympy.Symbol(name): variable.mean for name, variable in self.random.items()}
-
-    @property
-    def over(self) -> str | None:
-        """Whether the random variables vary over "space" or "time". None if there are none."""
-        return self.structure.noise
-
-    @cached_property
-    def structure(self) -> Structure:
-        """The facts that decide which methods apply to this model."""
-        return Structure(
-            discrete=self.kind == "map",
-            events=bool(self.events),
-            noise=next((variable.over for variable in self.random.values()), None),
-            unnamed_laws=tuple(name for name, each in self.random.items() if not each.distribution),
-            staged=tuple(name for name, states in self.species.items() if len(states) > 1),
-            totals=tuple(total.text for total in self.totals),
-        )
-
-    @property
-    def parameter_constraints(self) -> tuple[Constraint, ...]:
-        """The constraints that mention no state."""
-        return tuple(each for each in self.constraints if not self._mentions_state(each))
-
-    @property
-    def state_constraints(self) -> tuple[Constraint, ...]:
-        """The constraints that mention a state."""
-        return tuple(each for each in self.constraints if self._mentions_state(each))
-
-    @property
-    def ranges(self) -> Mapping[str, Interval]:
-        """Where plots and draws look: the given ranges, or else half to twice each value.
-
-        Around a value of zero that is 0 to 1, or -1 to 1 for a signed parameter. The value of a
-        total is varied only if it has a range.
-        """
-        items = self.parameters.items()
-        given = {name: parameter.range for name, parameter in items if parameter.range}
-        held = {str(total.value) for total in self.totals}
-        return FrozenMap(given or {k: interval_around(each) for k, each in items if k not in held})
-
     def values(self, overrides: Table | None = None) -> dict[str, sympy.Rational]:
         """Return every parameter's value, after checking the overrides."""
-        values = {name: parameter.value for name, parameter in self.parameters.items()}
+        values = default_values(self.parameters)
         if given := self._by_parameter(overrides, {}):
             for name, number in given.items():
                 values[name] = self._value(name, number)
@@ -301,7 +245,7 @@ class Model(Contents):
         cls, document: Mapping[str, Any], origin: Origin, *, derived: bool = False
     ) -> Self:
         model = cls.__new__(cls)
-        vars(model).update(vars(read_model(document, origin, derived=derived)))
+        vars(model).update(vars(read_model(Document(document, origin, derived=derived))))
         return model
 
     def _document(self) -> dict[str, Any]:
@@ -328,9 +272,6 @@ class Model(Contents):
         return Scope(
             [*self.states, *self.parameters, *self.definitions, *self.random], self.definitions
         )
-
-    def _mentions_state(self, constraint: Constraint) -> bool:
-        return not names_in(constraint.expression).isdisjoint(self.states)
 
     def _by_parameter(self, values: Table | None, named: Mapping[str, object]) -> dict[str, Any]:
         given = given_values(values, named)

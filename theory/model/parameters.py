@@ -33,6 +33,11 @@ def given_values(values: object, named: Mapping[str, Any]) -> dict[str, Any]:
     return {**as_table(values or {}), **named}
 
 
+def default_values(parameters: Mapping[str, Parameter]) -> dict[str, sympy.Rational]:
+    """Return each parameter's own value."""
+    return {name: parameter.value for name, parameter in parameters.items()}
+
+
 def read_parameter(entry: object) -> Parameter:
     """Read a number, or a table with `value` and optionally `range` and `signed`."""
     if isinstance(entry, Parameter):

@@ -91,7 +91,7 @@ class _Parser:
         return ModelError(message + point_at(self.text, token.position))
 
     @contextmanager
-    def blame(self, token: Token) -> Iterator[None]:
+    def located_at(self, token: Token) -> Iterator[None]:
         try:
             yield
         except InputError as error:
@@ -118,7 +118,7 @@ class _Parser:
 
     def value(self, node: _Node, token: Token) -> sympy.Expr:
         factors = self.factors(node, token)
-        with self.blame(token):
+        with self.located_at(token):
             return arithmetic.multiply(factors)
 
     def condition(self, node: _Node, token: Token) -> Condition:
@@ -177,7 +177,7 @@ class _Parser:
         terms = [self.value(node, first)]
         while token := self.take("+", "-"):
             terms.append(self.value(self.signed(token, self.product()), token))
-        with self.blame(first):
+        with self.located_at(first):
             return [arithmetic.add(terms)]
 
     def product(self) -> _Node:
@@ -186,7 +186,7 @@ class _Parser:
             node = self.factors(node, token)
             right = self.factors(self.unary(), token)
             if token.text == "/":
-                with self.blame(token):
+                with self.located_at(token):
                     right = [arithmetic.power(part, sympy.S.NegativeOne) for part in right]
             node.extend(right)
         return node
@@ -204,7 +204,7 @@ class _Parser:
         node = self.atom()
         if token := self.take("^"):
             base, exponent = self.value(node, token), self.value(self.nested(self.unary), token)
-            with self.blame(token):
+            with self.located_at(token):
                 return [arithmetic.power(base, exponent)]
         return node
 
@@ -222,7 +222,7 @@ class _Parser:
         self.index += 1
         if token.kind == "name":
             return [self.named(token)]
-        with self.blame(token):
+        with self.located_at(token):
             return [exact(token.text)]
 
     def close(self, opening: Token) -> None:
@@ -250,5 +250,5 @@ class _Parser:
         while not arguments or self.take(","):
             arguments.append(self.value(self.nested(self.disjunction), function))
         self.close(opening)
-        with self.blame(function):
+        with self.located_at(function):
             return arithmetic.call(function.text, arguments)

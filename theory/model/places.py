@@ -1,13 +1,15 @@
 """Say where in a model an error is: the file, the line and the key."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from theory.errors import InputError, LimitError, ModelError
 from theory.model.text import shorten
 
+T = TypeVar("T")
 Key = str | int
 _HEADER = re.compile(r"\s*\[\[?([^\[\],]+)\]\]?\s*(?:#.*)?")
 _ASSIGNMENT = re.compile(r"""\s*("[^"]*"|'[^']*'|[\w-]+)\s*[=.]""")
@@ -32,6 +34,14 @@ class Origin:
         except InputError as error:
             kind = LimitError if isinstance(error, LimitError) else ModelError
             raise kind(self.describe(str(error), keys, self._line(keys))) from None
+
+    def each(self, key: str, table: Mapping[str, Any], read: Callable[[Any], T]) -> dict[str, T]:
+        """Apply a function to each entry of a table, with the entry's place in any error."""
+        found = {}
+        for name, entry in table.items():
+            with self.at(key, name):
+                found[name] = read(entry)
+        return found
 
     def describe(self, message: str, keys: tuple[Key, ...] = (), line: int | None = None) -> str:
         """Return the message with as much of its place as is known."""

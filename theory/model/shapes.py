@@ -9,7 +9,8 @@ from theory.model.text import shorten
 
 TEXT_KEYS = ("name", "description", "citation")
 LIST_KEYS = ("events", "constraints", "traits")
-TABLE_KEYS = ("species", "parameters", "define", "flow", "map", "start", "random", "coast")
+EXPRESSION_TABLES = ("define", "flow", "map")
+TABLE_KEYS = ("species", "parameters", *EXPRESSION_TABLES, "start", "random", "coast")
 
 
 def as_table(value: object) -> dict[str, Any]:
@@ -44,7 +45,7 @@ def check_key(key: str, known: Collection[str]) -> None:
         raise ModelError(f"unknown key {shorten(key)}. {suggest(key, known)}")
 
 
-def check_not_swallowed(key: str, value: object) -> None:
+def check_not_misplaced(key: str, value: object) -> None:
     """Refuse a top-level key that TOML has put in the table above it."""
     is_list = key in LIST_KEYS and isinstance(value, list if key == "traits" else list | str)
     if is_list or (key in TEXT_KEYS and isinstance(value, str)):
@@ -58,6 +59,6 @@ def as_record(value: object, known: Collection[str]) -> dict[str, Any]:
     """Return a table that has only the known keys."""
     table = as_table(value)
     for key, item in table.items():
-        check_not_swallowed(key, item)
+        check_not_misplaced(key, item)
         check_key(key, known)
     return table

@@ -38,18 +38,6 @@ def read_species(
     return species
 
 
-def read_traits(entry: object, species: Mapping[str, tuple[str, ...]]) -> set[str]:
-    """Return the states that the model itself declares to be quotas or traits."""
-    traits = set(map(name_text, as_list(entry, '["Q1", "Q2"]')))
-    listed = [state for states in species.values() for state in states]
-    for state in sorted(traits.difference(listed)):
-        raise ModelError(f"{shorten(state)} is not a state of a species. {suggest(state, listed)}")
-    for name, states in species.items():
-        if traits.issuperset(states):
-            raise ModelError(f"this leaves {name!r} no abundance. List it with one in [species].")
-    return traits
-
-
 def _read_members(entry: object, states: Sequence[str]) -> tuple[str, ...]:
     listed = [entry] if isinstance(entry, str | sympy.Symbol) else as_list(entry, '["J", "A"]')
     members = tuple(map(name_text, listed))

@@ -14,7 +14,10 @@ from theory.model.parser import parse_condition
 from theory.model.places import Origin
 from theory.model.printing import formula
 from theory.model.scope import Scope
+from theory.model.shapes import EXPRESSION_TABLES
 from theory.model.tokens import tokenize
+
+_WORDS = ("rule", "over", "distribution")  # the keys of a record that hold no expression
 
 
 def substitute_parameters(
@@ -49,26 +52,24 @@ def _rewrite(
     def replaced(expression: sympy.Expr) -> str:
         return formula(rebuild(expression, replacements))
 
-    def rewrite(table: Any, key: str | int) -> None:
-        if any(token.text in replacements for token in tokenize(table[key])):
-            table[key] = replaced(scope.written(table[key]))
+    def rewritten(entry: Any) -> Any:
+        if isinstance(entry, Mapping):
+            return {key: rewritten(item) for key, item in entry.items()}
+        if isinstance(entry, list):
+            return [rewritten(item) for item in entry]
+        changed = any(token.text in replacements for token in tokenize(entry))
+        return replaced(scope.written(entry)) if changed else entry
 
-    for section in ("define", "flow", "map"):
-        for name in document.get(section, {}):
-            with Origin().at(section, name):
-                rewrite(document[section], name)
+    def record(entry: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: item if key in _WORDS else rewritten(item) for key, item in entry.items()}
+
+    for key in EXPRESSION_TABLES:
+        if key in document:
+            document[key] = Origin().each(key, document[key], rewritten)
     for index, event in enumerate(document.get("events", [])):
         with Origin().at("events", index):
-            for key in event.keys() - {"rule"}:
-                rewrite(event, key)
-    for name, variable in document["random"].items():
-        with Origin().at("random", name):
-            for key in variable.keys() & {"mean", "variance"}:
-                rewrite(variable, key)
-            for other in variable.get("correlation", {}):
-                rewrite(variable["correlation"], other)
-            for place in range(len(variable.get("spawning", []))):
-                rewrite(variable["spawning"], place)
+            event.update(record(event))
+    document["random"] = Origin().each("random", document["random"], record)
     with Origin().at("constraints"):
         document["constraints"] = [
             " and ".join(

@@ -2,17 +2,21 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations, islice
+from itertools import chain, combinations, count, islice
 
 import sympy
 from sympy import Expr, Symbol
 
-from theory.errors import ModelError
+from theory.errors import ModelError, warn
 from theory.model.conservation import Weights, conserved_sums, keeps
+from theory.model.constraints import read_equations
+from theory.model.document import Document
 from theory.model.events import Event
 from theory.model.frozen import FrozenMap
 from theory.model.names import EMPTY
+from theory.model.parameters import Parameter
 from theory.model.printing import formula
+from theory.model.scope import Scope
 
 _MAX_STATES_TO_COMBINE = 12
 _MAX_CANDIDATES = 40
@@ -48,7 +52,58 @@ def weighted_sum(weights: Mapping[str, Expr]) -> Expr:
     return sympy.Add(*(weight * Symbol(state) for state, weight in weights.items()))
 
 
-def read_total(left: Expr, right: Expr, changes: Mapping[str, Expr]) -> Total:
+def read_totals(
+    document: Document,
+    scope: Scope,
+    changes: Mapping[str, Expr],
+    events: Sequence[Event],
+    start: Mapping[str, Expr],
+) -> list[Total]:
+    """Return the totals that the constraints state, and then those that are implied."""
+    found = []
+    for index, text in enumerate(document.typed["constraints"]):
+        with document.at("constraints", index):
+            stated = [_stated_total(*sides, changes) for sides in read_equations(text, scope)]
+        with document.at("start"):
+            for total in stated:
+                _check_start(total, start)
+        found += stated
+    found += _full_sites(events, list(changes), start) + _conserved_totals(changes, start)
+    if not document.tables.get("random"):
+        found += _kept_frequencies(changes, start)
+    return independent(found, list(changes))
+
+
+def name_totals(
+    document: Document,
+    totals: Sequence[Total],
+    parameters: dict[str, Parameter],
+    start: dict[str, Expr],
+) -> list[Total]:
+    """Make each value that the start gives a total into a parameter, and give any notice.
+
+    This adds to `parameters`, and adds the states of such a total that `start` leaves out, at 0.
+    """
+    named = list(totals)
+    for place, total in enumerate(totals):
+        if not total.implied or (document.dynamics == "events" and total.value == 1):
+            continue
+        missing = [state for state in total.weights if state not in start]
+        start |= dict.fromkeys(missing, sympy.S.Zero)
+        if document.derived:
+            continue
+        if missing or not total.conserved:
+            warn(_notice(total, missing))
+        if total.conserved and total.value.is_Rational:
+            names = chain(["total"], (f"total_{number}" for number in count(2)))
+            name = next(name for name in names if name not in (*document.names, *parameters))
+            parameters[name] = Parameter(total.value)
+            named[place] = replace(total, value=Symbol(name), implied=False)
+            document.typed["constraints"].append(named[place].text)
+    return named
+
+
+def _stated_total(left: Expr, right: Expr, changes: Mapping[str, Expr]) -> Total:
     """Read the constraint left == right, which must be linear in the states and kept."""
     states = [Symbol(state) for state in changes]
     difference = left - right if left.has(*states) else right - left
@@ -58,8 +113,7 @@ def read_total(left: Expr, right: Expr, changes: Mapping[str, Expr]) -> Total:
     if any(weight.has(*states) for weight in weights.values()):
         raise ModelError('an equation must be a weighted sum of states, such as "x + y == 1".')
     value = -difference.xreplace(dict.fromkeys(states, sympy.S.Zero))
-    if value.could_extract_minus_sign():
-        weights, value = {state: -weight for state, weight in weights.items()}, -value
+    weights, value = _without_minus(weights, value)
     if not keeps(changes, weights, value):
         raise ModelError(
             "the dynamics do not keep this equation. Remove it, or correct the equations."
@@ -67,14 +121,20 @@ def read_total(left: Expr, right: Expr, changes: Mapping[str, Expr]) -> Total:
     return Total(FrozenMap(weights), value, keeps(changes, weights, None))
 
 
-def check_start(total: Total, start: Mapping[str, Expr]) -> None:
+def _without_minus(weights: Weights, value: Expr) -> tuple[Weights, Expr]:
+    if value.could_extract_minus_sign():
+        return {state: -weight for state, weight in weights.items()}, -value
+    return weights, value
+
+
+def _check_start(total: Total, start: Mapping[str, Expr]) -> None:
     """Refuse a start that breaks an equation in numbers. One with parameters scales the start."""
     gap = (total.expression - total.value).xreplace({Symbol(k): v for k, v in start.items()})
     if gap.is_number and gap != 0:
         raise ModelError(f"this breaks the constraint {total.text}. Choose values that keep it.")
 
 
-def notice(total: Total, missing: Sequence[str]) -> str:
+def _notice(total: Total, missing: Sequence[str]) -> str:
     """Say what was taken from the start, where the user may have meant otherwise."""
     cause = "never changes" if total.conserved else "starts at 1 and the dynamics keep it there"
     zeros = f", with {', '.join(missing)} starting at 0" if missing else ""
@@ -84,7 +144,7 @@ def notice(total: Total, missing: Sequence[str]) -> str:
     )
 
 
-def full_sites(
+def _full_sites(
     events: Sequence[Event], states: Sequence[str], start: Mapping[str, Expr]
 ) -> list[Total]:
     """Return the total of 1, if no event empties a site or fills one and the start allows it."""
@@ -96,21 +156,18 @@ def full_sites(
     return [Total(FrozenMap(dict.fromkeys(states, sympy.S.One)), sympy.S.One, True, implied=True)]
 
 
-def conserved_totals(changes: Mapping[str, Expr], start: Mapping[str, Expr]) -> list[Total]:
+def _conserved_totals(changes: Mapping[str, Expr], start: Mapping[str, Expr]) -> list[Total]:
     """Return the conserved sums to which the start gives a value. States left out count as 0."""
     found = []
     for weights in conserved_sums(changes) if start else []:
         value = sympy.Add(*(weight * start.get(state, 0) for state, weight in weights.items()))
-        total = Total(FrozenMap(weights), value, True, implied=True)
-        if value.could_extract_minus_sign():
-            opposite = FrozenMap({state: -weight for state, weight in weights.items()})
-            total = replace(total, weights=opposite, value=-value)
         if any(start.get(state, 0) for state in weights):
-            found.append(total)
+            weights, value = _without_minus(weights, value)
+            found.append(Total(FrozenMap(weights), value, True, implied=True))
     return found
 
 
-def kept_frequencies(changes: Mapping[str, Expr], start: Mapping[str, Expr]) -> Iterator[Total]:
+def _kept_frequencies(changes: Mapping[str, Expr], start: Mapping[str, Expr]) -> Iterator[Total]:
     """Yield the sets of states that start with a sum of 1 and keep it."""
     for states in islice(_summing_to_one(start), _MAX_CANDIDATES):
         weights: Weights = dict.fromkeys(states, sympy.S.One)
@@ -120,10 +177,10 @@ def kept_frequencies(changes: Mapping[str, Expr], start: Mapping[str, Expr]) -> 
 
 def _summing_to_one(start: Mapping[str, Expr]) -> Iterator[Sequence[str]]:
     """Yield sets of two or more states, the largest first. Among many, only neighbours."""
-    states, count = list(start), len(start)
-    for size in range(count, 1, -1):
-        runs = (states[first : first + size] for first in range(count - size + 1))
-        sets = combinations(states, size) if count <= _MAX_STATES_TO_COMBINE else runs
+    states, length = list(start), len(start)
+    for size in range(length, 1, -1):
+        runs = (states[first : first + size] for first in range(length - size + 1))
+        sets = combinations(states, size) if length <= _MAX_STATES_TO_COMBINE else runs
         yield from (each for each in sets if sum(start[state] for state in each) == 1)
 
 

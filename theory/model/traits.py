@@ -5,12 +5,42 @@ from collections.abc import Mapping
 import sympy
 from sympy import Expr, Symbol
 
+from theory.errors import ModelError, suggest
+from theory.model.document import Document
+from theory.model.names import name_text
 from theory.model.terms import is_defined, summands
+from theory.model.text import shorten
 
 Species = Mapping[str, tuple[str, ...]]
 
 
-def find_traits(
+def read_traits(
+    document: Document, species: Species, equations: Mapping[str, Expr], changes: Mapping[str, Expr]
+) -> dict[str, str]:
+    """Return the species of each trait: as declared, or else as the equations show."""
+    found: set[str] = set()
+    if "traits" in document.tables:
+        with document.at("traits"):
+            found = _declared(document.tables["traits"], species)
+        document.typed["traits"] = sorted(found)
+    elif document.dynamics != "events" and any(len(states) > 1 for states in species.values()):
+        found = _inferred(species, equations, changes)
+    return {state: name for name, own in species.items() for state in own if state in found}
+
+
+def _declared(entries: list[object], species: Species) -> set[str]:
+    """Return the states that the model itself declares to be quotas or traits."""
+    traits = set(map(name_text, entries))
+    listed = [state for states in species.values() for state in states]
+    for state in sorted(traits.difference(listed)):
+        raise ModelError(f"{shorten(state)} is not a state of a species. {suggest(state, listed)}")
+    for name, states in species.items():
+        if traits.issuperset(states):
+            raise ModelError(f"this leaves {name!r} no abundance. List it with one in [species].")
+    return traits
+
+
+def _inferred(
     species: Species, equations: Mapping[str, Expr], changes: Mapping[str, Expr]
 ) -> set[str]:
     """Return the states that are listed in a species and measure no amount of it.
