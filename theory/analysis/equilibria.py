@@ -27,6 +27,17 @@ class Equilibrium(Mapping[str, Expr]):
 
     Each symbol in `where` is a real root of its polynomial, and every root that satisfies
     `feasible` is an equilibrium.
+
+    Attributes:
+        species: the species that are present.
+        where: the polynomial of each root symbol.
+        feasible: where the present states are positive and keep the constraints.
+
+    Example:
+        >>> import sympatry
+        >>> point = sympatry.derive("lotka-volterra").equilibrium("N1", "N2")
+        >>> print(sympatry.formula(point["N1"]))
+        (K1 - K2*alpha12)/(1 - alpha12*alpha21)
     """
 
     species: Community

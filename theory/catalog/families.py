@@ -17,6 +17,17 @@ def facilitation(S: int) -> Model:
     except that the worst competitor, N_S, colonises all of E. The mortality of 0.1 and the
     range of the colonisation rates are those of the paper's random assembly; the default
     c_i = (i + 1)^2/20 and f = 0.5 are only a place to start.
+
+    Args:
+        S: the number of species, from 1 to 20.
+
+    Returns:
+        An event model with species N1 (the best competitor) to NS.
+
+    Example:
+        >>> import sympatry
+        >>> sympatry.catalog.facilitation(3).states
+        ('N1', 'N2', 'N3')
     """
     if isinstance(S, bool) or not isinstance(S, Integral) or S < 1:
         raise InputError(f"S is the number of species. Give a whole number from 1, not {S!r}.")

@@ -40,6 +40,18 @@ class Derivation:
 
     Conditions hold for positive parameters strictly inside their constraints, off the
     boundaries themselves. For a special value such as 0, derive `model.substitute(name=0)`.
+
+    Attributes:
+        model: the model that the results describe.
+        original: the model as given, of which `model` may be the map of the means.
+        budget: the CPU seconds that each step may take.
+        order: the order to which random variables are expanded.
+
+    Example:
+        >>> import sympatry
+        >>> derivation = sympatry.derive("lotka-volterra")
+        >>> derivation.equilibrium("N1")["N1"]
+        K1
     """
 
     def __init__(
@@ -69,7 +81,19 @@ class Derivation:
         return self._step(what, "chains", lambda: solve_face(self.model, community))
 
     def equilibria(self, *species: str) -> tuple[Equilibrium, ...]:
-        """Return every equilibrium with just these species that can be feasible."""
+        """Return every equilibrium with just these species that can be feasible.
+
+        Args:
+            *species: the names of the species that are present.
+
+        Returns:
+            Mappings from states to formulas. Each exists where its `feasible` holds.
+
+        Example:
+            >>> import sympatry
+            >>> [dict(each) for each in sympatry.derive("lotka-volterra").equilibria("N2")]
+            [{'N1': 0, 'N2': K2}]
+        """
         face = self.face(*species)
 
         def work() -> tuple[Equilibrium, ...]:
@@ -82,7 +106,15 @@ class Derivation:
         return self._step(f"the equilibria of {community_name(face.species)}", "formulas", work)
 
     def equilibrium(self, *species: str) -> Equilibrium:
-        """Return the one equilibrium with just these species and the resources that persist."""
+        """Return the one equilibrium with just these species and the resources that persist.
+
+        Args:
+            *species: the names of the species that are present.
+
+        Raises:
+            NotDerivedError: the community has none, or it has no formula.
+            InputError: it has several. Choose one from `equilibria`.
+        """
         found, name = self.equilibria(*species), community_name(self.model.community(*species))
         if len(found) > 1:
             found = tuple(each for each in found if not resource_invades(self.model, each)) or found
@@ -119,7 +151,18 @@ class Derivation:
         return self._step(what, tuple(at.items()), lambda: work(self.model, at))
 
     def jacobian(self, at: Residents | None = None) -> sympy.ImmutableMatrix:
-        """Return ∂f_i/∂x_j in the order of `model.states`, in general or at an equilibrium."""
+        """Return the matrix of ∂f_i/∂x_j, in the order of `model.states`.
+
+        Args:
+            at: species names, or one item of `equilibria(...)`. By default, any state.
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.derive("lotka-volterra").jacobian(at=[])
+            Matrix([
+            [r1,  0],
+            [ 0, r2]])
+        """
         self._require_equilibria("The Jacobian")
         states, equations = symbols_of(self.model.states), self.model.equations.values()
         matrix = self._step("the Jacobian", None, lambda: jacobian(equations, states))
@@ -132,7 +175,18 @@ class Derivation:
         )
 
     def stability(self, at: Residents) -> Boolean:
-        """Return the Routh-Hurwitz or Jury inequalities of an equilibrium, where it is feasible."""
+        """Return the inequalities under which an equilibrium, where feasible, is linearly stable.
+
+        They are the Routh-Hurwitz criteria for a flow and Jury's for a map, not simplified.
+
+        Args:
+            at: species names, or one item of `equilibria(...)`.
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.formula(sympatry.derive("lotka-volterra").stability("N1"))
+            'r1 > 0 and r2*(K1*alpha21 - K2)/K2 > 0'
+        """
         self._require_equilibria("Local stability")
 
         def work(model: Model, point: Equilibrium) -> Boolean:
@@ -142,7 +196,13 @@ class Derivation:
         return self._at_step("stability", self._at(at), work)
 
     def invasion(self, invader: str, into: Residents = ()) -> Invasion:
-        """Return the invasion of a species into a community's equilibrium."""
+        """Return `invasion_rate` with its equilibrium, and the polynomial of any root in it.
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.derive("lotka-volterra").invasion("N2", into="N1")
+            N2 invades N1 at rate r2*(K2 - K1*alpha21)/K2
+        """
         invader = self._invader(invader, into)
         return self._at_step(
             f"the invasion rate of {invader}",
@@ -151,15 +211,50 @@ class Derivation:
         )
 
     def invasion_rate(self, invader: str, into: Residents = ()) -> Expr:
-        """Return the leading eigenvalue of the invader's block; for a map, its logarithm."""
+        """Return the growth rate of a rare species at an equilibrium of the residents.
+
+        It is the leading eigenvalue of the invader's block of the Jacobian; for a map, its log.
+
+        Args:
+            invader: the name of a species that is not a resident.
+            into: species names, or one item of `equilibria(...)`.
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.derive("lotka-volterra").invasion_rate("N1", into=[])
+            r1
+        """
         return self.invasion(invader, into).rate
 
     def condition(self, *species: str) -> Boolean:
-        """Return the condition for a community to have a feasible, stable equilibrium."""
+        """Return the condition for a community to have a feasible, stable equilibrium.
+
+        Args:
+            *species: the names of the species that are present.
+
+        Returns:
+            Inequalities in the parameters. A community may persist on a cycle where they fail.
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.formula(sympatry.derive("lotka-volterra").condition("N1"))
+            'K1*alpha21 > K2'
+        """
         return self._any_equilibrium("the condition", species, conditions.stable_condition)
 
     def oscillation_condition(self, *species: str) -> Boolean:
-        """Return a condition that holds wherever a community's equilibrium may be circled."""
+        """Return where a community's equilibrium is feasible, unstable and no plain saddle.
+
+        Cycles may arise there.
+
+        Args:
+            *species: the names of the species that are present.
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.formula(sympatry.derive("predator-prey").oscillation_condition("N", "P"))
+            'K*a*h*(e - h*m) > e + h*m'
+        """
         self._require_equilibria("The oscillation condition")
         return self._any_equilibrium("instability", species, conditions.oscillation_condition)
 
@@ -169,6 +264,11 @@ class Derivation:
         With bounded orbits that gives permanence (Hofbauer and Schreiber 2022). Unless log growth
         is linear, residents are taken to be at equilibria, and values that may set them cycling
         are left out.
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.formula(sympatry.derive("lotka-volterra").permanence_condition())
+            'K1*alpha21 < K2 and K2*alpha12 < K1'
         """
         self._require_equilibria("The permanence condition")
         return self._step("the permanence condition", None, lambda: permanence_condition(self))
@@ -179,14 +279,45 @@ class Derivation:
         return sympy.Or(*(self._at_step(what, at, work) for at in self.equilibria(*species)))
 
     def solve_for(self, parameter: str, condition: Boolean | str) -> thresholds.Threshold:
-        """Solve a condition, or its text, for one parameter: "c2 > ...", with its assumptions."""
+        """Solve a condition for one parameter.
+
+        Args:
+            parameter: the name of the parameter.
+            condition: strict inequalities joined by `and`, as derived or as text.
+
+        Returns:
+            Its `lower` and `upper` bounds, and the `assumptions` on signs that dividing needed.
+
+        Example:
+            >>> import sympatry
+            >>> derivation = sympatry.derive("lotka-volterra")
+            >>> derivation.solve_for("K1", derivation.condition("N1", "N2"))
+            K1 > K2*alpha12
+            and K1 < K2/alpha21
+        """
         require_known(parameter, self.model.parameters, "parameter")
         parsed = self.model.parse_condition(condition) if isinstance(condition, str) else condition
         work = partial(thresholds.solve_for, self.model, parsed, parameter)
         return self._step(f"a threshold in {parameter}", parsed, work)
 
     def sensitivity(self, state: str, parameter: str, at: Residents) -> Sensitivity:
-        """Return ∂state/∂parameter at an equilibrium, with its sign if that can be proved."""
+        """Return how a state's equilibrium value moves with a parameter.
+
+        Where F(x, p) = 0 defines the equilibrium, ∂x/∂p = -(∂F/∂x)⁻¹ ∂F/∂p.
+
+        Args:
+            state: the name of the state.
+            parameter: the name of the parameter.
+            at: species names, or one item of `equilibria(...)`.
+
+        Returns:
+            The `formula`, and its `sign` if that is proved wherever the equilibrium is stable.
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.derive("lotka-volterra").sensitivity("N1", "K1", at="N1")
+            ∂N1/∂K1 = 1 > 0
+        """
         self._require_equilibria("A sensitivity")
         require_known(state, self.model.states, "state")
         require_known(parameter, self.model.parameters, "parameter")
@@ -208,10 +339,21 @@ class Derivation:
         *,
         gaps: list[str] | None = None,
     ) -> list[Boundary]:
-        """Return the curves in the plane of x and y on which the outcome can change.
+        """Return the curves in a plane of parameters on which the outcome can change.
 
-        The other parameters take `values`, or the model's own. A curve that cannot be derived
-        within the budget is left out, with a sentence that says so appended to `gaps`.
+        Args:
+            x: the name of one parameter.
+            y: the name of the other, if there are two.
+            values: the remaining parameters, where they differ from the model's own.
+            gaps: a list that gains a sentence for each curve that could not be derived.
+
+        Returns:
+            Curves `expression = 0`, each of the `kind` invasion, fold, hopf or flip.
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.derive("lotka-volterra").boundaries("alpha12", "alpha21")[0]
+            Boundary(kind='invasion', expression=alpha21 - 1)
         """
         for axis in filter(None, (x, y)):
             require_known(axis, self.model.parameters, "parameter")
@@ -223,14 +365,34 @@ class Derivation:
         return all_boundaries(self.model.substitute(fixed), self.budget, gaps)
 
     def expansion(self) -> Expansion:
-        """Return the expanded means and the invaders' inequalities, where space is random."""
+        """Return the expanded means and each invader's inequality, under variation over space.
+
+        These are eqs 13 to 17 of Berkley et al. (2010).
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.derive("turbulent").expansion().inequality("B", "A").where
+            {beta_A: NA*b*fA}
+        """
         self.original.structure.require("The expansion of the means", SPATIAL_NOISE)
         return self._step("the expansion", None, lambda: expand(self.original, self.order))
 
     def space(self) -> Space:
-        """Return an event model's equations in space: κ, ecological pressure and pairs."""
+        """Return an event model's equations in space: κ, ecological pressure and pairs.
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.derive("facilitation").space().equations()["N2"]
+            dN2/dt = N2*c2*(1 - N1 - N2) - N1*N2*c1 - N2*d2
+        """
         return Space(self.model)
 
     def summary(self) -> Summary:
-        """Return all equilibria, invasion rates and conditions, and what could not be derived."""
+        """Return all equilibria, invasion rates and conditions, and what could not be derived.
+
+        Example:
+            >>> import sympatry
+            >>> list(sympatry.derive("lotka-volterra").summary().conditions)
+            ['none', 'N1', 'N2', 'N1+N2']
+        """
         return summarise(self)

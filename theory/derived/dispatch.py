@@ -27,9 +27,22 @@ def _shared(model: Model, order: int, budget: float) -> Derivation:
 def derive(
     model: ModelLike, *, order: int = DEFAULT_ORDER, budget: float = DEFAULT_BUDGET
 ) -> Derivation:
-    """Return the exact results about a model. Each step may take `budget` seconds.
+    """Derive a model's equilibria, invasion rates and conditions for coexistence as formulas.
 
-    Random variables are expanded to `order` in their moments.
+    Args:
+        model: a Model, a catalog name or the path of a model file.
+        order: the order in their moments to which random variables are expanded.
+        budget: the CPU seconds that each step may take.
+
+    Returns:
+        A Derivation, which works out each result when first asked. Under variation over space it
+        describes the map of the means. Over time it gives long-run means and mean log growth.
+
+    Example:
+        >>> import sympatry
+        >>> both = sympatry.derive("lotka-volterra").condition("N1", "N2")
+        >>> sympatry.formula(both)
+        'K1 > K2*alpha12 and K2 > K1*alpha21'
     """
     if not budget > 0:
         raise InputError(f"The budget is {budget}. Give a positive number of seconds.")

@@ -164,10 +164,32 @@ def mechanism_formulas(
     environment: Named = None,
     competition: Named = None,
 ) -> MechanismFormulas:
-    """Expand each term of r = Δ0 + ΔE + ΔC + Δ(E#C) + Δ(EC) in the moments.
+    """Split an invasion rate into mechanisms of coexistence, as formulas in the moments.
 
-    A term is what mean growth gains when E varies, when C varies, when both do independently,
-    and when they covary. Δ is the invader's term minus the mean of the residents'.
+    With E a species' response to the environment and C the competition that it meets,
+
+        r = Δ0 + ΔE + ΔC + Δ(E#C) + Δ(EC)    (Chesson 1994; Ellner et al. 2019).
+
+    The terms are mean growth when neither varies, and what it gains when E varies, when C varies,
+    when both do independently, and when they covary. Δ is the invader's term minus the mean of
+    the residents'.
+
+    Args:
+        model: a Model with random variables, a catalog name or the path of a model file.
+        invader: the name of the rare species.
+        residents: the names of the others that are present.
+        order: the order in the moments to which each mean is expanded.
+        environment: E as an expression, or one for each species. By default, each random variable.
+        competition: C, likewise. By default, each largest weighted sum of states.
+
+    Returns:
+        The five `terms`, their parts `by_species`, and each species' `covariance` of E and C.
+
+    Example:
+        >>> import sympatry
+        >>> terms = sympatry.mechanism_formulas("lottery", "N1", "N2").terms
+        >>> terms["storage effect"].subs("N2", 1)
+        -delta*v*(delta - 1)
     """
     model, order = as_model(model), check_order(order)
     community = check_invasion(model, invader, residents)

@@ -98,6 +98,21 @@ def chesson(model: ModelLike) -> Chesson:
         ρ = sqrt(α12 α21/(α11 α22)),    κ1/κ2 = sqrt(α21 α22/(α11 α12)).
 
     That covers Lotka-Volterra, Ricker, Beverton-Holt and annual plants with a seed bank.
+
+    Args:
+        model: a Model, a catalog name or the path of a model file.
+
+    Returns:
+        The niche `overlap` ρ and the `fitness_ratio` κ1/κ2, with what they need to be positive.
+        Each species invades the other where ρ < κ1/κ2 < 1/ρ.
+
+    Raises:
+        NotDerivedError: the model is not of this form.
+
+    Example:
+        >>> import sympatry
+        >>> sympatry.chesson("lotka-volterra").overlap
+        sqrt(alpha12*alpha21)
     """
     model = deterministic(as_model(model))
     if len(model.species) != 2:

@@ -16,8 +16,17 @@ class MeanMapWarning(UserWarning):
 def mean_model(model: Model, order: int = DEFAULT_ORDER) -> Model:
     """Return the deterministic map x' = E[f(x, X)] of a model that varies over space.
 
-    The mean is expanded to `order` in the moments (Berkley et al. 2010). A model with no random
-    variable is returned as it is.
+    The mean is a Taylor series in the central moments of X (Berkley et al. 2010).
+
+    Args:
+        model: a Model. One with no random variable is returned as it is.
+        order: the highest moment to keep. Past 2 the distributions must be named.
+
+    Example:
+        >>> import sympatry
+        >>> means = sympatry.mean_model(sympatry.Model.load("turbulent"))
+        >>> means.equations["NA"].has(means.parse("v")), means.random
+        (True, {})
     """
     order = check_order(order)
     mend = "Use derive, classify or invade, or remove [random]."

@@ -23,7 +23,13 @@ _MAX_KEY_DOTS = 200  # tomllib takes quadratic time and memory over a dotted key
 
 
 def catalog_names() -> list[str]:
-    """Return the names of the models that come with Sympatry."""
+    """Return the sorted names of the models that come with Sympatry, for `Model.load`.
+
+    Example:
+        >>> import sympatry
+        >>> sympatry.catalog.names()[:2]
+        ['allee', 'annual-plants']
+    """
     return sorted(path.stem for path in _CATALOG.glob("*.toml"))
 
 

@@ -39,12 +39,37 @@ Table = Mapping[Any, Any]
 class Model(Contents):
     """An ecological model: a flow dx/dt = f(x), a map x' = f(x), or events on sites.
 
-    The arguments have the shapes of a model file's keys, and expressions may be strings or
-    SymPy expressions. `equations` holds f, with definitions substituted; `written` holds it
-    before that. An event model is a flow whose equations are its mean field.
+    The arguments have the shapes of a model file's keys. Give exactly one of `flow`, `map` and
+    `events`. Expressions are strings or SymPy expressions. A model is immutable.
 
-    >>> Model(flow={"N": "r*N*(1 - N/K)"}, parameters={"r": 1, "K": 10}).equations
-    {'N': N*r*(1 - N/K)}
+    Args:
+        flow: each state's time derivative.
+        map: each state's value one step later.
+        events: tables with a `rule` such as "A + empty -> A + A", a `rate` and perhaps a `radius`.
+        species: the states of each species. By default each state is a species.
+        parameters: a number for each, or a table with `value`, `range` and `signed`.
+        define: named sub-expressions.
+        constraints: inequalities, and equations that the dynamics keep.
+        traits: the states of species that are no abundance, where the equations do not show it.
+        start: initial values of some or all states.
+        random: a map's random variables, each with `over`, its moments and its `distribution`.
+        coast: the numbers of the packet model of dispersal.
+        name: a title for reports.
+        description: what the model is about.
+        citation: where it comes from.
+
+    Attributes:
+        kind: "flow" or "map". An event model is a flow whose equations are its mean field.
+        states: the names of the states, in the order of every vector and matrix.
+        equations: f by state, with definitions substituted. `written` holds it before that.
+
+    Raises:
+        ModelError: the model is not valid. The message gives the key and the correction.
+
+    Example:
+        >>> import sympatry
+        >>> sympatry.Model(flow={"N": "r*N*(1 - N/K)"}, parameters={"r": 1, "K": 10}).equations
+        {'N': N*r*(1 - N/K)}
     """
 
     def __init__(
@@ -86,14 +111,29 @@ class Model(Contents):
 
     @classmethod
     def load(cls, source: str | os.PathLike[str]) -> Self:
-        """Read a catalog model by its name, or a model file by its path."""
+        """Read a model from the catalog or from a file.
+
+        Args:
+            source: a name from `catalog.names()`, or the path of a TOML file.
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.Model.load("predator-prey").states
+            ('N', 'P')
+        """
         path = files.find_model(source)
         origin = Origin(str(path), read_text(path, limit=MAX_FILE_BYTES))
         return cls._from_document(files.read_toml(origin), origin)
 
     @classmethod
     def from_toml(cls, text: str) -> Self:
-        """Read a model from the text of a model file."""
+        """Read a model from the text of a model file.
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.Model.from_toml('flow = { N = "N*(1 - N)" }').equations
+            {'N': N*(1 - N)}
+        """
         origin = Origin("", clean_text(as_text(text)))
         return cls._from_document(files.read_toml(origin), origin)
 
@@ -107,7 +147,17 @@ class Model(Contents):
         write_text(path, self.to_toml())
 
     def values(self, overrides: Table | None = None) -> dict[str, sympy.Rational]:
-        """Return every parameter's value, after checking the overrides."""
+        """Return every parameter's value as an exact rational.
+
+        Args:
+            overrides: values in place of the model's own. They must keep its signs and constraints.
+
+        Example:
+            >>> import sympatry
+            >>> model = sympatry.Model.load("lotka-volterra")
+            >>> model.values({"K1": 0.1})["K1"]
+            1/10
+        """
         values = default_values(self.parameters)
         if given := self._by_parameter(overrides, {}):
             for name, number in given.items():
@@ -123,7 +173,16 @@ class Model(Contents):
         return read_value(name, self.parameters[name], number)
 
     def without_noise(self, equations: Table | None = None) -> Self:
-        """Return a model with no random variables: with these equations, or each at its mean."""
+        """Return the deterministic skeleton: the model with each random variable at its mean.
+
+        Args:
+            equations: a map to use instead, such as that of the means over space.
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.Model.load("turbulent").without_noise().random
+            {}
+        """
         if not self.random and equations is None:
             return self
         means = self.random_means
@@ -177,7 +236,18 @@ class Model(Contents):
                 )
 
     def with_values(self, /, values: Table | None = None, **named: object) -> Self:
-        """Return the same model with new default values."""
+        """Return the same model with new default values.
+
+        Args:
+            values: numbers by parameter name or symbol.
+            **named: the same as keywords, which win.
+
+        Example:
+            >>> import sympatry
+            >>> model = sympatry.Model.load("lotka-volterra")
+            >>> model.with_values(K1=20).values()["K1"]
+            20
+        """
         new = self.values(self._by_parameter(values, named))
         with Origin().at("start"):
             check_constraints(self.state_constraints, {**new, **self.start})
@@ -191,6 +261,16 @@ class Model(Contents):
         """Return a model in which numbers, or expressions in the rest, replace parameters.
 
         A non-negative parameter leaves a constraint that its replacement is non-negative.
+
+        Args:
+            values: the replacement of each parameter, by name or symbol.
+            **named: the same as keywords, which win.
+
+        Example:
+            >>> import sympatry
+            >>> model = sympatry.Model.load("lotka-volterra")
+            >>> list(model.substitute(r1=1, r2=1, K2="2*K1").parameters)
+            ['K1', 'alpha12', 'alpha21']
         """
         document = self._document()
         given = self._by_parameter(values, named)
@@ -198,7 +278,14 @@ class Model(Contents):
         return self._from_document(document, Origin(), derived=True)
 
     def parse(self, text: str) -> sympy.Expr:
-        """Read an expression in this model's names, with definitions substituted."""
+        """Read an expression in this model's names, with definitions substituted.
+
+        Example:
+            >>> import sympatry
+            >>> model = sympatry.Model.load("lotka-volterra")
+            >>> model.parse("K1/2 + 0.1")
+            K1/2 + 1/10
+        """
         scope = self._scope()
         return scope.resolve(scope.written(text))
 

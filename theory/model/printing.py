@@ -26,14 +26,40 @@ _GREEK_NAMES = {*_GREEK.values(), "varepsilon", "vartheta", "varphi"}
 
 
 def formula(expression: sympy.Basic | bool | int) -> str:
-    """Return an expression or a condition as text that the model language reads back."""
+    """Write an expression or a condition in the model language.
+
+    Args:
+        expression: a SymPy expression, or inequalities joined by and, or and not.
+
+    Returns:
+        Text that `Model.parse` or `Model.parse_condition` reads back.
+
+    Example:
+        >>> import sympatry
+        >>> model = sympatry.Model.load("lotka-volterra")
+        >>> sympatry.formula(model.parse("1 - N1**2"))
+        '1 - N1^2'
+    """
     return str(FormulaPrinter().doprint(expression))
 
 
 def latex(expression: sympy.Basic | bool | int, *, states: Iterable[str] = ()) -> str:
-    """Return LaTeX for an expression or a condition, without the dollar signs.
+    r"""Typeset an expression or a condition.
 
-    In a product, `states` follow the other names, as in r N (1 - N/K).
+    Greek names become letters. Trailing digits, or what follows an underscore, become subscripts.
+
+    Args:
+        expression: a SymPy expression, or inequalities joined by and, or and not.
+        states: names to put after the others in a product, as N in r N (1 - N/K).
+
+    Returns:
+        LaTeX, without the dollar signs.
+
+    Example:
+        >>> import sympatry
+        >>> model = sympatry.Model.load("lotka-volterra")
+        >>> print(sympatry.latex(model.parse("alpha12*N2"), states=model.states))
+        \alpha_{12}\, N_{2}
     """
     if later := {sympy.Symbol(name): _State(name) for name in states}:
         expression = sympy.S(expression).xreplace(later)
