@@ -13,6 +13,7 @@ import numerics
 from theory import Model, derive
 from theory.errors import InputError
 from theory.model import formula
+from theory.model.communities import communities
 
 NAMES = ["N", "E", "I", "S", "lambda", "β", "x_1", "Nmax", "gamma"]
 FACILITATION = Model.load("facilitation")
@@ -99,20 +100,41 @@ def test_a_saved_model_reads_back_the_same(family, examples):
     for_all(family(), examples, check)
 
 
+def solve_linear(model, community, values):
+    """Both families have linear per-capita growth, so SymPy alone can solve a face."""
+    present = [sympy.Symbol(name) for name in community]
+    absent = {sympy.Symbol(name): 0 for name in model.states if name not in community}
+    growth = [sympy.cancel(model.equations[x.name].xreplace(values | absent) / x) for x in present]
+    return [state | absent for state in sympy.solve(growth, present, dict=True)]
+
+
 @FAMILIES
 @budgets(3, 25)
-def test_derived_equilibria_solve_the_equations(family, examples):
+def test_derived_equilibria_are_the_feasible_solutions(family, examples):
+    feasible = []
+
     def check(model):
         values = {
-            sympy.Symbol(name): sympy.prime(20 + i) for i, name in enumerate(model.parameters)
+            sympy.Symbol(name): value * (1 + sympy.Rational(1, sympy.prime(20 + i)))
+            for i, (name, value) in enumerate(model.values().items())
         }
-        for equilibrium in derive(model).equilibria(*model.species):
-            state = {
-                sympy.Symbol(name): each.xreplace(values) for name, each in equilibrium.items()
-            }
-            assert {each.xreplace(values | state) for each in model.equations.values()} == {0}
+        for community in filter(None, communities(model)):
+            expected = [
+                state
+                for state in solve_linear(model, community, values)
+                if all(state[sympy.Symbol(name)] > 0 for name in community)
+                and all(each.expression.xreplace(state) > 0 for each in model.state_constraints)
+            ]
+            derived = [
+                {sympy.Symbol(name): each.xreplace(values) for name, each in equilibrium.items()}
+                for equilibrium in derive(model).equilibria(*community)
+                if equilibrium.feasible.xreplace(values)
+            ]
+            assert derived == expected
+            feasible.extend(derived)
 
     for_all(family(), examples, check)
+    assert feasible
 
 
 @FAMILIES
@@ -147,16 +169,21 @@ TOML_VALUES = st.sampled_from(
 
 @budgets(300, 5000)
 def test_any_text_is_an_expression_or_our_error(examples):
+    accepted = set()
+
     def check(text):
         with suppress(InputError):
             assert isinstance(FACILITATION.parse_condition(text), sympy.logic.boolalg.Boolean)
+            accepted.add("condition")
         with suppress(InputError):
             expression = FACILITATION.parse(text)
             assert not expression.has(sympy.nan, sympy.zoo, sympy.oo, sympy.I)
             assert {s.name for s in expression.free_symbols} <= {*WORDS, *FACILITATION.states}
+            accepted.add("expression")
 
     comparisons = st.builds("{} {} {}".format, WELL_FORMED, st.sampled_from("<>"), WELL_FORMED)
     for_all(EXPRESSIONS | comparisons, examples, check)
+    assert accepted == {"condition", "expression"}
 
 
 @st.composite
@@ -178,11 +205,16 @@ def damaged_files(draw):
 
 @budgets(150, 3000)
 def test_any_text_is_a_model_or_our_error(examples):
+    accepted = set()
+
     def check(text):
         try:
             model = Model.from_toml(text)
         except InputError:
+            accepted.add(False)
             return
+        accepted.add(True)
         assert Model.from_toml(model.to_toml()) == model
 
     for_all(st.text(max_size=60) | damaged_files(), examples, check)
+    assert accepted == {True, False}

@@ -74,6 +74,7 @@ MODELS = {
     ),
 }
 QUICK = ["budworm", "two-stages", "two-stage-map", "chemostat", "signed", "immigration"]
+SOLVABLE = ["two-stages", "two-stage-map", "chemostat", "signed"]
 CATALOG = ["facilitation", "annual-plants", "predator-prey"]
 LONG = ["allee", "ricker", "neighbourhood", "may-leonard", "lotka-volterra"]
 LONG += ["coral-hierarchical", "coral-standoff", "coral-reversal"]
@@ -107,7 +108,7 @@ class Oracle:
         self.model = model
         names = [list(map(sympy.Symbol, group)) for group in (model.states, model.parameters)]
         self.f = sympy.lambdify(names, list(model.equations.values()), "numpy")
-        self.room = sympy.lambdify(names, [c.expression for c in model.state_constraints])
+        self.limits = sympy.lambdify(names, [c.expression for c in model.state_constraints])
 
     def rows(self, states):
         return [self.model.states.index(state) for state in states]
@@ -137,7 +138,7 @@ class Oracle:
         live = np.isin(self.model.states, [*present, *self.model.environment])
         starts = np.exp(np.random.default_rng(0).uniform(-4, 3, (12, len(live)))) * live
         found = [self.polish(start, p) for start in starts]
-        return [x for x in found if x is not None and min(self.room(x, p), default=1) > 0]
+        return [x for x in found if x is not None and min(self.limits(x, p), default=1) > 0]
 
     def growth(self, x, p, rows):
         """The leading eigenvalue's real part, or log modulus, by complex-step derivatives."""
@@ -165,52 +166,61 @@ def feasible_states(equilibrium, point):
 
 def everywhere(name, count):
     model = load(name)
-    facts, oracle = derive(model, budget=120), Oracle(model)
+    derivation, oracle = derive(model, budget=120), Oracle(model)
     for point in points(model, count):
         p = np.array([float(value) for value in point.values()])
         for community in communities(model):
             derived = [
                 (each, at, x)
-                for each in facts.equilibria(*community)
+                for each in derivation.equilibria(*community)
                 for at, x in feasible_states(each, point)
             ]
-            yield facts, oracle, point, p, community, derived
+            yield derivation, oracle, point, p, community, derived
 
 
 @cases
 def test_equilibria_and_conditions(name, count):
     matched = 0
-    for facts, oracle, point, p, community, derived in everywhere(name, count):
+    for derivation, oracle, point, p, community, derived in everywhere(name, count):
         states = [x for _, _, x in derived]
         for x in states:
             assert np.allclose(oracle.change(x, p), 0, atol=1e-8)
-            assert x.min() >= 0 and min(oracle.room(x, p), default=1) >= 0
+            assert x.min() >= 0 and min(oracle.limits(x, p), default=1) >= 0
         for found in oracle.search(community, p):
             assert any(np.allclose(found, x, rtol=1e-5) for x in states), (community, point)
             matched += found.any()
         expected = any(oracle.is_stable(x, p) for x in states)
-        assert bool(facts.condition(*community).xreplace(point)) == expected, (community, point)
+        assert bool(derivation.condition(*community).xreplace(point)) == expected, (
+            community,
+            point,
+        )
     assert matched
 
 
 @cases
 def test_stability_and_invasion_rates(name, count):
-    for facts, oracle, _, p, community, derived in everywhere(name, count):
+    checked = 0
+    for derivation, oracle, _, p, community, derived in everywhere(name, count):
         for equilibrium, at, x in derived:
             if name not in LONG:
-                assert bool(facts.stability(equilibrium).xreplace(at)) == oracle.is_stable(x, p)
-            for invader in set(facts.model.species) - set(community):
-                invasion, values = facts.invasion(invader, equilibrium), dict(at)
+                assert bool(derivation.stability(equilibrium).xreplace(at)) == oracle.is_stable(
+                    x, p
+                )
+            for invader in set(derivation.model.species) - set(community):
+                invasion, values = derivation.invasion(invader, equilibrium), dict(at)
                 if symbol := invasion.largest_root:
                     values[symbol] = real_roots(invasion.where[symbol].xreplace(at), symbol)[-1]
-                expected = oracle.growth(x, p, oracle.rows(facts.model.species[invader]))
+                expected = oracle.growth(x, p, oracle.rows(derivation.model.species[invader]))
                 assert float(invasion.rate.xreplace(values)) == pytest.approx(expected, abs=1e-7)
+                checked += 1
+    assert checked
 
 
 @cases
 def test_sensitivities_and_their_signs(name, count):
-    for facts, oracle, point, p, _, derived in everywhere(name, count):
-        states, parameters = facts.model.states, list(facts.model.parameters)
+    checked = signs = 0
+    for derivation, oracle, point, p, _, derived in everywhere(name, count):
+        states, parameters = derivation.model.states, list(derivation.model.parameters)
         for equilibrium, _, x in derived:
             values = {
                 **point,
@@ -221,24 +231,30 @@ def test_sensitivities_and_their_signs(name, count):
                 step = 1e-6 * np.eye(len(p))[k]
                 slopes = (oracle.polish(x, p + step) - oracle.polish(x, p - step)) / 2e-6
                 for i in live:
-                    result = facts.sensitivity(states[i], parameters[k], equilibrium)
+                    result = derivation.sensitivity(states[i], parameters[k], equilibrium)
                     slope = float(result.formula.xreplace(values))
                     assert slope == pytest.approx(slopes[i], rel=1e-4, abs=1e-5)
+                    checked += 1
                     if result.sign is not None and oracle.growth(x, p, live) < 0:
                         assert np.sign(round(slope, 12)) == result.sign
+                        signs += result.sign != 0
+    assert checked
+    assert signs or name not in QUICK
 
 
 @cases
 def test_a_solved_condition_is_the_same_condition(name, count):
     model = load(name)
-    facts = derive(model, budget=120)
+    derivation, checked = derive(model, budget=120), 0
     for community in communities(model):
-        condition = facts.condition(*community)
+        condition = derivation.condition(*community)
         for parameter in model.parameters:
             try:
-                solved = facts.solve_for(parameter, condition)
+                solved = derivation.solve_for(parameter, condition)
             except NotDerivedError:
                 continue
             for point in points(model, count):
                 if solved.complete or all(each.xreplace(point) for each in solved.assumptions):
                     assert solved.condition.xreplace(point) == condition.xreplace(point)
+                    checked += 1
+    assert checked or name not in SOLVABLE

@@ -5,7 +5,7 @@ import threading
 import pytest
 import sympy
 
-from theory import InputError, Model, NotDerivedError, derive, formula
+from theory import InputError, Model, NotDerivedError, UnsupportedModelError, derive, formula
 from theory.algebra.budget import within
 from theory.algebra.inequalities import all_positive, inequality
 from theory.algebra.polynomials import Ring, tidy
@@ -40,10 +40,10 @@ def test_a_cubic_stays_a_polynomial():
 
 
 def test_a_threshold_states_the_sign_it_needs():
-    facts = flow(x="x*(1 - x)")
-    needed = facts.solve_for("c", "c*(a - b) > 1")
+    derivation = flow(x="x*(1 - x)")
+    needed = derivation.solve_for("c", "c*(a - b) > 1")
     assert (needed.lower, needed.assumptions, needed.complete) == ((1 / (a - b),), (a > b,), True)
-    chosen = facts.solve_for("c", "c*(b - a) > b - 3")
+    chosen = derivation.solve_for("c", "c*(b - a) > b - 3")
     assert (chosen.assumptions, chosen.lower, chosen.complete) == ((a > b,), (), False)
     assert sympy.cancel(chosen.upper[0] - (3 - b) / (a - b)) == 0
 
@@ -92,15 +92,15 @@ def test_a_neutral_direction_does_not_hide_an_unstable_one():
 
 
 def test_no_invasion_rate_is_taken_on_a_kink():
-    facts = flow({"pair": ["F", "M"]}, F="a*min(F, M) - b*F", M="a*min(F, M) - c*M")
+    derivation = flow({"pair": ["F", "M"]}, F="a*min(F, M) - b*F", M="a*min(F, M) - c*M")
     with pytest.raises(NotDerivedError, match="no derivative"):
-        facts.invasion_rate("pair")
+        derivation.invasion_rate("pair")
 
 
 def test_a_complex_leading_eigenvalue_is_refused():
-    facts = flow({"s": ["x", "y", "z"]}, x="a*x - b*y", y="x + z", z="y - c*z")
+    derivation = flow({"s": ["x", "y", "z"]}, x="a*x - b*y", y="x + z", z="y - c*z")
     with pytest.raises(NotDerivedError, match="complex"):
-        facts.invasion_rate("s")
+        derivation.invasion_rate("s")
 
 
 def test_powers_of_an_absent_state():
@@ -112,8 +112,8 @@ def test_powers_of_an_absent_state():
 
 
 def test_boundaries_of_the_paradox_of_enrichment():
-    facts = flow(x="x*(1 - x/a) - x*y/(1 + x)", y="y*(x/(1 + x) - c)")
-    curves = facts.boundaries("a", "c")
+    derivation = flow(x="x*(1 - x/a) - x*y/(1 + x)", y="y*(x/(1 + x) - c)")
+    curves = derivation.boundaries("a", "c")
     at_half = {
         (each.kind, root)
         for each in curves
@@ -169,11 +169,11 @@ def test_a_budget_stops_work_on_any_thread():
 
 
 def test_unknown_names_suggest_the_nearest():
-    facts = derive("facilitation")
+    derivation = derive("facilitation")
     with pytest.raises(InputError, match="Did you mean 'c2'"):
-        facts.solve_for("C2", "c2 > 1")
+        derivation.solve_for("C2", "c2 > 1")
     with pytest.raises(InputError, match="resident already"):
-        facts.invasion_rate("dominant", into=["dominant"])
+        derivation.invasion_rate("dominant", into=["dominant"])
 
 
 def test_factors_with_huge_coefficients():
@@ -200,9 +200,12 @@ def test_a_threshold_says_nothing_twice():
 
 
 def test_a_multiplier_of_zero_is_written_in_the_model_language():
-    facts = steps(x="a*x*exp(-b*y)", y="c*x*(1 - exp(-b*y))")
-    assert facts.invasion_rate("y") == -sympy.oo
-    assert [each["rate"] for each in facts.summary().to_json()["invasion"]] == ["log(a)", "log(0)"]
+    derivation = steps(x="a*x*exp(-b*y)", y="c*x*(1 - exp(-b*y))")
+    assert derivation.invasion_rate("y") == -sympy.oo
+    assert [each["rate"] for each in derivation.summary().to_json()["invasion"]] == [
+        "log(a)",
+        "log(0)",
+    ]
 
 
 def test_a_function_fixed_by_one_equation_frees_the_others():
@@ -230,6 +233,7 @@ def test_a_long_determinant_is_not_multiplied_out():
     model = Model(map=equations, species={"x": ["J", "A"], "y": ["y"]}, parameters=values)
     condition = derive(model).condition("x", "y")
     assert len(formula(condition)) < 3000
+    assert {symbol.name for symbol in condition.free_symbols} == values.keys()
 
 
 def test_a_chain_whose_pivot_vanishes_is_dropped():
@@ -247,10 +251,27 @@ def test_a_chain_whose_pivot_vanishes_is_dropped():
 
 
 def test_types_that_give_rise_to_each_other_invade_together():
-    facts = flow(x="a*y - b*x - x^2", y="c*x - b*y")
-    assert facts.invasion_rate("x") == facts.invasion_rate("y") == sympy.sqrt(a * c) - b
+    derivation = flow(x="a*y - b*x - x^2", y="c*x - b*y")
+    assert derivation.invasion_rate("x") == derivation.invasion_rate("y") == sympy.sqrt(a * c) - b
 
 
 def test_a_conserved_total_is_named():
     gaps = flow(x="b*y - a*x*y", y="a*x*y - b*y").summary().gaps
     assert gaps[-1].startswith("x + y never changes")
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda d: d.jacobian(),
+        lambda d: d.stability("N1"),
+        lambda d: d.sensitivity("N1", "v", "N1"),
+        lambda d: d.oscillation_condition("N1"),
+        lambda d: d.permanence_condition(),
+        lambda d: d.expansion(),
+        lambda d: d.space(),
+    ],
+)
+def test_variation_over_time_is_refused_in_the_shared_words(ask):
+    with pytest.raises(UnsupportedModelError, match=r" needs .*, and this model (varies|is a map)"):
+        ask(derive("lottery"))

@@ -40,9 +40,9 @@ def test_edges_and_cycles_follow_the_definition():
 
 
 def holds(name, **values):
-    facts = derive(name)
-    point = {Symbol(k): Rational(v) for k, v in facts.model.values(values).items()}
-    return bool(facts.permanence_condition().xreplace(point))
+    derivation = derive(name)
+    point = {Symbol(k): Rational(v) for k, v in derivation.model.values(values).items()}
+    return bool(derivation.permanence_condition().xreplace(point))
 
 
 def test_two_competitors_are_permanent_when_each_invades():

@@ -1,7 +1,7 @@
 import pytest
 import sympy
 
-from theory import Model
+from theory import LimitError, Model
 from theory.analysis.reactions import SIZE, reactions
 
 
@@ -46,3 +46,15 @@ def test_an_absent_species_is_not_born(eaten):
 def test_a_site_does_not_pick_itself():
     (fight,) = reactions(Model(events=[{"rule": "A + A -> A + empty", "rate": 3}]))
     assert fight.rate.subs({SIZE: 11, "A": 5}) == 3 * 5 * sympy.Rational(4, 10)
+
+
+def test_a_response_that_vanishes_by_cancellation_is_one_rate():
+    model = Model(flow={"N": "N - P*(1 - exp(-N))*(2 + N)", "P": "-P"})
+    losses = {rate for change, rate in listed(model) if change == [("N", -1)]}
+    assert losses == {model.parse(f"{k}*P*(1 - exp(-N))") for k in ("2", "N")}
+
+
+def test_too_many_terms_are_refused():
+    brackets = "*".join(f"(N + {k})" for k in range(1, 12))
+    with pytest.raises(LimitError, match="2,000 births"):
+        reactions(Model(flow={"N": brackets}))

@@ -41,21 +41,25 @@ def test_criteria_agree_with_the_roots(kind, criteria, degree):
 
 @pytest.mark.parametrize("kind", ["flow", "map"])
 def test_sparse_matrices_block_by_block(kind):
-    rng = np.random.default_rng(0)
+    rng, seen = np.random.default_rng(0), set()
     for _ in range(30):
         matrix = rng.normal(size=(4, 4)) * (rng.random((4, 4)) < 0.5) * 0.7
         matrix -= np.eye(4) / 2 if kind == "flow" else 0
         holds = all(c.expression > 0 for c in TIME[kind].stability_criteria(exact(matrix)))
         assert holds == is_stable(np.linalg.eigvals(matrix), kind)
+        seen.add(holds)
+    assert seen == {True, False}
 
 
 @pytest.mark.parametrize("kind", ["flow", "map"])
 def test_minors_decide_for_non_negative_transfers(kind):
-    rng = np.random.default_rng(0)
+    rng, seen = np.random.default_rng(0), set()
     for _ in range(30):
         matrix = rng.uniform(0, 0.67, (3, 3)) - (np.eye(3) if kind == "flow" else 0)
         holds = all(minor > 0 for minor in TIME[kind].decay_criteria(exact(matrix)))
         assert holds == is_stable(np.linalg.eigvals(matrix), kind)
+        seen.add(holds)
+    assert seen == {True, False}
 
 
 def test_too_large_a_block_is_refused():

@@ -196,3 +196,9 @@ def test_start():
 def test_import_leaves_out_networkx():
     code = "import sys, theory.model; sys.exit('networkx' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_notice_points_at_the_callers_line():
+    with pytest.warns(UserWarning, match="starting at 0") as caught:
+        Model(flow={"x": "y - x", "y": "x - y"}, start={"x": 2})
+    assert [notice.filename for notice in caught] == [__file__]
