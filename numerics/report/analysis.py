@@ -24,8 +24,7 @@ from numerics.plot.style import INK
 from numerics.results.formats import offscreen_axes, save_picture
 from numerics.results.outcomes import Answer, InvasionRate
 from numerics.solvers.domain import check_axes
-from numerics.verification.checks.conditions import formulas
-from numerics.verification.findings import Subject
+from numerics.verification.findings import Subject, formulas
 from numerics.verification.report import Verification
 from numerics.verification.run import Run
 from numerics.verification.space import Space

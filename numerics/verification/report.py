@@ -1,9 +1,10 @@
 """What a verification found."""
 
-import html
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
+
+from numerics.results.result import Provenance, Result
 
 
 @dataclass(frozen=True)
@@ -19,10 +20,17 @@ class Tally:
 
 
 @dataclass(frozen=True, repr=False)
-class Verification:
-    """The counts of each check and, if one failed, a simple point at which it does.
+class Verification(Result):
+    """What the checks found.
 
-    `false_alarm` bounds the chance that the whole run refutes correct results by bad luck.
+    Attributes:
+        checks: The counts of each check.
+        seed: The seed that repeats the run.
+        false_alarm: A bound on the chance that the run refutes correct results by bad luck.
+        counterexample: Every parameter's value at a simple point where a check fails, or None.
+        detail: What failed there.
+        reproduce: A command that tests that point alone.
+        gaps: What could not be derived, and so was not checked.
     """
 
     checks: tuple[Tally, ...]
@@ -32,6 +40,7 @@ class Verification:
     detail: str = ""
     reproduce: str | None = None
     gaps: tuple[str, ...] = ()
+    provenance: Provenance = field(kw_only=True, compare=False)
 
     @property
     def refuted(self) -> bool:
@@ -55,10 +64,9 @@ class Verification:
 
     def to_json(self) -> dict[str, Any]:
         """Return the document that `sympatry verify --json` prints."""
-        return {"holds": self.holds, "refuted": self.refuted, **asdict(self)} | {
-            "checks": [asdict(check) for check in self.checks],
-            "gaps": list(self.gaps),
-        }
+        names = "holds", "refuted", "seed", "false_alarm", "counterexample", "detail", "reproduce"
+        lists = {"checks": [asdict(check) for check in self.checks], "gaps": list(self.gaps)}
+        return {name: getattr(self, name) for name in names} | lists
 
     def __bool__(self) -> bool:
         return self.holds
@@ -78,5 +86,42 @@ class Verification:
         chance = f" The chance of a false alarm is at most {self.false_alarm:g}."
         return "\n".join([*lines, f"Seed {self.seed}.{chance if self.false_alarm else ''}"])
 
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
+
+@dataclass(frozen=True)
+class ClaimResult(Result):
+    """What the search for a counterexample to a claim found.
+
+    Attributes:
+        passed: How many points bore the claim out.
+        failed: How many refuted it.
+        inconclusive: How many were undefined, undecided or too near a boundary.
+        counterexample: Every parameter's value at a simple point that refutes it, or None.
+        detail: The result in words.
+    """
+
+    passed: int
+    failed: int
+    inconclusive: int
+    counterexample: dict[str, float] | None
+    detail: str
+    provenance: Provenance = field(kw_only=True, compare=False, repr=False)
+
+    @property
+    def holds(self) -> bool:
+        """Whether no point refutes the claim, and some point bears it out."""
+        return self.passed > 0 and not self.failed
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the verdict, the counts and the counterexample."""
+        names = "holds", "passed", "failed", "inconclusive", "counterexample", "detail"
+        return {name: getattr(self, name) for name in names}
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        printer.text(str(self))
+
+    def __str__(self) -> str:
+        counts = f"{self.passed:,} passed, {self.failed:,} failed, {self.inconclusive:,}"
+        return f"{self.detail} ({counts} inconclusive)"

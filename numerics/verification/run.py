@@ -10,20 +10,20 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
 from numerics.core.arrays import Floats
+from numerics.core.random import derived_seed, generator
 from numerics.parallel import checked_seed
 from numerics.verification.checks import sampling
-from numerics.verification.checks.conditions import edge_parameters, formulas
+from numerics.verification.checks.conditions import edge_parameters
 from numerics.verification.checks.lattice import require_lattice
 from numerics.verification.checks.table import CHECKS, Check
-from numerics.verification.claims.search import search_claim
-from numerics.verification.findings import Finding, Subject
+from numerics.verification.claims.search import Trial, search_claim
+from numerics.verification.claims.statements import Claim
+from numerics.verification.findings import Finding, Inconclusive, Subject, Values, formulas
 from numerics.verification.report import Tally, Verification
 from numerics.verification.space import Space
 from theory import InputError, Model, derive
-from theory.errors import suggest
+from theory.errors import NotDerivedError, suggest
 from theory.fluctuations.moments import DEFAULT_ORDER
 from theory.model import ModelLike, given_values
 
@@ -37,7 +37,7 @@ def verify(
     /,
     values: Mapping[str, Any] | None = None,
     *,
-    claim: Any = None,
+    claim: Claim | None = None,
     outcome: str | None = None,
     where: str | None = None,
     only: Iterable[str] | None = None,
@@ -48,12 +48,30 @@ def verify(
     progress: Progress = lambda step: None,
     **named: float,
 ) -> Verification:
-    """Try to refute what was derived from a model, over its ranges. Given values are held fixed.
+    """Try to refute what was derived and compiled from a model, over its parameters' ranges.
 
-    `only` names checks, and `effort` scales their points and time limits. With a `claim`, test
-    just that the community `outcome` attracts exactly when the claim holds; or without an
-    outcome, that the claim is true everywhere, or `where` a community attracts.
-    `engine="lattice"` runs the checks on a lattice instead of the usual ones.
+    Each check compares a result with the model's own equations, by finite differences,
+    integration or simulation. It samples, so a pass is evidence and no proof.
+
+    Args:
+        model: A model, a catalog name or a path.
+        values: Parameters to hold fixed, by name. They may also be given as keywords.
+        claim: A condition to test in place of the checks, as in `check_claim`.
+        outcome: The community that is said to attract exactly when the claim is true.
+        where: The community within whose region the claim is asserted.
+        only: The names of the checks to run. By default, all that apply.
+        engine: "lattice" runs the checks on a lattice in place of the usual ones.
+        effort: Scales the points and the time limits.
+        seed: Seeds the points and the runs. None draws one.
+        false_alarm: The largest chance that sampling error refutes correct results.
+        progress: Is called with a sentence as each step begins.
+
+    Returns:
+        Each check's counts and, if one failed, a simple counterexample.
+
+    >>> import sympatry
+    >>> sympatry.verify("lotka-volterra", only=["equilibria"], effort=0.02).holds
+    True
     """
     space = Space(model, given_values(values, named))
     if not space.names:
@@ -62,13 +80,21 @@ def verify(
     source = "model.toml" if isinstance(model, Model) else os.fspath(model)
     if engine not in (None, "lattice"):
         raise InputError(f"verify has no engine {engine!r}. Give 'lattice', or leave it out.")
-    _check_effort(effort)
+    if not 0 < effort <= _MAX_EFFORT:
+        raise InputError(f"The effort is {effort}. Give a positive number, up to 1e6.")
     if claim is not None:
         if engine is not None:
             raise InputError("A claim is tested against the classifier. Leave out the engine.")
         if only is not None:
             raise InputError("A claim is tested alone. Leave out either the claim or `only`.")
-        return _test_claim(space, claim, outcome, where, seed, effort, source)
+        report = _test_claim(Trial.of(space, claim, outcome, where), seed, effort)
+        if (point := report.counterexample) is None:
+            return report
+        if isinstance(claim, str) and where is None:
+            options = ["--claim", claim, *(["--outcome", outcome] if outcome else [])]
+            return replace(report, reproduce=_command(source, options, point, seed))
+        call = f"verify(model, {point!r}, claim=claim, {outcome=}, {where=}, {seed=})"
+        return replace(report, reproduce=call)
     if outcome is not None or where is not None:
         raise InputError("An outcome needs a claim: the condition under which it attracts.")
     if engine is not None:
@@ -78,14 +104,9 @@ def verify(
     return run.report(only, progress)
 
 
-def _check_effort(effort: float) -> None:
-    if not 0 < effort <= _MAX_EFFORT:
-        raise InputError(f"The effort is {effort}. Give a positive number, up to 1e6.")
-
-
 def _subject(space: Space) -> Subject:
     """Formulas assume generic values, so derive them anew for any that is held at an edge."""
-    model, generic = space.model, space.uniform(np.random.default_rng(0), 1)[0]
+    model, generic = space.model, space.uniform(generator(0), 1)[0]
     at_edge = edge_parameters(model, space.values(generic))
     edge = {name: float(value) for name, value in space.held.items() if name in at_edge}
     try:
@@ -115,13 +136,15 @@ class Run:
         self, only: Iterable[str] | None = None, progress: Progress = lambda step: None
     ) -> Verification:
         """Run the named checks, or all, and shrink the first failure."""
-        names = [name for name in _chosen(only, self.engine) if CHECKS[name].applies(self.subject)]
+        meets = self.subject.structure.meets
+        names = [name for name in _chosen(only, self.engine) if meets(*CHECKS[name].needs)]
         if not names:
             raise InputError("None of the checks named applies to this model. Choose others.")
         random = sum("false_alarm" in CHECKS[name].takes for name in names)
         share = self.false_alarm / max(random, 1) / 2
         gaps = tuple(formulas(self.subject.facts).gaps)
-        report = Verification((), self.seed, self.false_alarm if random else 0.0, gaps=gaps)
+        chance, provenance = self.false_alarm if random else 0.0, self.space.provenance(self.seed)
+        report = Verification((), self.seed, chance, gaps=gaps, provenance=provenance)
         for name in names:
             progress(f"Checking {CHECKS[name].description}...")
             tally, failure = self._search(name, share)
@@ -131,10 +154,9 @@ class Run:
             report = replace(report, checks=(*report.checks, tally))
         return report
 
-    def _seed_at(self, values: Mapping[str, float]) -> int:
+    def _seed_at(self, values: Values) -> int:
         # Seeding by the point lets a command that names only this point meet the same draws.
-        bits = np.array(list(values.values()), dtype=np.float64).view(np.uint64).tolist()
-        return int(np.random.SeedSequence([self.seed, *bits]).generate_state(1)[0])
+        return derived_seed(self.seed, *values.values())
 
     def _remarks(self, check: Check, point: Floats) -> list[str]:
         values = self.space.values(point)
@@ -145,7 +167,10 @@ class Run:
     def _at(self, check: Check, point: Floats, false_alarm: float) -> list[Finding]:
         values = self.space.values(point)
         options = {"seed": self._seed_at(values), "false_alarm": false_alarm}
-        return check.run(self.subject, values, **{key: options[key] for key in check.takes})
+        try:
+            return check.run(self.subject, values, **{key: options[key] for key in check.takes})
+        except (Inconclusive, InputError, NotDerivedError) as reason:
+            return [Finding("inconclusive", str(reason))]
 
     def _search(self, name: str, false_alarm: float) -> tuple[Tally, tuple[Floats, str] | None]:
         """Count findings until the points or the time run out, or one fails."""
@@ -211,31 +236,18 @@ def _failure(findings: list[Finding]) -> str | None:
     return next((each.detail for each in findings if each.status == "failed"), None)
 
 
-def _command(source: str, options: list[str], values: Mapping[str, float], seed: int) -> str:
+def _command(source: str, options: list[str], values: Values, seed: int) -> str:
     words = ["sympatry", "verify", source, *options, "--seed", str(seed)]
     for name, value in values.items():
         words += ["--set", f"{name}={repr(float(value)).removesuffix('.0')}"]
     return shlex.join(words)
 
 
-def _test_claim(
-    space: Space,
-    claim: Any,
-    outcome: str | None,
-    where: str | None,
-    seed: int,
-    effort: float,
-    source: str,
-) -> Verification:
-    result = search_claim(space, claim, outcome, where, seed, effort)
-    counts = result.passed, result.failed, result.inconclusive
-    tally = Tally("claim", "the claim against the classifier", *counts)
-    if result.counterexample is None:
-        return Verification((replace(tally, note=result.detail),), seed)
-    values = dict(result.counterexample)
-    if isinstance(claim, str) and where is None:
-        options = ["--claim", claim, *(["--outcome", outcome] if outcome else [])]
-        line = _command(source, options, values, seed)
-    else:
-        line = f"verify(model, {values!r}, claim=claim, {outcome=}, {where=}, {seed=})"
-    return Verification((tally,), seed, counterexample=values, detail=result.detail, reproduce=line)
+def _test_claim(trial: Trial, seed: int, effort: float) -> Verification:
+    found = search_claim(trial, seed, effort)
+    note, detail = ("", found.detail) if found.failed else (found.detail, "")
+    counts = found.passed, found.failed, found.inconclusive
+    tally = Tally("claim", "the claim against the classifier", *counts, note)
+    return Verification(
+        (tally,), seed, 0.0, found.counterexample, detail, provenance=found.provenance
+    )

@@ -3,7 +3,7 @@
 A batch of points is an array with a row for each point and a column for each free parameter.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from numerics.core.arrays import Floats
 from numerics.engines.dispatch import classifier
 from numerics.results.outcomes import Outcomes
+from numerics.results.provenance import Provenance
+from numerics.verification.twins.formulas import columns_of
 from theory.errors import InputError
 from theory.model import ModelLike, as_model, exact
 from theory.model.parameters import read_value
@@ -41,11 +43,11 @@ class Space:
             for name, parameter in self.model.parameters.items()
             if name not in ranges
         }
-        self.symbols = [sympy.Symbol(name) for name in (*self.names, *self.held)]
-        self._held_row = np.array([float(value) for value in self.held.values()])
+        self.columns = (*self.names, *self.held)
+        self._held = {name: float(value) for name, value in self.held.items()}
         self.classify = classifier(self.model)
         self._constraints = self.model.parameter_constraints
-        self._margins = self.function([each.expression for each in self._constraints])
+        self._margins = columns_of([each.expression for each in self._constraints], self.columns)
 
     def values(self, point: Floats) -> dict[str, float]:
         """Return every parameter's value at one point."""
@@ -56,18 +58,17 @@ class Space:
         """Return the decimals that a point prints as, as rationals."""
         return self.held | {k: exact(float(v)) for k, v in zip(self.names, point, strict=True)}
 
-    def function(self, expressions: Sequence[sympy.Expr]) -> Callable[[Floats], Floats]:
-        """Return a function that gives a column for each expression, NaN where it is not real."""
-        columns = columns_of(expressions, self.symbols)
-        return lambda points: columns(self.with_held(points))
+    def provenance(self, seed: int) -> Provenance:
+        """Return that of a search of this space."""
+        return Provenance(self.model, self._held, "search", seed=seed)
 
     def with_held(self, points: Floats) -> Floats:
-        """Add a column for each held value, so that there is one for each of `symbols`."""
-        return np.hstack([points, np.tile(self._held_row, (len(points), 1))])
+        """Add a column for each held value, so that there is one for each of `columns`."""
+        return np.hstack([points, np.tile(list(self._held.values()), (len(points), 1))])
 
     def allows(self, points: Floats) -> Flags:
         """Tell which points are in range and meet the constraints, in floating point."""
-        margins = self._margins(points)
+        margins = self._margins(self.with_held(points))
         strict = np.array([each.strict for each in self._constraints], dtype=bool)
         met = np.where(strict, margins > 0, margins >= 0).all(axis=1)
         return met & ((points >= self.low) & (points <= self.high)).all(axis=1)
@@ -79,12 +80,15 @@ class Space:
 
     def outcomes(self, points: Floats) -> Outcomes:
         """Classify a batch. A point that breaks a constraint is undecided."""
-        held = {name: float(value) for name, value in self.held.items()}
         free = dict(zip(self.names, points.T, strict=True))
         if free:
-            return self.classify(held | free, outside="undecided")
-        one = self.classify(held, outside="undecided")
+            return self.classify(self._held | free, outside="undecided")
+        one = self.classify(self._held, outside="undecided")
         return Outcomes(np.broadcast_to(one.codes, len(points)), one.verdicts)
+
+    def labels(self, points: Floats) -> NDArray[Any]:
+        """Return the name of each point's outcome."""
+        return self.outcomes(points).outcome
 
     def uniform(self, rng: np.random.Generator, count: int) -> Floats:
         """Draw up to `count` allowed points, and at least one."""
@@ -116,24 +120,6 @@ class Space:
         places = digits - 1 - np.floor(np.log10(self.width)).astype(int)
         out = [[round(float(x), int(n)) for x, n in zip(p, places, strict=True)] for p in points]
         return np.array(out).reshape(points.shape) + 0.0  # no negative zero
-
-
-def columns_of(
-    expressions: Sequence[sympy.Expr], symbols: Sequence[sympy.Symbol]
-) -> Callable[[Floats], Floats]:
-    """Return a function from a column for each symbol to one for each expression."""
-    safe = [sympy.Symbol(f"p{place}") for place in range(len(symbols))]
-    renamed = [each.xreplace(dict(zip(symbols, safe, strict=True))) for each in expressions]
-    evaluate = sympy.lambdify(safe, renamed, "numpy")
-
-    def columns(rows: Floats) -> Floats:
-        out = np.empty((len(rows), len(expressions)))
-        with np.errstate(all="ignore"):
-            for place, column in enumerate(evaluate(*rows.T)):
-                out[:, place] = np.where(np.imag(column) == 0, np.real(column), np.nan)
-        return out
-
-    return columns
 
 
 def bisect(label: Labeller, start: Floats, end: Floats, steps: int) -> tuple[Floats, Floats]:

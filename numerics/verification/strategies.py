@@ -13,6 +13,7 @@ from hypothesis import reject
 from hypothesis import strategies as st
 
 from numerics.core.arrays import Floats
+from numerics.core.random import generator
 from numerics.verification.space import MAX_DIGITS, Flags, Space, Test, bisect, unlike_pairs
 from theory.errors import InputError
 from theory.model import Model, ModelLike, community_name, given_values
@@ -32,20 +33,36 @@ _STEPS_BACK = np.array([1, 0.75, *0.5 ** np.arange(1, 9), 2.0**-12, 2.0**-20, 0]
 def anywhere(
     model: ModelLike, /, values: Fixed = None, **named: float
 ) -> st.SearchStrategy[Values]:
-    """Draw parameter values from anywhere in their ranges, ends included."""
+    """Draw parameter values from anywhere in their ranges, ends included.
+
+    Args:
+        model: A model, a catalog name or a path.
+        values: Parameters to hold fixed, by name. They may also be given as keywords.
+
+    Returns:
+        A Hypothesis strategy that gives a dict of every parameter's value.
+    """
     space = Space(model, given_values(values, named))
-    return _within(space, space.allows, space.uniform(np.random.default_rng(0), _ANCHORS))
+    return _within(space, space.allows, space.uniform(generator(0), _ANCHORS))
 
 
 def inside(
     model: ModelLike, outcome: str, /, values: Fixed = None, **named: float
 ) -> st.SearchStrategy[Values]:
-    """Draw values at which the classifier gives just this outcome, such as "a+b" or "a|a+b".
+    """Draw values at which the classifier gives just one outcome.
 
     Up to a million points are searched for it, with the boundaries between the outcomes met.
     If it is not among them, this raises InputError.
+
+    Args:
+        model: A model, a catalog name or a path.
+        outcome: Such as "a+b" or "a|a+b".
+        values: Parameters to hold fixed, by name. They may also be given as keywords.
+
+    Returns:
+        A Hypothesis strategy that gives a dict of every parameter's value.
     """
-    space, rng = Space(model, given_values(values, named)), np.random.default_rng(0)
+    space, rng = Space(model, given_values(values, named)), generator(0)
     wanted = _outcome_name(space.model, outcome)
 
     def accepts(points: Floats) -> Flags:
@@ -60,12 +77,17 @@ def near_boundary(
     """Draw values with a decided outcome, within 1% of each range of another outcome.
 
     Some are as close as a millionth. With only one outcome in range, this raises InputError.
-    """
-    space, rng = Space(model, given_values(values, named)), np.random.default_rng(0)
-    points, labels = _varied(space, rng)
 
-    def label(batch: Floats) -> Any:
-        return space.outcomes(batch).outcome
+    Args:
+        model: A model, a catalog name or a path.
+        values: Parameters to hold fixed, by name. They may also be given as keywords.
+
+    Returns:
+        A Hypothesis strategy that gives a dict of every parameter's value.
+    """
+    space, rng = Space(model, given_values(values, named)), generator(0)
+    starts, ends = unlike_pairs(rng, *_varied(space, rng), 4 * _ANCHORS)
+    label = space.labels
 
     @st.composite
     def drawn(draw: st.DrawFn) -> Values:
@@ -86,7 +108,6 @@ def near_boundary(
 
         return _simplest(space, accepts, near[0], digits - 1)
 
-    starts, ends = unlike_pairs(rng, points, labels, 4 * _ANCHORS)
     return drawn()
 
 
@@ -144,9 +165,9 @@ def _surveys(space: Space, rng: np.random.Generator) -> Iterator[tuple[Floats, A
         # A thin region tends to lie between two wide ones.
         pairs = unlike_pairs(rng, points, found.outcome, size // 128)
         if len(pairs[0]):
-            _, beyond = bisect(lambda batch: space.outcomes(batch).outcome, *pairs, 16)
+            _, beyond = bisect(space.labels, *pairs, 16)
             beyond = beyond[space.allows(beyond)]
-            yield beyond, space.outcomes(beyond).outcome
+            yield beyond, space.labels(beyond)
         slow += int(np.count_nonzero(found.method != "exact"))
         if slow > _MAX_SLOW_POINTS or not space.names:
             return

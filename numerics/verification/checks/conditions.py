@@ -1,23 +1,11 @@
 """The compiled classifier against the symbolic conditions, evaluated in high precision."""
 
-from collections.abc import Mapping
-from functools import lru_cache
-
-from numerics.verification.findings import Finding, Subject
+from numerics.verification.findings import Finding, Inconclusive, Subject, Values, formulas
 from numerics.verification.twins import precise
-from theory import Derivation, Model
-from theory.derived.summary import Summary
+from theory import Model
+from theory.model import community_name
 from theory.model.names import names_in
-
-Values = Mapping[str, float]
-
-ON_AN_EDGE = Finding("inconclusive", "the formulas assume positive values inside the constraints")
-
-
-@lru_cache(maxsize=8)
-def formulas(facts: Derivation) -> Summary:
-    """Return everything that could be derived."""
-    return facts.summary()
+from theory.model.structure import NO_TEMPORAL_NOISE
 
 
 def edge_parameters(model: Model, values: Values) -> set[str]:
@@ -36,18 +24,27 @@ def edge_parameters(model: Model, values: Values) -> set[str]:
     return edge & model.parameters.keys()
 
 
+def require_interior(subject: Subject, values: Values) -> None:
+    """Raise Inconclusive at values for which the general formulas were not derived."""
+    if edge_parameters(subject.facts.model, values):
+        raise Inconclusive("the formulas assume positive values inside the constraints")
+
+
+def _stable_communities(subject: Subject, values: Values) -> set[str]:
+    """Ask for the whole answer, with its search for cycles, only if linearising cannot tell."""
+    if not subject.structure.meets(NO_TEMPORAL_NOISE):
+        return {community_name(each.species) for each in subject.answer(values).attractors}
+    equilibria = subject.classify.equilibria(values)
+    if all(each.stable is not None for each in equilibria):
+        return {community_name(each.species) for each in equilibria if each.stable}
+    attractors = subject.answer(values).attractors
+    return {community_name(each.species) for each in attractors if each.kind == "equilibrium"}
+
+
 def check_conditions(subject: Subject, values: Values) -> list[Finding]:
     """Compare each community's condition with the classifier's stable equilibria."""
-    if edge_parameters(subject.facts.model, values):
-        return [ON_AN_EDGE]
-    answer = subject.classify.at(values)
-    if answer.outcome == "undecided":
-        return [Finding("inconclusive", f"the classifier is undecided: {answer.reason}")]
-    stable = {
-        "+".join(sorted(each.species)) or "none"
-        for each in answer.attractors
-        if each.kind == "equilibrium" or subject.model.over == "time"
-    }
+    require_interior(subject, values)
+    stable = _stable_communities(subject, values)
     findings = []
     for community, condition in formulas(subject.facts).conditions.items():
         try:
@@ -63,7 +60,7 @@ def check_conditions(subject: Subject, values: Values) -> list[Finding]:
             truth, found = ("false", "a") if community in stable else ("true", "no")
             detail = (
                 f"the condition for {community} is {truth}, but the classifier finds {found} "
-                f"stable equilibrium of it (outcome {answer.outcome})"
+                "stable equilibrium of it"
             )
             findings.append(Finding("failed", detail))
     return findings

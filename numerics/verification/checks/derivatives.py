@@ -1,18 +1,18 @@
 """Derived equilibria and derivatives against residuals and finite differences of the equations."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import product
 from typing import Any
 
 import mpmath
-import numpy as np
 
-from numerics.verification.checks.conditions import ON_AN_EDGE, Values, edge_parameters, formulas
-from numerics.verification.findings import Finding, Subject
+from numerics.core.random import generator
+from numerics.verification.checks.conditions import require_interior
+from numerics.verification.findings import Finding, Subject, Values, formulas
 from numerics.verification.twins import precise
 from numerics.verification.twins.precise import Point, UndefinedError
 from theory import Equilibrium, NotDerivedError
 from theory.analysis.invasion import Invasion
-from theory.analysis.totals import confined
 from theory.model import community_name
 
 _TOLERANCE = 1e-12
@@ -21,8 +21,7 @@ _FLOOR = 1e-20  # differences are good to about 1e-30, so a true zero comes out 
 
 def check_equilibria(subject: Subject, values: Values) -> list[Finding]:
     """Test the residual, the Jacobian and the invasion rates of each feasible equilibrium."""
-    if edge_parameters(subject.facts.model, values):
-        return [ON_AN_EDGE]
+    require_interior(subject, values)
     findings = []
     with precise.high_precision():
         for equilibrium, point in _feasible(subject, values):
@@ -38,8 +37,7 @@ def check_equilibria(subject: Subject, values: Values) -> list[Finding]:
 
 def check_sensitivities(subject: Subject, values: Values, *, seed: int) -> list[Finding]:
     """Test one ∂state/∂parameter, chosen at random because each costs a derivation."""
-    if edge_parameters(subject.facts.model, values):
-        return [ON_AN_EDGE]
+    require_interior(subject, values)
     with precise.high_precision():
         choices = [
             (equilibrium, point, state, parameter)
@@ -50,7 +48,7 @@ def check_sensitivities(subject: Subject, values: Values, *, seed: int) -> list[
         ]
         if not choices:
             return []
-        choice = choices[np.random.default_rng(seed).integers(len(choices))]
+        choice = choices[generator(seed).integers(len(choices))]
         return [_attempt(_sensitivity, subject, *choice)]
 
 
@@ -85,7 +83,7 @@ def _compare(what: str, derived: Any, measured: Any, scale: Any = 1) -> Finding:
     return Finding("failed", f"{what} is {derived} by its formula, {measured} by the equations")
 
 
-def _worst(findings: list[Finding]) -> Finding:
+def _worst(findings: Iterable[Finding]) -> Finding:
     return next((each for each in findings if each.status == "failed"), Finding("passed"))
 
 
@@ -95,29 +93,25 @@ def _residual(subject: Subject, equilibrium: Equilibrium, point: Point) -> Findi
     for state in model.states:
         if point[state] < -_FLOOR * scale:
             return Finding("failed", f"the equilibrium of {name} is called feasible at {state} < 0")
+    residuals = (precise.value(change, point) for change in precise.changes(model))
     return _worst(
-        [
-            _compare(f"the change in {state} at the equilibrium of {name}", 0, left, scale)
-            for state, left in zip(model.states, precise.change(model, point), strict=True)
-        ]
+        _compare(f"the change in {state} at the equilibrium of {name}", 0, left, scale)
+        for state, left in zip(model.states, residuals, strict=True)
     )
 
 
 def _jacobian(subject: Subject, equilibrium: Equilibrium, point: Point) -> Finding:
     states, derived = subject.model.states, subject.facts.jacobian()
-    measured = precise.slopes(subject.model, point, states)
+    measured = precise.slopes(subject.model.equations.values(), point, states)[:, : len(states)]
     scale, name = 1 + mpmath.mnorm(measured, 1), community_name(equilibrium.species)
     return _worst(
-        [
-            _compare(
-                f"the Jacobian's entry ({row}, {column}) at the equilibrium of {name}",
-                precise.value(derived[i, j], point),
-                measured[i, j],
-                scale,
-            )
-            for i, row in enumerate(states)
-            for j, column in enumerate(states)
-        ]
+        _compare(
+            f"the Jacobian's entry ({row}, {column}) at the equilibrium of {name}",
+            precise.value(derived[i, j], point),
+            measured[i, j],
+            scale,
+        )
+        for (i, row), (j, column) in product(enumerate(states), repeat=2)
     )
 
 
@@ -129,11 +123,11 @@ def _invasion(subject: Subject, invasion: Invasion, point: Point) -> Finding:
             raise UndefinedError
         point = candidates[-1]
     stages = model.species[invasion.invader]
-    matrix = precise.slopes(model, point, model.states)
+    matrix = precise.slopes(precise.changes(model), point, model.states)
     own = precise.block(matrix, [model.states.index(stage) for stage in stages])
     what = f"the rate at which {invasion.invader} invades {community_name(invasion.residents)}"
     measured = precise.leading_rate(model, own)
-    if model.kind == "map" and measured < mpmath.log(_FLOOR) / 2:
+    if model.structure.discrete and measured < mpmath.log(_FLOOR) / 2:
         return Finding("inconclusive", "a multiplier is too small for finite differences")
     scale = 1 + mpmath.mnorm(matrix, 1)
     return _compare(what, precise.value(invasion.rate, point), measured, scale)
@@ -143,15 +137,15 @@ def _sensitivity(
     subject: Subject, equilibrium: Equilibrium, point: Point, state: str, parameter: str
 ) -> Finding:
     """Solve (∂F/∂x) dx = -∂F/∂p on the states that are present, with differences for both."""
-    model = confined(subject.model)
+    model = subject.model
     derived = subject.facts.sensitivity(state, parameter, equilibrium)
     places = [i for i, name in enumerate(model.states) if equilibrium[name] != 0]
-    own = precise.block(precise.slopes(model, point, model.states), places)
-    push = precise.slopes(model, point, (parameter,))
-    inverse = (own - mpmath.eye(len(places)) if model.kind == "map" else own) ** -1
+    table = precise.slopes_on_totals(model, point, parameter)
+    own = precise.block(table, places)
+    inverse = own**-1
     if mpmath.mnorm(inverse, 1) > 1 / _TOLERANCE:
         return Finding("inconclusive", "the equilibrium is nearly singular")
-    shifts = -inverse * mpmath.matrix([push[i] for i in places])
+    shifts = -inverse * mpmath.matrix([table[i, len(model.states)] for i in places])
     measured = shifts[places.index(model.states.index(state))]
     scale = (1 + mpmath.mnorm(inverse, 1)) * (1 + mpmath.norm(shifts))
     what = f"∂{state}/∂{parameter} at the equilibrium of {community_name(equilibrium.species)}"

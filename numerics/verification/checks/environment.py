@@ -1,31 +1,29 @@
 """Expanded rates and outcomes in a random environment, against simulation."""
 
 import tomllib
-from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
 from scipy import stats
 
+from numerics.core.random import generator
 from numerics.engines.dispatch import classifier
 from numerics.engines.fluctuations.paths import OK, log_path
 from numerics.engines.fluctuations.simulated import BATCHES, persists, simulated_invasion_rates
 from numerics.results.outcomes import InvasionRate
 from numerics.solvers.sampling import draw
 from numerics.solvers.start import initial_state
-from numerics.verification.findings import Finding, Subject
-from theory import InputError, Model
-from theory.errors import NotDerivedError
+from numerics.verification.findings import Finding, Inconclusive, Subject, Values
+from theory import Model
 from theory.model import community_name
 from theory.model.communities import Community
 
-Values = Mapping[str, float]
 Rates = dict[tuple[str, Community], InvasionRate]
 
 _STEPS = 50_000
 _SCALES = (0.01, 0.001)
 _SHARE = 0.1  # of the noise's whole effect, which the remainder may be
-_ROUNDING = 1e-9
+_RATE_RESOLUTION = 1e-9
 _CLEAR_RATE = 2e-3
 
 
@@ -34,7 +32,7 @@ def _by_invasion(rates: list[InvasionRate]) -> Rates:
 
 
 @lru_cache(maxsize=8)
-def _quieter(model: Model, scale: float) -> Model:
+def _with_scaled_variances(model: Model, scale: float) -> Model:
     document = tomllib.loads(model.to_toml())
     for variable in document["random"].values():
         variable["variance"] = f"{scale}*({variable['variance']})"
@@ -45,12 +43,12 @@ def _simulated(model: Model, values: Values, seed: int) -> Rates:
     return _by_invasion(simulated_invasion_rates(model, values, seed=seed, steps=_STEPS))
 
 
-def _compare(rate: InvasionRate, calm: float, runs: list[InvasionRate], z: float) -> Finding:
+def _compare(rate: InvasionRate, noiseless: float, runs: list[InvasionRate], z: float) -> Finding:
     """Per unit of variance, truncation error vanishes with the noise. A wrong term stays."""
-    effect, scales = rate.rate - calm, np.array(_SCALES)
-    gaps = np.array([run.rate - calm for run in runs]) / scales - effect
-    doubts = np.array([z * run.error + _ROUNDING for run in runs]) / scales
-    allowed = _SHARE * abs(effect) + 2 * _ROUNDING / scales
+    effect, scales = rate.rate - noiseless, np.array(_SCALES)
+    gaps = np.array([run.rate - noiseless for run in runs]) / scales - effect
+    doubts = np.array([z * run.error + _RATE_RESOLUTION for run in runs]) / scales
+    allowed = _SHARE * abs(effect) + 2 * _RATE_RESOLUTION / scales
     if (abs(gaps) + doubts <= allowed).any():
         return Finding("passed")
     # A gap that grows as the variance falls is an error in the rate without noise.
@@ -68,40 +66,34 @@ def check_small_noise(
 ) -> list[Finding]:
     """Compare the second-order term of each invasion rate with simulation at small variances."""
     if subject.order != 2:
-        return [Finding("inconclusive", "only order 2 can be told from sampling error")]
-    try:
-        rates = _by_invasion(subject.classify.invasion_rates(values))
-        calm = _by_invasion(classifier(subject.model, order=1).invasion_rates(values))
-        runs = [_simulated(_quieter(subject.model, scale), values, seed) for scale in _SCALES]
-    except (InputError, NotDerivedError) as error:
-        return [Finding("inconclusive", str(error))]
+        raise Inconclusive("only order 2 can be told from sampling error")
+    rates = _by_invasion(subject.classify.invasion_rates(values))
+    noiseless = _by_invasion(classifier(subject.model, order=1).invasion_rates(values))
+    runs = [
+        _simulated(_with_scaled_variances(subject.model, scale), values, seed) for scale in _SCALES
+    ]
     z = stats.t.isf(false_alarm / 2 / max(len(rates), 1), BATCHES // 2)
     return [
-        _compare(rate, calm[key].rate, [run[key] for run in runs], z)
+        _compare(rate, noiseless[key].rate, [run[key] for run in runs], z)
         for key, rate in rates.items()
-        if np.isfinite(rate.rate) and all(key in each for each in (calm, *runs))
+        if np.isfinite(rate.rate) and all(key in each for each in (noiseless, *runs))
     ]
 
 
 def check_survivors(subject: Subject, values: Values, *, seed: int) -> list[Finding]:
     """Compare the outcome with who survives a long run, where truncation changes no sign."""
-    model, answer = subject.model, subject.classify.at(values)
-    if answer.outcome == "undecided":
-        return [Finding("inconclusive", f"the classifier is undecided: {answer.reason}")]
-    try:
-        rates = _by_invasion(subject.classify.invasion_rates(values))
-        runs = _simulated(model, values, seed)
-    except (InputError, NotDerivedError) as error:
-        return [Finding("inconclusive", str(error))]
+    model, answer = subject.model, subject.answer(values)
+    rates = _by_invasion(subject.classify.invasion_rates(values))
+    runs = _simulated(model, values, seed)
     for key, run in runs.items():
         if key not in rates or not run.rate * np.sign(rates[key].rate) > 5 * run.error:
-            return [Finding("inconclusive", "the expansion may give a rate the wrong sign here")]
+            raise Inconclusive("the expansion may give a rate the wrong sign here")
         if abs(run.rate) < max(_CLEAR_RATE, 10 * run.error):
-            return [Finding("inconclusive", "a rate is too near zero for a run to settle")]
-    draws = draw(model, values, 4 * _STEPS, np.random.default_rng([seed, 1]))
+            raise Inconclusive("a rate is too near zero for a run to settle")
+    draws = draw(model, values, 4 * _STEPS, generator(seed, "survivors"))
     logs, status = log_path(model, values, initial_state(model, values), draws)
     if status != OK:
-        return [Finding("inconclusive", "the run left the state space")]
+        raise Inconclusive("the run left the state space")
     left = community_name(tuple(sorted(s for s in model.species if persists(model, s, logs))))
     if left in answer.outcome.split("|"):
         return [Finding("passed")]

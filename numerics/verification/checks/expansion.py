@@ -1,7 +1,6 @@
 """Cross-checks of random space: the series against samples, and exact rates against a coast."""
 
-from collections.abc import Callable, Mapping
-from functools import lru_cache
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,14 @@ from scipy import stats
 from numerics.analysis.invasion.rates import invasion_rates
 from numerics.analysis.simulation.ensemble import simulate
 from numerics.core.arrays import Floats
+from numerics.core.random import generator
 from numerics.results.outcomes import InvasionRate
 from numerics.solvers.laws import nodes
-from numerics.verification.findings import Finding, Subject
-from theory.errors import InputError, NotDerivedError
+from numerics.verification.findings import Finding, Subject, Values
+from numerics.verification.twins.formulas import function_of
+from theory.errors import NotDerivedError
 from theory.model import Model
 from theory.model.noise import covariance
-
-Values = Mapping[str, float]
 
 _SAMPLES = 256
 _CIRCLE = 32
@@ -34,19 +33,20 @@ def check_expansion(subject: Subject, values: Values, *, seed: int) -> list[Find
 
     Its coefficients come from Cauchy's integral, with no symbolic derivative or moment.
     """
-    model, rng = subject.random, np.random.default_rng(seed)
+    model, rng = subject.random, generator(seed)
     assert model is not None
-    try:
-        mean, deviations, weights = _sample(model, values, subject.order, rng)
-    except (InputError, NotDerivedError) as error:
-        return [Finding("inconclusive", str(error))]
-    states = [list(each.state.values()) for each in subject.classify.at(values).attractors]
+    mean, deviations, weights = _sample(model, values, subject.order, rng)
+    states = [
+        list(each.state.values()) for each in subject.classify.equilibria(values) if each.stable
+    ]
     typical = max((max(state) for state in states), default=0) or 1.0
     state = typical * rng.uniform(0.1, 1, len(model.states))
     arguments = [*state, *(values[name] for name in model.parameters)]
+    names = (*model.states, *model.parameters, *model.random)
+    site_map = function_of(tuple(model.equations.values()), names, "numpy")
 
     def update(noise: Any) -> Any:
-        return np.array(np.broadcast_arrays(*_site_map(model)(*arguments, *noise), noise[0])[:-1])
+        return np.array(np.broadcast_arrays(*site_map(*arguments, *noise), noise[0])[:-1])
 
     with np.errstate(all="ignore"):
         sampled, again = (
@@ -64,12 +64,6 @@ def check_expansion(subject: Subject, values: Values, *, seed: int) -> list[Find
             detail = f"from {state.tolist()} the mean of {name} is {ours:.9g}, not {theirs:.9g}"
             findings.append(Finding("failed", detail))
     return findings
-
-
-@lru_cache(maxsize=8)
-def _site_map(model: Model) -> Callable[..., Any]:
-    symbols = [sympy.Symbol(name) for name in (*model.states, *model.parameters, *model.random)]
-    return sympy.lambdify(symbols, list(model.equations.values()), "numpy", dummify=True)
 
 
 def _sample(
@@ -111,11 +105,8 @@ def check_coast(
     """Compare each exact invasion rate with a rare species' growth on the explicit coast."""
     model = subject.random
     assert model is not None
-    try:
-        rates = [each for each in invasion_rates(model, values, order="exact") if each.residents]
-        return [_on_coast(model, values, each, seed, false_alarm / len(rates)) for each in rates]
-    except (InputError, NotDerivedError) as error:
-        return [Finding("inconclusive", str(error))]
+    rates = [each for each in invasion_rates(model, values, order="exact") if each.residents]
+    return [_on_coast(model, values, each, seed, false_alarm / len(rates)) for each in rates]
 
 
 def _on_coast(

@@ -6,14 +6,14 @@ import numpy as np
 
 from numerics.core.arrays import Floats
 from numerics.results.outcomes import InvasionRate
-from numerics.verification.findings import Subject
-from numerics.verification.twins.population import FEWEST, Population, Unmeasurable
+from numerics.verification.findings import Inconclusive, Subject
+from numerics.verification.twins.population import FEWEST, Population
 from numerics.verification.twins.statistics import Interval, limit_interval
 from theory.errors import InputError
 
 MARGIN = 0.025  # of the invader's turnover
 
-_ROUNDING = 1e-4
+_RATE_RESOLUTION = 1e-4
 _VANISHING = 1e-40
 _LIFETIMES, _MOST_STEPS = 2, 4
 # The inoculum is the largest that changes its own rate by at most this share of its turnover.
@@ -32,48 +32,48 @@ def measure_invasion(
     the deterministic model, as the change from a vanishing inoculum, and is given back.
     """
     if rate.kind == "fluctuating":
-        raise Unmeasurable("the residents fluctuate, and no inoculum stays rare for long enough")
+        raise Inconclusive("the residents fluctuate, and no inoculum stays rare for long enough")
     if not math.isfinite(rate.rate):
-        raise Unmeasurable("the rate is not finite")
+        raise Inconclusive("the rate is not finite")
     residents, places = np.array(list(rate.state.values())), population.places(rate.invader)
     jacobian = subject.classify.jacobian(residents, population.values)
     stages = np.zeros_like(residents)
     stages[places] = _stable_stages(jacobian[np.ix_(places, places)])
-    turnover, time = _pace(population, jacobian, residents, stages, rate.rate)
-    trial = _Trial(population, residents, stages, time)
-    start = trial.largest_start(turnover)
-    path = population.path(start, np.linspace(0, time, 9) if trial.is_flow else [0, time])
+    turnover, time = _turnover_and_time(population, jacobian, residents, stages, rate.rate)
+    inocula = _Inocula(population, residents, stages, time)
+    start = inocula.largest_start(turnover)
+    path = population.path(start, np.linspace(0, time, 2 if population.discrete else 9))
     scale = population.afford(start, population.traffic(path).mean(axis=0), time, events)
     if (path[-1] / scale.units)[places].sum() * scale.smaller.size < FEWEST:
-        raise Unmeasurable("too few of the inoculum would be left to count")
+        raise Inconclusive("too few of the inoculum would be left to count")
     growths = []
     for each in (scale, scale.smaller):
         first = each.rounded(start)
         last = population.ensemble(first, each, time).final
-        crowding = math.exp(trial.growth(first) - trial.free_growth)
-        growths.append(last @ trial.weights / (first @ trial.weights) / crowding)
+        crowding = math.exp(inocula.growth(first) - inocula.free_growth)
+        growths.append(last @ inocula.weights / (first @ inocula.weights) / crowding)
     found = limit_interval(growths[0], growths[1], false_alarm, kinked=population.kinked)
     if found.high <= 0:
-        raise Unmeasurable("the inoculum died out in every run")
+        raise Inconclusive("the inoculum died out in every run")
     low = math.log(found.low) if found.low > 0 else -math.inf
     measured = Interval(low / time, math.log(found.high) / time)
-    return measured.widened(_ROUNDING * turnover), MARGIN * turnover
+    return measured.widened(_RATE_RESOLUTION * turnover), MARGIN * turnover
 
 
 def _stable_stages(block: Floats) -> Floats:
     """Return the Perron vector of the invader's block, with sum 1."""
     if not np.isfinite(block).all() or (block - np.diag(np.diag(block)) < 0).any():
-        raise Unmeasurable("the invader has no stable stage distribution")
+        raise Inconclusive("the invader has no stable stage distribution")
     roots, vectors = np.linalg.eig(block)
     vector = np.abs(vectors[:, roots.real.argmax()])
     return np.asarray(vector / vector.sum())
 
 
-def _pace(
+def _turnover_and_time(
     population: Population, jacobian: Floats, residents: Floats, stages: Floats, rate: float
 ) -> tuple[float, float]:
     """Return the invader's gains plus losses a head, and how long to follow it."""
-    if population.model.kind == "map":
+    if population.discrete:
         change = np.abs(np.linalg.eigvals(np.nan_to_num(jacobian)) - 1).max()
         turnover = max(abs(rate), min(1.0, float(change)))
         time = float(_MOST_STEPS if abs(rate) * _MOST_STEPS < _LIFETIMES else 1)
@@ -84,19 +84,18 @@ def _pace(
         turnover = max(abs(rate), float(traffic @ heads / (rare[present] @ heads)))
         time = _LIFETIMES / turnover if turnover else 0.0
     if not turnover > 0:
-        raise Unmeasurable("nothing happens to the invader while it is rare")
+        raise Inconclusive("nothing happens to the invader while it is rare")
     return turnover, time
 
 
-class _Trial:
+class _Inocula:
     """The deterministic growth of inocula of different sizes."""
 
     def __init__(
         self, population: Population, residents: Floats, stages: Floats, time: float
     ) -> None:
         self.population, self.residents, self.stages = population, residents, stages
-        self.time, self.is_flow = time, population.model.kind == "flow"
-        self.on_sites = bool(population.model.events)
+        self.time, self.on_sites = time, population.model.structure.events
         # These count individuals: off sites, each stage's unit is its share of the inoculum.
         self.weights = (stages > 0) / (1 if self.on_sites else np.where(stages > 0, stages, 1))
         self.free_growth = self.growth(self._start(_VANISHING))
@@ -105,7 +104,7 @@ class _Trial:
         """Return the logarithm of the factor by which the invader grows."""
         last = self.population.path(start, [0, self.time])[-1] @ self.weights
         if not last > 0:
-            raise Unmeasurable("the invader vanishes at once")
+            raise Inconclusive("the invader vanishes at once")
         return math.log(last / (start @ self.weights))
 
     def largest_start(self, turnover: float) -> Floats:
@@ -116,11 +115,11 @@ class _Trial:
             try:
                 if abs(self.growth(self._start(dose)) - self.free_growth) > limit:
                     break
-            except (InputError, Unmeasurable):  # so many break a constraint, or the equations
+            except (InputError, Inconclusive):  # so many break a constraint, or the equations
                 break
             found = self._start(dose)
         if found is None:
-            raise Unmeasurable("even the smallest inoculum crowds itself")
+            raise Inconclusive("even the smallest inoculum crowds itself")
         return found
 
     def _start(self, dose: float) -> Floats:

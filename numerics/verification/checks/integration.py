@@ -1,14 +1,16 @@
 """The classifier's outcome against orbits of the original equations from several starts."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
+from numerics.core.arrays import Floats
+from numerics.core.random import generator
 from numerics.results.outcomes import Answer, Attractor
-from numerics.verification.findings import Finding, Subject
-from numerics.verification.twins.orbits import GONE, Floats, Orbits
+from numerics.verification.findings import Finding, Subject, Values, community_at
+from numerics.verification.twins.orbits import EXTINCT, Orbits
 from theory import Model
-from theory.analysis.totals import confined
 from theory.model import community_name
 
 _STARTS = 4
@@ -16,24 +18,16 @@ _SAME_STATE = 1e-4
 _UNSETTLED = Finding("inconclusive", "an orbit did not settle in the time allowed")
 
 
-def check_integration(subject: Subject, values: Mapping[str, float], *, seed: int) -> list[Finding]:
+def check_integration(subject: Subject, values: Values, *, seed: int) -> list[Finding]:
     """Test that the stable equilibria attract, and that orbits end on no other attractor."""
-    answer = subject.classify.at(values)
-    if answer.outcome == "undecided":
-        return [Finding("inconclusive", f"the classifier is undecided: {answer.reason}")]
-    orbits = Orbits(confined(subject.model), values)
+    answer, orbits = subject.answer(values), Orbits(subject.model, values)
     findings = [_attracts(orbits, each) for each in answer.attractors if each.kind == "equilibrium"]
-    starts = _starts(orbits, answer, np.random.default_rng(seed))
+    starts = _starts(orbits, answer, generator(seed))
     return findings + [_follow(orbits, answer, start) for start in starts]
 
 
 def _vector(model: Model, attractor: Attractor) -> Floats:
     return np.array([attractor.state[state] for state in model.states])
-
-
-def _community(model: Model, present: Floats) -> str:
-    states = {state for state, x in zip(model.states, present, strict=True) if x}
-    return community_name(sorted(name for name, own in model.species.items() if states & {*own}))
 
 
 def _text(model: Model, state: Floats) -> str:
@@ -52,48 +46,47 @@ def _attracts(orbits: Orbits, attractor: Attractor) -> Finding:
 
 
 def _starts(orbits: Orbits, answer: Answer, random: np.random.Generator) -> Iterator[Floats]:
-    """Yield states from a hundredth to three times the attractors' size, inside the constraints."""
+    """Return states from a hundredth to three times the attractors' size, where allowed."""
     model = orbits.model
     known = [_vector(model, each) for each in answer.attractors]
     largest = np.max([np.zeros(len(model.states)), *known], axis=0)
     scale = np.where(largest > 0, largest, largest.max() or 1)
     tries = (scale * 10 ** random.uniform(-2, 0.5, len(scale)) for _ in range(50 * _STARTS))
-    for _, start in zip(range(_STARTS), filter(orbits.allows, tries), strict=False):
-        yield start
+    return islice(filter(orbits.allows, map(orbits.on_totals, tries)), _STARTS)
 
 
 def _follow(orbits: Orbits, answer: Answer, start: Floats) -> Finding:
     path = None
     for path in orbits.stretches(start):
-        if (end := orbits.resting_place(path)) is not None:
-            return _judge_rest(orbits.model, answer, start, end)
+        if (end := orbits.final_equilibrium(path)) is not None:
+            return _judge_equilibrium(orbits.model, answer, start, end)
     if path is None or not orbits.allows(path[-1]):
         return _UNSETTLED
     return _judge_fluctuation(orbits.model, answer, start, path)
 
 
-def _judge_rest(model: Model, answer: Answer, start: Floats, end: Floats) -> Finding:
-    community = _community(model, end)
-    story = f"from {_text(model, start)} the equations settle at {_text(model, end)}"
+def _judge_equilibrium(model: Model, answer: Answer, start: Floats, end: Floats) -> Finding:
+    community = community_at(model, end)
+    account = f"from {_text(model, start)} the equations settle at {_text(model, end)}"
     if community not in answer.outcome.split("|"):
-        return Finding("failed", f"{story}, but the outcome is {answer.outcome}")
+        return Finding("failed", f"{account}, but the outcome is {answer.outcome}")
     listed = (_vector(model, each) for each in answer.attractors)
     if any(np.allclose(state, end, rtol=_SAME_STATE, atol=0) for state in listed):
         return Finding("passed")
     if answer.method == "exact":
-        return Finding("failed", f"{story}, which is not among the classifier's attractors")
+        return Finding("failed", f"{account}, which is not among the classifier's attractors")
     return Finding("inconclusive", "a search missed one of a community's several attractors")
 
 
 def _judge_fluctuation(model: Model, answer: Answer, start: Floats, path: Floats) -> Finding:
     """Compare the two halves of the last piece. Only a swing that repeats closely can refute."""
-    early, late = np.array_split(np.log(np.maximum(path, GONE)), 2)
-    present = late.max(axis=0) > np.log(GONE)
+    early, late = np.array_split(np.log(np.maximum(path, EXTINCT)), 2)
+    present = late.max(axis=0) > np.log(EXTINCT)
     if not present.any():
         return _UNSETTLED
     swing = np.ptp(late, axis=0)[present]
     drift = abs(late.max(axis=0) - early.max(axis=0))[present]
-    community = _community(model, present)
+    community = community_at(model, present)
     expected = {community_name(a.species) for a in answer.attractors if a.kind == "fluctuating"}
     if community in expected and (drift < 0.1 * swing).all():
         return Finding("passed")
@@ -101,6 +94,6 @@ def _judge_fluctuation(model: Model, answer: Answer, start: Floats, path: Floats
     returns = (np.diff((late > late.mean(axis=0)).astype(int), axis=0) > 0).sum(axis=0)
     repeats = present.all() and ((swing > 0.1) & (drift < 1e-4 * swing) & (returns > 3)).all()
     if repeats and community not in answer.outcome.split("|"):
-        story = f"from {_text(model, start)} the equations keep {community} cycling"
-        return Finding("failed", f"{story}, but the outcome is {answer.outcome}")
+        account = f"from {_text(model, start)} the equations keep {community} cycling"
+        return Finding("failed", f"{account}, but the outcome is {answer.outcome}")
     return _UNSETTLED

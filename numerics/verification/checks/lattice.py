@@ -17,19 +17,18 @@ from numerics.core.arrays import Floats
 from numerics.core.thread_warnings import held_warnings
 from numerics.engines.runs.stationarity import NotStationaryWarning
 from numerics.verification.checks.stochastic import check_stochastic
-from numerics.verification.findings import Finding, Subject
+from numerics.verification.findings import Finding, Inconclusive, Subject, Values, community_at
 from numerics.verification.twins.population import (
     FEWEST,
     REPLICATES,
     Ensemble,
     Population,
     Scale,
-    Unmeasurable,
 )
 from numerics.verification.twins.statistics import SIZE_RATIO, compare, student_interval
 from theory import Model
 from theory.errors import InputError
-from theory.model import community_name
+from theory.model.structure import EVENTS
 
 ATTEMPTS = 200_000_000
 MARGIN = 0.025  # of a state's gains plus losses
@@ -42,11 +41,7 @@ _LONG_RUNS = 5
 
 def require_lattice(model: Model, held: Mapping[str, Any]) -> None:
     """Refuse a model that cannot run on a lattice, whatever its free parameters are."""
-    if not model.events:
-        raise InputError(
-            f"A lattice needs a model written as events, and this one is a {model.kind}. "
-            "Write it as events, or leave out the engine."
-        )
+    model.structure.require("A lattice", EVENTS, mend="Write it so, or leave out the engine.")
     for event in model.events:
         radius = None if event.radius is None else _evaluated(event.radius, held)
         if radius is None or not radius.is_number:
@@ -64,12 +59,7 @@ def require_lattice(model: Model, held: Mapping[str, Any]) -> None:
 
 
 def check_well_mixed(
-    subject: Subject,
-    values: Mapping[str, float],
-    *,
-    seed: int,
-    false_alarm: float,
-    attempts: float = ATTEMPTS,
+    subject: Subject, values: Values, *, seed: int, false_alarm: float, attempts: float = ATTEMPTS
 ) -> list[Finding]:
     """Make the measurements of `check_stochastic` on lattices whose events have no radius."""
 
@@ -86,11 +76,11 @@ class _Lattice(Population):
 
     def afford(self, typical: Floats, traffic: Floats, time: float, events: float) -> Scale:
         """Return the largest torus for this many attempts, which cost whether or not they act."""
-        each = REPLICATES * (1 + 1 / SIZE_RATIO) * time * _pace(self.model, self.values)
+        each = REPLICATES * (1 + 1 / SIZE_RATIO) * time * _total_rate(self.model, self.values)
         side = min(_LARGEST_SIDE, 2 * int(math.sqrt(events / max(each, 1)) / 2))
         scale = Scale(side**2, np.ones_like(typical))
         if typical[typical > 0].min() * scale.smaller.size < FEWEST:
-            raise Unmeasurable("it is too slow, or a state too rare, for the budget of attempts")
+            raise Inconclusive("it is too slow, or a state too rare, for the budget of attempts")
         return scale
 
     def ensemble(self, start: Floats, scale: Scale, time: float, burn_in: float = 0) -> Ensemble:
@@ -108,7 +98,7 @@ class _Lattice(Population):
 
 
 def check_pressure(
-    subject: Subject, values: Mapping[str, float], *, seed: int, false_alarm: float
+    subject: Subject, values: Values, *, seed: int, false_alarm: float
 ) -> list[Finding]:
     """Compare each state's change in density with the pressure measured along the way.
 
@@ -116,18 +106,15 @@ def check_pressure(
     The window opens once a pattern has begun to form, so that κ is no longer 1.
     """
     model, point = subject.model, {k: float(x) for k, x in subject.model.values(values).items()}
-    if not (pace := _pace(model, point)) > 0:
-        return [Finding("inconclusive", "pressure: every rate is zero")]
-    times, size = np.array([_SETTLE, _SETTLE + _WINDOW]) / pace, _side(model, point)
-    try:
-        data = measured_pressure(
-            model, point, times=times, size=size, replicates=REPLICATES, seed=seed
-        ).data
-    except InputError as refusal:
-        return [Finding("inconclusive", f"pressure: {refusal}")]
+    if not (rate := _total_rate(model, point)) > 0:
+        raise Inconclusive("every rate is zero")
+    times, size = np.array([_SETTLE, _SETTLE + _WINDOW]) / rate, _side(model, point)
+    data = measured_pressure(
+        model, point, times=times, size=size, replicates=REPLICATES, seed=seed
+    ).data
     traffic = Population(model, point, seed).traffic(data["density"].values).mean(axis=0)
     share, findings = false_alarm / len(model.states), []
-    for state, turnover in zip(model.states, traffic * _WINDOW / pace, strict=True):
+    for state, turnover in zip(model.states, traffic * _WINDOW / rate, strict=True):
         what, own = f"change in {state}", data.sel(state=state).isel(time=-1)
         observed, error = float(own["observed"]), float(own["residual_error"])
         if turnover * size**2 < FEWEST or not error > 0:
@@ -138,18 +125,18 @@ def check_pressure(
     return findings
 
 
-def spatial_outcome(subject: Subject, values: Mapping[str, float], seed: int) -> str | None:
+def spatial_outcome(subject: Subject, values: Values, seed: int) -> str | None:
     """Say so if most long runs with the real radii end in a community that the mean field lacks."""
     model, expected = subject.model, subject.classify.at(values).outcome
-    pace = _pace(model, values)
-    if expected == "undecided" or not pace > 0 or all(e.radius is None for e in model.events):
+    rate = _total_rate(model, values)
+    if expected == "undecided" or not rate > 0 or all(e.radius is None for e in model.events):
         return None
-    time, size = _LONG_RUN / pace, _side(model, values)
+    time, size = _LONG_RUN / rate, _side(model, values)
     try:
         runs = _run(model, values, time=time, size=size, replicates=_LONG_RUNS, seed=seed)
     except InputError:  # check_pressure has given the reason
         return None
-    ends = Counter(_survivors(model, final) for final in runs["final"].values)
+    ends = Counter(community_at(model, final) for final in runs["final"].values)
     ((community, count),) = ends.most_common(1)
     if community in expected.split("|") or 2 * count <= _LONG_RUNS:
         return None
@@ -159,15 +146,10 @@ def spatial_outcome(subject: Subject, values: Mapping[str, float], seed: int) ->
     )
 
 
-def _run(model: Model, values: Mapping[str, float], **options: Any) -> xr.Dataset:
+def _run(model: Model, values: Values, **options: Any) -> xr.Dataset:
     """Simulate without warning of drift, which an inoculum is meant to show."""
     with held_warnings(NotStationaryWarning):
         return simulate(model, values, engine="lattice", **options)
-
-
-def _survivors(model: Model, final: Floats) -> str:
-    present = {state for state, density in zip(model.states, final, strict=True) if density > 0}
-    return community_name([name for name, own in model.species.items() if present & set(own)])
 
 
 @lru_cache(maxsize=64)
@@ -181,12 +163,12 @@ def _evaluated(expression: sympy.Expr, values: Mapping[str, Any]) -> sympy.Expr:
     return expression.subs({sympy.Symbol(name): value for name, value in values.items()})
 
 
-def _pace(model: Model, values: Mapping[str, float]) -> float:
+def _total_rate(model: Model, values: Values) -> float:
     """Return the sum of the events' rates."""
     return sum(float(_evaluated(event.rate, values)) for event in model.events)
 
 
-def _side(model: Model, values: Mapping[str, float]) -> int:
+def _side(model: Model, values: Values) -> int:
     """Return a side that leaves room around the widest neighbourhood."""
     radii = [float(_evaluated(e.radius, values)) for e in model.events if e.radius is not None]
     return min(_LARGEST_SIDE, max(_SIDE, math.ceil(4 * max(radii, default=0))))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from numerics.core.arrays import Floats
+from numerics.core.random import generator
 from numerics.verification.space import Space, bisect, unlike_pairs
 
 _BATCH = 32
@@ -21,7 +22,7 @@ def points(space: Space, seed: int, *, boundaries: bool) -> Iterator[Floats]:
     """Yield the model's own values, then random ones for as long as they are asked for."""
     if space.allows_exactly(own_point(space)):
         yield own_point(space)
-    random = np.random.default_rng(seed)
+    random = generator(seed)
     while space.names:
         batch = space.uniform(random, _BATCH)
         yield from filter(space.allows_exactly, space.rounded(batch, _DIGITS))
@@ -40,7 +41,7 @@ def _near_boundaries(space: Space, batch: Floats, random: np.random.Generator) -
         few = random.choice(len(starts), 2, replace=False)
         starts, ends = starts[few], ends[few]
     steps = int(random.integers(5, 15))
-    return np.concatenate(bisect(lambda some: space.outcomes(some).outcome, starts, ends, steps))
+    return np.concatenate(bisect(space.labels, starts, ends, steps))
 
 
 def shrink(space: Space, point: Floats, fails: Callable[[Floats], bool], trials: int) -> Floats:

@@ -11,11 +11,11 @@ from numerics.engines.classifier.regimes import invasion_rates
 from numerics.results.outcomes import Answer, Attractor, InvasionRate, Regime
 from numerics.verification.checks.abundances import check_equilibrium, check_fluctuating
 from numerics.verification.checks.inoculum import measure_invasion
-from numerics.verification.findings import Finding, Subject
-from numerics.verification.twins.population import Population, Unmeasurable
+from numerics.verification.findings import Finding, Inconclusive, Subject
+from numerics.verification.twins.population import Population
 from numerics.verification.twins.statistics import Interval, compare
 from theory.errors import InputError, NotDerivedError
-from theory.model import Model
+from theory.model import Model, community_name
 
 EVENTS = 200_000_000
 MOST_INVASIONS = 16
@@ -57,10 +57,6 @@ def check_stochastic(
     return [outcome, *abundances, *invasions]
 
 
-def _label(species: tuple[str, ...]) -> str:
-    return "+".join(sorted(species)) or "none"
-
-
 def _same_state(one: Mapping[str, float], other: Mapping[str, float]) -> bool:
     return bool(np.allclose(list(one.values()), list(other.values()), rtol=1e-6, atol=0))
 
@@ -80,7 +76,7 @@ class Evidence:
         self, rates: list[InvasionRate], events: float, false_alarm: float
     ) -> list[Finding]:
         """Measure invasion rates, first those that the outcome rests on."""
-        ranked = sorted(rates, key=lambda each: _label(each.residents) not in self.claimed)
+        ranked = sorted(rates, key=lambda each: community_name(each.residents) not in self.claimed)
         chosen, left = ranked[:MOST_INVASIONS], len(ranked) - MOST_INVASIONS
         found = [
             self._rate(each, events / len(chosen), false_alarm / len(chosen)) for each in chosen
@@ -90,12 +86,12 @@ class Evidence:
         return found
 
     def _rate(self, rate: InvasionRate, events: float, false_alarm: float) -> Finding:
-        what = f"invasion of {_label(rate.residents)} by {rate.invader}"
+        what = f"invasion of {community_name(rate.residents)} by {rate.invader}"
         try:
             measured, margin = measure_invasion(
                 self.subject, self.population, rate, events, false_alarm
             )
-        except (Unmeasurable, InputError) as reason:
+        except (Inconclusive, InputError) as reason:
             return Finding("inconclusive", f"{what}: {reason}")
         self.measured.append((rate, measured))
         finding = compare(what, rate.rate, measured, margin)
@@ -112,7 +108,7 @@ class Evidence:
         held = [(each, hold(each)) for each in attractors]
         faults, doubts = [], []
         for attractor, finding in held:
-            name = _label(attractor.species)
+            name = community_name(attractor.species)
             if self._is_invaded(attractor):
                 faults.append(f"{name} is invaded")
             elif finding.status == "failed":
@@ -123,10 +119,14 @@ class Evidence:
                 doubts.append(f"the runs cannot tell whether {name} repels every invader")
         for rival in rivals:
             if rival in closed and hold(rival).status == "passed":
-                faults.append(f"{_label(rival.species)} also holds, and repels every invader")
+                faults.append(
+                    f"{community_name(rival.species)} also holds, and repels every invader"
+                )
             else:
-                doubts.append(f"the runs cannot tell whether {_label(rival.species)} gives way")
-        if self.claimed != {_label(each.species) for each in attractors}:
+                doubts.append(
+                    f"the runs cannot tell whether {community_name(rival.species)} gives way"
+                )
+        if self.claimed != {community_name(each.species) for each in attractors}:
             faults.append("its attractors are those of another outcome")
         abundances = [finding for each, finding in held if any(each.state.values())]
         return abundances, self._verdict(faults, doubts)
@@ -136,7 +136,7 @@ class Evidence:
         others = [
             Attractor(each.species, each.kind, each.state)
             for each in self.regimes
-            if each.holds is not False and _label(each.species) not in self.claimed
+            if each.holds is not False and community_name(each.species) not in self.claimed
         ]
         return [each for each in others if not self._is_invaded(each)]
 
@@ -172,8 +172,8 @@ class Evidence:
                 finding = check_fluctuating(*given, events, false_alarm)
             else:
                 finding = check_equilibrium(*given, others, events, false_alarm)
-        except (Unmeasurable, InputError) as reason:
+        except (Inconclusive, InputError) as reason:
             finding = Finding("inconclusive", str(reason))
         return replace(
-            finding, detail=f"abundances of {_label(attractor.species)}: {finding.detail}"
+            finding, detail=f"abundances of {community_name(attractor.species)}: {finding.detail}"
         )

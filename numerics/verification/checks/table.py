@@ -10,7 +10,15 @@ from numerics.verification.checks.expansion import check_coast, check_expansion
 from numerics.verification.checks.integration import check_integration
 from numerics.verification.checks.lattice import check_pressure, check_well_mixed, spatial_outcome
 from numerics.verification.checks.stochastic import check_stochastic
-from numerics.verification.findings import Finding, Subject
+from numerics.verification.findings import Finding
+from theory.model.structure import (
+    COAST,
+    EVENTS,
+    NO_TEMPORAL_NOISE,
+    SPATIAL_NOISE,
+    TEMPORAL_NOISE,
+    Need,
+)
 
 
 @dataclass(frozen=True)
@@ -18,8 +26,9 @@ class Check:
     """A comparison at one point, with the points and the seconds it gets at an effort of 1.
 
     `run` takes a Subject, the values, and by keyword those of `seed` and `false_alarm` that
-    `takes` names. `remark` takes a Subject, the values and a seed, and returns anything worth
-    reporting that is no refutation. Only checks of the chosen `engine` are run.
+    `takes` names. It may raise Inconclusive, and a refusal by an engine counts as that too.
+    `remark` takes a Subject, the values and a seed, and returns anything worth reporting that is
+    no refutation. A check runs if the model meets its `needs` and its `engine` was chosen.
     """
 
     description: str
@@ -29,25 +38,9 @@ class Check:
     takes: tuple[str, ...] = ()
     boundaries: bool = False
     shrink_trials: int = 100
-    applies: Callable[[Subject], bool] = lambda subject: True
+    needs: tuple[Need, ...] = ()
     engine: str | None = None
     remark: Callable[..., str | None] | None = None
-
-
-def _over_space(subject: Subject) -> bool:
-    return subject.random is not None and subject.random.over == "space"
-
-
-def _over_time(subject: Subject) -> bool:
-    return subject.model.over == "time"
-
-
-def _has_equilibria(subject: Subject) -> bool:
-    return not _over_time(subject)
-
-
-def _has_coast(subject: Subject) -> bool:
-    return subject.random is not None and subject.random.coast is not None
 
 
 CHECKS = {
@@ -63,7 +56,7 @@ CHECKS = {
         check_equilibria,
         points=40,
         seconds=3,
-        applies=_has_equilibria,
+        needs=(NO_TEMPORAL_NOISE,),
     ),
     "sensitivities": Check(
         "sensitivities and their signs against finite differences",
@@ -71,7 +64,7 @@ CHECKS = {
         points=10,
         seconds=3,
         takes=("seed",),
-        applies=_has_equilibria,
+        needs=(NO_TEMPORAL_NOISE,),
     ),
     "integration": Check(
         "the outcome against orbits of the equations from several starts",
@@ -80,7 +73,7 @@ CHECKS = {
         seconds=5,
         takes=("seed",),
         shrink_trials=40,
-        applies=_has_equilibria,
+        needs=(NO_TEMPORAL_NOISE,),
     ),
     "stochastic": Check(
         "the outcome, abundances and invasion rates against stochastic simulation",
@@ -89,7 +82,7 @@ CHECKS = {
         seconds=8,
         takes=("seed", "false_alarm"),
         shrink_trials=10,
-        applies=_has_equilibria,
+        needs=(NO_TEMPORAL_NOISE,),
     ),
     "expansion": Check(
         "the expanded means against means over sampled sites",
@@ -97,7 +90,7 @@ CHECKS = {
         points=40,
         seconds=3,
         takes=("seed",),
-        applies=_over_space,
+        needs=(SPATIAL_NOISE,),
     ),
     "small-noise": Check(
         "expanded invasion rates against simulation at small variances",
@@ -106,7 +99,7 @@ CHECKS = {
         seconds=4,
         takes=("seed", "false_alarm"),
         shrink_trials=10,
-        applies=_over_time,
+        needs=(TEMPORAL_NOISE,),
     ),
     "survivors": Check(
         "the outcome against who survives a long run in the random environment",
@@ -115,7 +108,7 @@ CHECKS = {
         seconds=4,
         takes=("seed",),
         shrink_trials=10,
-        applies=_over_time,
+        needs=(TEMPORAL_NOISE,),
     ),
     "coast": Check(
         "exact invasion rates against a rare species' growth on the explicit coast",
@@ -124,7 +117,7 @@ CHECKS = {
         seconds=6,
         takes=("seed", "false_alarm"),
         shrink_trials=10,
-        applies=_has_coast,
+        needs=(COAST,),
     ),
     "well-mixed": Check(
         "the outcome, abundances and invasion rates against a lattice without radii",
@@ -133,6 +126,7 @@ CHECKS = {
         seconds=12,
         takes=("seed", "false_alarm"),
         shrink_trials=10,
+        needs=(EVENTS,),
         engine="lattice",
     ),
     "pressure": Check(
@@ -142,6 +136,7 @@ CHECKS = {
         seconds=12,
         takes=("seed", "false_alarm"),
         shrink_trials=10,
+        needs=(EVENTS,),
         engine="lattice",
         remark=spatial_outcome,
     ),

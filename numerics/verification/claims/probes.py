@@ -7,7 +7,8 @@ import numpy as np
 from sympy.logic.boolalg import Boolean
 
 from numerics.core.arrays import Floats
-from numerics.verification.claims.statements import Demand, Inequalities
+from numerics.verification.claims.inequalities import Demand, Margin
+from numerics.verification.claims.statements import Symbolic
 from numerics.verification.space import Labeller, Space, bisect, unlike_pairs
 
 Level = tuple[int, Floats]
@@ -36,34 +37,34 @@ def astride(
         yield level, points[space.allows(points)]
 
 
-def astride_each_inequality(
-    claim: Inequalities, rng: np.random.Generator, points: Floats, count: int, depth: int
+def astride_each_atom(
+    claim: Symbolic, rng: np.random.Generator, points: Floats, count: int, depth: int
 ) -> Iterator[Level]:
-    """Cross each inequality, starting from points at which it alone decides the claim."""
+    """Cross each atom's boundary, starting from points at which it alone decides the claim."""
 
-    def sign(atom: Boolean, batch: Floats) -> np.ndarray:
-        return claim.margins(batch)[:, claim.atoms.index(atom)] > 0
+    def sign(margin: Margin, batch: Floats) -> np.ndarray:
+        return margin(claim.space.with_held(batch)) > 0
 
-    scores = claim.scores(claim.margins(points))
-    for part, context in claim.parts:
-        if part.is_Relational:
+    scores = claim.inequalities.scores(claim.margins(points))
+    for part, context in claim.inequalities.parts:
+        if margin := claim.inequalities.atoms.get(part):
             decides = _score(scores, context, len(points)) > 0
             pairs = unlike_pairs(rng, points[decides], scores[part][decides] > 0, count)
-            yield from astride(claim.space, rng, partial(sign, part), pairs, depth)
+            yield from astride(claim.space, rng, partial(sign, margin), pairs, depth)
 
 
-def rare_cases(claim: Inequalities, rng: np.random.Generator, points: Floats) -> Floats:
+def rare_cases(claim: Symbolic, rng: np.random.Generator, points: Floats) -> Floats:
     """Find where each part of the claim is true, and where false, if few of the points show it.
 
-    This reaches a clause that cuts out a tiny box or ball, by climbing its margins.
+    This reaches a clause that cuts out a tiny box or ball, by maximising its margins.
     """
     margins = claim.margins(points)
     scales = np.median(abs(margins), axis=0)
     scales[scales == 0] = 1
-    scores = claim.scores(margins / scales)
+    scores = claim.inequalities.scores(margins / scales)
     demands = dict.fromkeys(
         ((part, value), *others)
-        for part, context in claim.parts
+        for part, context in claim.inequalities.parts
         for value in (1, -1)
         for others in ((), context)
     )
@@ -75,28 +76,28 @@ def rare_cases(claim: Inequalities, rng: np.random.Generator, points: Floats) ->
             best = np.resize(np.argsort(-score)[: _POPULATION // 2], _POPULATION // 2)
             rare.append(demand)
             starts.append(points[np.append(best, rng.choice(len(points), _POPULATION // 2))])
-    return _climb(claim, rng, rare, np.array(starts), scales) if rare else points[:0]
+    return _evolve(claim, rng, rare, np.array(starts), scales) if rare else points[:0]
 
 
 def _score(scores: dict[Boolean, Floats], demand: Demand, count: int) -> Floats:
     return np.min([np.full(count, np.inf), *(value * scores[part] for part, value in demand)], 0)
 
 
-def _climb(
-    claim: Inequalities,
+def _evolve(
+    claim: Symbolic,
     rng: np.random.Generator,
     demands: list[Demand],
-    herds: Floats,
+    members: Floats,
     scales: Floats,
 ) -> Floats:
     """Run differential evolution with a population for each demand, all in one batch."""
     space = claim.space
-    parts = list(dict.fromkeys(part for part, _ in claim.parts))
+    parts = list(dict.fromkeys(part for part, _ in claim.inequalities.parts))
     wanted = np.array([[dict(demand).get(part, 0) for demand in demands] for part in parts])
 
     def fitness(population: Floats) -> Floats:
         flat = population.reshape(-1, len(space.names))
-        scores = claim.scores(claim.margins(flat) / scales)
+        scores = claim.inequalities.scores(claim.margins(flat) / scales)
         table = np.array([scores[part] for part in parts]).reshape(len(parts), -1, _POPULATION)
         met = np.where(wanted[..., None] != 0, wanted[..., None] * table, np.inf).min(axis=0)
         # All points that meet a demand tie, and so spread through its region. A score of 0 is
@@ -104,22 +105,22 @@ def _climb(
         met = np.select([met > 0, met < 0], [1, met], -np.inf)
         return np.where(space.allows(flat).reshape(met.shape), met, -np.inf)
 
-    fit = fitness(herds)
+    fit = fitness(members)
     for _ in range(_GENERATIONS):
-        trial = _offspring(space, rng, herds, fit)
+        trial = _offspring(space, rng, members, fit)
         new = fitness(trial)
         better = new >= fit
-        herds, fit = np.where(better[..., None], trial, herds), np.where(better, new, fit)
-    return herds[fit > 0]
+        members, fit = np.where(better[..., None], trial, members), np.where(better, new, fit)
+    return members[fit > 0]
 
 
-def _offspring(space: Space, rng: np.random.Generator, herds: Floats, fit: Floats) -> Floats:
-    rows = np.arange(len(herds))[:, None]
+def _offspring(space: Space, rng: np.random.Generator, members: Floats, fit: Floats) -> Floats:
+    rows = np.arange(len(members))[:, None]
     leaders = np.argsort(-fit, axis=1)[:, rng.integers(_POPULATION // 6, size=_POPULATION)]
-    one, other = (herds[:, rng.permutation(_POPULATION)] for _ in range(2))
-    step = rng.uniform(0.4, 1, (*fit.shape, 1)) * (herds[rows, leaders] - herds + one - other)
-    trial = herds + step * (rng.random(herds.shape) < 0.9)
-    anew = rng.random(herds.shape) < 0.15 / len(space.names)
-    trial = np.where(anew, space.low + space.width * rng.random(herds.shape), trial)
+    one, other = (members[:, rng.permutation(_POPULATION)] for _ in range(2))
+    step = rng.uniform(0.4, 1, (*fit.shape, 1)) * (members[rows, leaders] - members + one - other)
+    trial = members + step * (rng.random(members.shape) < 0.9)
+    anew = rng.random(members.shape) < 0.15 / len(space.names)
+    trial = np.where(anew, space.low + space.width * rng.random(members.shape), trial)
     ends = np.clip(trial, space.low, space.high)
-    return np.where(ends == trial, trial, (herds + ends) / 2)
+    return np.where(ends == trial, trial, (members + ends) / 2)

@@ -4,22 +4,23 @@ import math
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from numerics.core.arrays import Floats
+from numerics.core.random import generator
 from numerics.parallel import checked_seed
 from numerics.results.outcomes import Outcomes
-from numerics.verification.claims.probes import Level, astride, astride_each_inequality, rare_cases
+from numerics.verification.claims.probes import Level, astride, astride_each_atom, rare_cases
 from numerics.verification.claims.statements import (
     Claim,
-    Inequalities,
-    OnRoots,
     Statement,
+    Symbolic,
     exact_truth,
     statement,
 )
+from numerics.verification.report import ClaimResult
 from numerics.verification.space import MAX_DIGITS, Flags, Space, unlike_pairs
 from theory import derive
 from theory.errors import InputError, NotDerivedError
@@ -37,37 +38,19 @@ _EXACT_TRIES = 16
 
 
 @dataclass(frozen=True)
-class ClaimResult:
-    """How many points bore a claim out, refuted it, or were too close to call."""
+class Trial:
+    """A claim, with the community that it describes and the one within which it is asserted."""
 
-    passed: int
-    failed: int
-    inconclusive: int
-    counterexample: dict[str, float] | None
-    detail: str
-
-    @property
-    def holds(self) -> bool:
-        """Whether no point refutes the claim, and some point bears it out."""
-        return self.passed > 0 and not self.failed
-
-    def __bool__(self) -> bool:
-        return self.holds
-
-    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
-        printer.text(str(self))
-
-    def __str__(self) -> str:
-        counts = f"{self.passed:,} passed, {self.failed:,} failed, {self.inconclusive:,}"
-        return f"{self.detail} ({counts} inconclusive)"
-
-
-@dataclass(frozen=True)
-class _Trial:
     space: Space
     claim: Statement
     outcome: str | None
     where: str | None
+
+    @classmethod
+    def of(cls, space: Space, claim: Claim, outcome: str | None, where: str | None) -> Self:
+        """Check and read what a user gave."""
+        communities = (_community(space, name) for name in (outcome, where))
+        return cls(space, statement(space, claim), *communities)
 
     @property
     def classifies(self) -> bool:
@@ -123,32 +106,41 @@ def check_claim(
 ) -> ClaimResult:
     """Look for parameter values, within the model's ranges, at which a claim is wrong.
 
-    A claim is text, a SymPy boolean, or a function that takes a dict of parameter values and
-    returns True, False, or None where it does not apply. What it asserts depends on the call:
+    What the claim asserts depends on the call:
 
     - `check_claim(model, claim, "a+b")`: the community a+b attracts exactly when it is true;
     - `check_claim(model, claim)`: it is true everywhere;
     - `check_claim(model, claim, where="a+b")`: it is true wherever a+b attracts.
 
-    Given values are held fixed. A claim that holds was not refuted, which is no proof.
+    Args:
+        model: A model, a catalog name or a path.
+        claim: Text, a SymPy boolean, or a function that takes a dict of parameter values and
+            returns True, False, or None where it does not apply.
+        outcome: The community whose condition the claim is said to be.
+        values: Parameters to hold fixed, by name. They may also be given as keywords.
+        where: The community within whose region the claim is asserted.
+        seed: Seeds the points. None draws one.
+
+    Returns:
+        The counts of points, and a counterexample if one was found. A claim that holds was not
+        refuted, which is no proof.
+
+    >>> import sympatry
+    >>> sympatry.check_claim("facilitation", lambda p: p["c1"] > p["d1"]).holds
+    False
     """
     space = Space(model, given_values(values, named))
-    return search_claim(space, claim, outcome, where, checked_seed(seed))
+    return search_claim(Trial.of(space, claim, outcome, where), checked_seed(seed))
 
 
-def search_claim(
-    space: Space, claim: Claim, outcome: str | None, where: str | None, seed: int, effort: float = 1
-) -> ClaimResult:
+def search_claim(trial: Trial, seed: int, effort: float = 1) -> ClaimResult:
     """Do the work of `check_claim`, on `effort` times the usual number of points."""
-    rng = np.random.default_rng(seed)
-    trial = _Trial(
-        space, statement(space, claim), *(_community(space, c) for c in (outcome, where))
-    )
+    space, rng = trial.space, generator(seed)
     size = min(math.ceil(_affordable(trial, rng) * effort), _MOST_POINTS)
     spread = _spread(trial, rng, size)
     found = space.outcomes(spread) if trial.classifies else None
     levels = list(_boundaries(trial, rng, size, spread, found))
-    near = _closing_in(trial, levels, _SECONDS_A_LEVEL * effort)
+    near = _nearing_boundaries(trial, levels, _SECONDS_A_LEVEL * effort)
     batches = [(spread, trial.verdicts(spread, found)), *near]
     points, verdicts = map(np.concatenate, zip(*batches, strict=True))
     passed, judged = int(np.sum(verdicts == 1)), int(np.sum(~np.isnan(verdicts)))
@@ -160,11 +152,12 @@ def search_claim(
             break
     simplest = _shrink(trial, failures[:wanted])
     if simplest is None:
-        return ClaimResult(passed, 0, judged - passed, None, _unrefuted(trial, passed, judged))
-    failed = len(failures) + len(suspects[tested:])
-    return ClaimResult(
-        passed, failed, judged - passed - failed, space.values(simplest), _refuted(trial, simplest)
-    )
+        failed, example, detail = 0, None, _unrefuted(trial, passed, judged)
+    else:
+        failed = len(failures) + len(suspects[tested:])
+        example, detail = space.values(simplest), _refuted(trial, simplest)
+    counts = passed, failed, judged - passed - failed
+    return ClaimResult(*counts, example, detail, provenance=space.provenance(seed))
 
 
 def _community(space: Space, name: str | None) -> str | None:
@@ -173,7 +166,7 @@ def _community(space: Space, name: str | None) -> str | None:
     return None if name is None else community_name(space.model.community(name))
 
 
-def _affordable(trial: _Trial, rng: np.random.Generator) -> int:
+def _affordable(trial: Trial, rng: np.random.Generator) -> int:
     """Return how many points to draw: fewer if they need search or simulation."""
     if not trial.classifies:
         return trial.claim.affordable
@@ -182,43 +175,37 @@ def _affordable(trial: _Trial, rng: np.random.Generator) -> int:
     return min(trial.claim.affordable, int(1 / (cost + 1e-12)))
 
 
-def _spread(trial: _Trial, rng: np.random.Generator, size: int) -> Floats:
+def _spread(trial: Trial, rng: np.random.Generator, size: int) -> Floats:
     """Return uniform draws, edges and corners, and points that meet a rare clause."""
     space, claim = trial.space, trial.claim
     points = space.uniform(rng, size if space.names else 1)
     if not space.names:
         return points
     points = np.concatenate([points, space.towards_edges(rng, points[: size // 2])])
-    if isinstance(claim, Inequalities):
+    if isinstance(claim, Symbolic):
         points = np.concatenate([points, rare_cases(claim, rng, points)])
     return np.unique(points, axis=0)
 
 
 def _boundaries(
-    trial: _Trial, rng: np.random.Generator, size: int, points: Floats, found: Outcomes | None
+    trial: Trial, rng: np.random.Generator, size: int, points: Floats, found: Outcomes | None
 ) -> Iterator[Level]:
     """Yield both sides of every boundary that lies between the points."""
     space, claim = trial.space, trial.claim
     count, depth = max(size // 128, 16), 8 if size > 2 * _SLOW_POINTS["search"] else 5
-
-    def across(part: Statement, count: int) -> Iterator[Level]:
-        pairs = unlike_pairs(rng, points, part.truth(points) > 0, count)
-        return astride(space, rng, lambda batch: part.truth(batch) > 0, pairs, depth)
-
-    if isinstance(claim, Inequalities):
-        yield from astride_each_inequality(claim, rng, points, max(count // 8, 4), depth)
-    yield from across(claim, count)
-    for clause in claim.clauses() if isinstance(claim, OnRoots) else []:
-        yield from across(clause, max(count // 8, 4))
+    if isinstance(claim, Symbolic):
+        yield from astride_each_atom(claim, rng, points, max(count // 8, 4), depth)
+    pairs = unlike_pairs(rng, points, claim.truth(points) > 0, count)
+    yield from astride(space, rng, lambda batch: claim.truth(batch) > 0, pairs, depth)
     if found is not None:
         if np.mean(found.method == "simulated") > 0.02:
             count, depth = min(count, 12), _SIMULATED_DEPTH
         pairs = unlike_pairs(rng, points, found.outcome, count)
-        yield from astride(space, rng, lambda batch: space.outcomes(batch).outcome, pairs, depth)
+        yield from astride(space, rng, space.labels, pairs, depth)
 
 
-def _closing_in(
-    trial: _Trial, levels: list[Level], seconds: float
+def _nearing_boundaries(
+    trial: Trial, levels: list[Level], seconds: float
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield points and verdicts ever nearer the boundaries, until one step takes `seconds`."""
     for depth in sorted({level for level, _ in levels}):
@@ -229,7 +216,7 @@ def _closing_in(
             return
 
 
-def _shrink(trial: _Trial, failures: Floats) -> Floats | None:
+def _shrink(trial: Trial, failures: Floats) -> Floats | None:
     """Return a confirmed counterexample, with as few digits as can be found."""
     space = trial.space
     roundings = (space.rounded(failures, digits) for digits in range(1, MAX_DIGITS + 1))
@@ -245,7 +232,7 @@ def _shrink(trial: _Trial, failures: Floats) -> Floats | None:
     return best
 
 
-def _refuted(trial: _Trial, point: Floats) -> str:
+def _refuted(trial: Trial, point: Floats) -> str:
     space = trial.space
     place = ", ".join(f"{name} = {value:.15g}" for name, value in space.values(point).items())
     truth = "true" if trial.claim.exact_truth(point) > 0 else "false"
@@ -267,7 +254,7 @@ def _refuted(trial: _Trial, point: Floats) -> str:
     return text
 
 
-def _unrefuted(trial: _Trial, passed: int, judged: int) -> str:
+def _unrefuted(trial: Trial, passed: int, judged: int) -> str:
     if not judged:
         return f"Nothing was checked: {trial.where} attracts at none of the points tried."
     if not passed:

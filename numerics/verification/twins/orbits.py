@@ -5,19 +5,21 @@ from typing import Any
 
 import mpmath
 import numpy as np
-from numpy.typing import NDArray
+from sympy import Matrix, Symbol
 
+from numerics.core.arrays import Floats
+from numerics.core.tolerances import ROUNDING
 from numerics.solvers.lsoda import lsoda
 from numerics.verification.twins import precise
+from numerics.verification.twins.formulas import function_of
 from theory import Model
 
-Floats = NDArray[np.float64]
-
-GONE = 1e-25
+EXTINCT = 1e-25
 _SAMPLES = 1000
 _EVALUATIONS = 30_000
 _STRETCHES = 12
 _SETTLED = 1e-6
+_SCALING_ROUNDS = 40
 
 
 class Orbits:
@@ -26,17 +28,40 @@ class Orbits:
     def __init__(self, model: Model, values: Mapping[str, float]) -> None:
         self.model, self._values = model, values
         self._names = (*model.states, *values)
-        self._sides = precise.function_of(tuple(model.equations.values()), self._names, "math")
+        self._sides = function_of(tuple(model.equations.values()), self._names, "math")
+        point = {Symbol(name): value for name, value in values.items()}
+        rows = [[*(t.weights.get(x, 0) for x in model.states), t.value] for t in model.totals]
+        table = np.array(Matrix(rows).xreplace(point), float).reshape(-1, len(model.states) + 1)
+        self._weights, self._totals = table[:, :-1], table[:, -1]
+
+    def _towards_totals(self, state: Floats) -> Floats:
+        """Give each total its value by the least relative change, but cut no state by over 90%."""
+        if not self.model.totals:
+            return state
+        weights, lacking = self._weights, self._totals - self._weights @ state
+        multipliers = np.linalg.lstsq(weights * state @ weights.T, lacking, rcond=None)[0]
+        return state * np.maximum(1 + multipliers @ weights, 0.1)
+
+    def on_totals(self, state: Floats) -> Floats:
+        """Scale any positive state until it is on the totals, if that is possible."""
+        for _ in range(_SCALING_ROUNDS):
+            state = self._towards_totals(state)
+        return state
 
     def _field(self, state: Floats, _time: float = 0) -> list[float]:
-        return self._sides(*(max(x, 0.0) for x in state.tolist()), *self._values.values())
+        # A total may repel. Read only on it, the equations cannot magnify a rounding error.
+        inside = self._towards_totals(np.maximum(state, 0))
+        return self._sides(*inside.tolist(), *self._values.values())
 
     def allows(self, state: Floats) -> bool:
-        """Tell whether a state keeps the model's constraints."""
+        """Tell whether a state keeps the model's constraints and totals."""
         limits = tuple(each.expression for each in self.model.state_constraints)
-        room = precise.function_of(limits, self._names, "math")
+        room = function_of(limits, self._names, "math")
+        weights, slack = self._weights, ROUNDING * state.sum() if self.model.totals else 0
+        if (abs(weights @ state - self._totals) > _SETTLED * abs(weights) @ state).any():
+            return False
         try:
-            return all(x >= 0 for x in room(*state.tolist(), *self._values.values()))
+            return all(x >= -slack for x in room(*state.tolist(), *self._values.values()))
         except (ArithmeticError, TypeError, ValueError):
             return False
 
@@ -56,46 +81,45 @@ class Orbits:
                 return
 
     def _advance(self, state: Floats, length: int) -> tuple[Floats, int]:
-        if self.model.kind == "map":
+        if self.model.structure.discrete:
             path = [state]
             for _ in range(100 * length):
                 path.append(np.array(self._field(path[-1]), dtype=np.float64))
             return np.array(path), len(path)
         times = np.linspace(0, 20 * length, _SAMPLES)
-        solution, cost = lsoda(self._field, state, times, rtol=1e-8, atol=1e-5 * GONE)
+        solution, cost = lsoda(self._field, state, times, rtol=1e-8, atol=1e-5 * EXTINCT)
         return np.maximum(solution, 0), cost
 
     def _linearised(self, state: Floats) -> tuple[Floats, Any]:
-        """Return where a Newton step leads, and the Jacobian."""
+        """Return where a Newton step leads, and ∂F/∂x."""
         model, numbers = self.model, [*state.tolist(), *self._values.values()]
         point = dict(zip(self._names, map(mpmath.mpf, numbers), strict=True))
-        matrix = precise.slopes(model, point, model.states)
-        shifted = matrix - mpmath.eye(len(state)) if model.kind == "map" else matrix
-        step = mpmath.lu_solve(shifted, precise.change(model, point))
-        return state - np.array([float(x) for x in step]), matrix
+        table, n = precise.slopes_on_totals(model, point), len(state)
+        step = mpmath.lu_solve(table[:, :n], table[:, n])
+        return state - np.array([float(x) for x in step]), table[:, :n]
 
     def rate_at(self, state: Floats) -> float | None:
         """Return the leading rate of an equilibrium: infinite if it is none, None if unclear."""
         try:
             with precise.high_precision():
                 target, matrix = self._linearised(state)
-                if (abs(target - state) > _SETTLED * state + GONE * 1e-5).any():
+                if (abs(target - state) > _SETTLED * state + EXTINCT * 1e-5).any():
                     return np.inf
                 rate = precise.leading_rate(self.model, matrix)
                 return float(rate) if abs(rate) > _SETTLED * mpmath.mnorm(matrix, 1) else None
         except (ArithmeticError, TypeError):  # mpmath raises either on a singular matrix
             return None
 
-    def resting_place(self, path: Floats) -> Floats | None:
+    def final_equilibrium(self, path: Floats) -> Floats | None:
         """Return the stable equilibrium at which a piece of orbit ends, if there is one."""
         end = path[-1]
         try:
             with precise.high_precision():
-                target = self._linearised(np.where(end < GONE, 0, end))[0]
+                target = self._linearised(np.where(end < EXTINCT, 0, end))[0]
         except (ArithmeticError, TypeError):
             return None
-        target[(end < GONE) | (abs(target) < 1e-3 * end)] = 0
-        if (target < 0).any() or (abs(target - end) > 1e-4 * max(path.max(), GONE)).any():
+        target[(end < EXTINCT) | (abs(target) < 1e-3 * end)] = 0
+        if (target < 0).any() or (abs(target - end) > 1e-4 * max(path.max(), EXTINCT)).any():
             return None
         rate = self.rate_at(target)
         return target if rate is not None and rate < 0 and self.allows(target) else None

@@ -10,11 +10,13 @@ import sympy
 
 from numerics.analysis.simulation.ensemble import simulate
 from numerics.core.arrays import Floats
+from numerics.core.random import generator
 from numerics.engines.well_mixed.ode import integrate
+from numerics.verification.findings import Inconclusive
+from numerics.verification.twins.formulas import function_of
 from numerics.verification.twins.statistics import SIZE_RATIO
 from theory import Model
 from theory.analysis.totals import confined
-from theory.errors import SympatryError
 from theory.model.names import EMPTY
 from theory.model.parameters import write_parameter
 
@@ -23,10 +25,6 @@ FEWEST = 25  # individuals of a state at the smaller size; with fewer, bias is n
 
 _MOST = 10**9
 _EVENTS_A_DRAW = 15  # what a map's draw for one state costs
-
-
-class Unmeasurable(SympatryError):
-    """The simulation cannot speak here, for the reason given."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ class Population:
 
     def __init__(self, model: Model, values: dict[str, float], seed: int) -> None:
         self.model, self.values = model if model.events else confined(model), values
-        self.generator = np.random.default_rng(seed)
+        self.discrete, self.generator = model.structure.discrete, generator(seed)
         kinks = sympy.Min, sympy.Max, sympy.Abs
         self.kinked = any(each.has(*kinks) for each in model.equations.values())
 
@@ -69,7 +67,7 @@ class Population:
 
     def traffic(self, states: Floats) -> Floats:
         """Return each state's gains plus losses a unit of time. States are on the last axis."""
-        if self.model.kind == "map":
+        if self.discrete:
             return states
         arguments = [*np.moveaxis(states, -1, 0), *map(np.float64, self.values.values())]
         with np.errstate(all="ignore"):
@@ -87,13 +85,13 @@ class Population:
         if self.model.events:
             units = np.ones_like(typical)
         each = events / (REPLICATES * (1 + 1 / SIZE_RATIO) * time)
-        if self.model.kind == "map":
+        if self.discrete:
             size = _MOST if each >= _EVENTS_A_DRAW * len(typical) else 0
         else:
             size = int(min(_MOST, each / max((traffic / units).sum(), each / _MOST)))
         scale = Scale(size - size % SIZE_RATIO, units)
         if (typical / units)[present].min() * scale.smaller.size < FEWEST:
-            raise Unmeasurable("it is too slow, or a state too rare, for the budget of events")
+            raise Inconclusive("it is too slow, or a state too rare, for the budget of events")
         return scale
 
     def ensemble(self, start: Floats, scale: Scale, time: float, burn_in: float = 0) -> Ensemble:
@@ -119,7 +117,7 @@ class Population:
         """Return the deterministic path from one start, over (time, state)."""
         runs = integrate(self.model, self.values, self._named(start), times)
         if runs.status:
-            raise Unmeasurable("the deterministic path could not be followed")
+            raise Inconclusive("the deterministic path could not be followed")
         return runs.states
 
     def _named(self, state: Floats) -> dict[str, float]:
@@ -138,7 +136,7 @@ def _in_own_units(model: Model) -> tuple[Model, list[str]]:
     names = [unit.name for unit in units.values()]
     parameters = {name: write_parameter(each) for name, each in model.parameters.items()}
     tables: dict[str, Any] = {
-        model.kind: equations,
+        "map" if model.structure.discrete else "flow": equations,
         "species": {name: list(states) for name, states in model.species.items()},
         "parameters": parameters | dict.fromkeys(names, 1),
     }
@@ -159,8 +157,7 @@ def _traffic(model: Model) -> Callable[..., Any]:
         else _gross(model.equations[state])
         for state in model.states
     ]
-    arguments = [*states, *map(sympy.Symbol, model.parameters)]
-    return sympy.lambdify(arguments, totals, "numpy", dummify=True)
+    return function_of(tuple(totals), (*model.states, *model.parameters), "numpy")
 
 
 def _gross(expression: sympy.Expr) -> sympy.Expr:

@@ -1,6 +1,6 @@
 """Formulas and a model's own equations in 80-digit arithmetic, apart from all generated code."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from functools import lru_cache
 from typing import Any
@@ -10,6 +10,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean, BooleanAtom
 
+from numerics.verification.twins.formulas import function_of
 from theory import Model
 from theory.algebra.roots import SomeRoot, real_roots
 from theory.errors import SympatryError
@@ -36,16 +37,6 @@ def nudged(values: Mapping[str, float], direction: int = 1) -> dict[str, Any]:
         name: mpmath.mpf(number) * (1 + direction * _NUDGE * mpmath.sin((place + 1) ** 2))
         for place, (name, number) in enumerate(sorted(values.items()))
     }
-
-
-@lru_cache(maxsize=4096)
-def function_of(
-    expressions: tuple[Expr, ...], names: tuple[str, ...], library: str
-) -> Callable[..., Any]:
-    """Return a plain Python function of the named arguments, which gives a list."""
-    blanks = {Symbol(name): Symbol(f"_{place}") for place, name in enumerate(names)}
-    outputs = [sympy.S(each).xreplace(blanks) for each in expressions]
-    return sympy.lambdify(list(blanks.values()), outputs, library, docstring_limit=0)
 
 
 @lru_cache(maxsize=4096)
@@ -108,37 +99,56 @@ def holds(condition: Boolean, point: Point) -> bool:
     return any(parts) if isinstance(condition, sympy.Or) else bool(condition.func(*parts))
 
 
-def right_sides(model: Model, point: Point) -> Any:
-    """Return f as a column."""
-    return mpmath.matrix([value(side, point) for side in model.equations.values()])
+def changes(model: Model) -> list[Expr]:
+    """Return F, which vanishes at an equilibrium: f for a flow, and f - x for a map."""
+    discrete = model.structure.discrete
+    return [side - Symbol(state) if discrete else side for state, side in model.equations.items()]
 
 
-def change(model: Model, point: Point) -> Any:
-    """Return what vanishes at an equilibrium: f for a flow, and f - x for a map."""
-    sides = right_sides(model, point)
-    return sides - mpmath.matrix([point[s] for s in model.states]) if model.kind == "map" else sides
+def slopes(expressions: Iterable[Expr], point: Point, names: tuple[str, ...]) -> Any:
+    """Return a column of forward differences for each name, and then a column of the values.
 
+    Two step sizes must agree on each slope.
+    """
+    rows = list(expressions)
 
-def slopes(model: Model, point: Point, names: tuple[str, ...]) -> Any:
-    """Return ∂f/∂name in columns by forward differences, on which two step sizes must agree."""
-    here, matrix = right_sides(model, point), mpmath.zeros(len(model.states), len(names))
-    for column, name in enumerate(names):
+    def column(moved: Point) -> Any:
+        return mpmath.matrix([value(each, {**point, **moved}) for each in rows])
+
+    table = mpmath.zeros(len(rows), len(names) + 1)
+    table[:, len(names)] = here = column({})
+    for place, name in enumerate(names):
         step = mpmath.mpf(_STEP) * (abs(point[name]) or 1)
-        coarse, fine = (
-            (right_sides(model, {**point, name: point[name] + h}) - here) / h
-            for h in (step * 10**5, step)
-        )
+        coarse, fine = ((column({name: point[name] + h}) - here) / h for h in (step * 10**5, step))
         if mpmath.norm(coarse - fine) > 1e-15 * (1 + mpmath.norm(fine)):
             raise UndefinedError
-        matrix[:, column] = fine
-    return matrix
+        table[:, place] = fine
+    return table
+
+
+def slopes_on_totals(model: Model, point: Point, *parameters: str) -> Any:
+    """Return the `slopes` of F in the states and these parameters, with each total imposed.
+
+    With totals Wx = v, the part of F that would change them gives way to a decay of Wx - v, shared
+    among the states in proportion to their sizes. The decay is no slower than any rate along the
+    totals, so the leading rate is one of those.
+    """
+    names, n = (*model.states, *parameters), len(model.states)
+    table = slopes(changes(model), point, names)
+    if not model.totals:
+        return table
+    gaps = slopes([total.expression - total.value for total in model.totals], point, names)
+    weights = gaps[:, :n]
+    shares = mpmath.diag([point[state] + _STEP**2 for state in model.states]) * weights.T
+    decay = 1 if model.structure.discrete else mpmath.mnorm(table[:, :n], 1) or 1
+    return table - shares * (weights * shares) ** -1 * (weights * table + decay * gaps)
 
 
 def leading_rate(model: Model, matrix: Any) -> Any:
-    """Return the largest real part of an eigenvalue, or for a map the log of the largest size."""
+    """Return the largest real part of an eigenvalue λ of ∂F/∂x, or for a map of log(1 + λ)."""
     roots = [matrix[0]] if matrix.rows == 1 else mpmath.eig(matrix, right=False)
-    if model.kind == "map":
-        return mpmath.log(max(map(abs, roots)))
+    if model.structure.discrete:
+        return mpmath.log(max(abs(1 + root) for root in roots))
     return max(map(mpmath.re, roots))
 
 

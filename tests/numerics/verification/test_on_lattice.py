@@ -83,7 +83,7 @@ def test_another_outcome_in_space_is_reported_and_refutes_nothing():
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
-        ("lotka-volterra", {"engine": "lattice"}, "written as events"),
+        ("lotka-volterra", {"engine": "lattice"}, "needs events on sites"),
         ("neighbourhood", {"engine": "lattice", "sigma_b": 0.5}, "Give 1 or more"),
         ("neighbourhood", {"engine": "lattice", "sigma_b": 900}, "too wide"),
         ("neighbourhood", {"engine": "lattice", "claim": "d2 > 0"}, "Leave out the engine"),

@@ -2,6 +2,7 @@ import json
 import shlex
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import sympy
 from click.testing import CliRunner
@@ -12,6 +13,7 @@ from numerics.verification.checks.table import CHECKS, Check
 from numerics.verification.findings import Finding, Subject
 from numerics.verification.run import Run
 from numerics.verification.space import Space
+from numerics.verification.twins.orbits import Orbits
 from theory import Derivation, InputError, Model, derive
 from theory.model.files import catalog_names
 
@@ -107,6 +109,25 @@ def test_integration_catches_a_wrong_outcome(name, fault, words):
     model = Model.load(name)
     run = Run(Subject(model, derive(model), Altered(model, fault)), Space(model), effort=10)
     assert words in run.report(["integration"]).detail
+
+
+# The mean fitness is negative, so the total repels, and a plain orbit would leave it.
+REPLICATOR = Model(
+    flow={"x": "x*(a*y - 3 - mean)", "y": "y*(x - 3 - mean)"},
+    define={"mean": "x*(a*y - 3) + y*(x - 3)"},
+    parameters={"a": {"value": 2, "range": [0.5, 3]}},
+    constraints=["x + y == 1"],
+)
+
+
+def test_orbits_stay_on_a_total_that_repels():
+    orbits = Orbits(REPLICATOR, {"a": 2.0})
+    path = next(orbits.stretches(orbits.on_totals(np.array([0.05, 7.0]))))
+    assert path.sum(axis=1) == pytest.approx(1, abs=1e-9)
+    assert orbits.final_equilibrium(path) == pytest.approx([2 / 3, 1 / 3])
+    assert orbits.rate_at(np.array([2 / 3, 1 / 3])) == pytest.approx(-2 / 3)
+    assert orbits.rate_at(np.array([1.0, 0.0])) == pytest.approx(1)
+    assert orbits.rate_at(np.zeros(2)) == np.inf
 
 
 @pytest.mark.parametrize("seed", range(10))
