@@ -78,6 +78,7 @@ class Contents:
             unnamed_laws=tuple(name for name, each in self.random.items() if not each.distribution),
             staged=tuple(name for name, states in self.species.items() if len(states) > 1),
             totals=tuple(total.text for total in self.totals),
+            coast=self.coast is not None,
         )
 
     @property

@@ -18,6 +18,7 @@ class Structure:
         unnamed_laws: the random variables that have moments and no distribution.
         staged: the species that have several abundances.
         totals: the text of each equation that ties its states.
+        coast: its sites lie along a coast.
     """
 
     discrete: bool
@@ -26,6 +27,7 @@ class Structure:
     unnamed_laws: tuple[str, ...]
     staged: tuple[str, ...]
     totals: tuple[str, ...]
+    coast: bool = False
 
     @property
     def form(self) -> str:
@@ -82,6 +84,7 @@ NO_NOISE = Need(
     "Replace them by their means, as model.without_noise() does.",
 )
 SPATIAL_NOISE = Need("variation over space", lambda s: s.noise == "space", _noise)
+COAST = Need("a coast", lambda s: s.coast, lambda s: "has none", "Add a [coast] table.")
 TEMPORAL_NOISE = Need("variation over time", lambda s: s.noise == "time", _noise)
 NO_TEMPORAL_NOISE = Need("a constant environment", lambda s: s.noise != "time", _noise)
 NAMED_LAWS = Need(
