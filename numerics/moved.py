@@ -9,7 +9,7 @@ NUMERICS = {
     "community.assembly": "analysis.assembly.assemble",
     "community.graph": "analysis.graphs.graph",
     "community.niche": "analysis.niches.differences",
-    "community.tally": "analysis.assembly.tally",
+    "community.tally": "analysis.assembly.tally:Estimate=Probability",
     "data.matrix": "tables.matrix",
     "data.patterns": "analysis.patterns.field",
     "data.tables": "tables.tables",

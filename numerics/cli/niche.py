@@ -42,9 +42,9 @@ def niche(
             save_picture(result.plot(offscreen_axes()), scratch)
         notice(f"Wrote {target}")
     document, text = result.to_json(), repr(result)
-    if result.basis:
+    if result.provenance.rests_on:
         document |= {"method": "expansion", "order": DEFAULT_ORDER}
-        text += f"\nFrom the {'; '.join(result.basis)}."
+        text += f"\nFrom the {'; '.join(result.provenance.rests_on)}."
     if convention == "chesson":
         found = chesson(model)
         document |= {"overlap": formula(found.overlap)}

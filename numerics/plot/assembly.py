@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from matplotlib.axes import Axes
 
 from numerics.plot.style import INK, plain, styled_axes
-from numerics.results.basis import note_basis
 from numerics.results.words import outcome_colour
 
 if TYPE_CHECKING:
@@ -46,4 +45,4 @@ def plot_assembly(result: Assembly, *, ax: Axes | None = None) -> Axes:
     share = sum(each.probability for _, each in rest)
     ax.set_xlabel("probability" + (f" ({len(rest)} rarer outcomes hold {share:.3g})" * bool(rest)))
     ax.set_title(result.caption, fontsize=10)
-    return note_basis(ax, list(result.basis))
+    return ax

@@ -1,85 +1,24 @@
 """`assembly(model)`: the probability of each outcome when parameters are drawn at random."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from numerics.analysis.assembly.draws import Pool, read_pool
-from numerics.analysis.assembly.sieve import Floats, face_module, may_persist
-from numerics.analysis.assembly.tally import ATTRACTS, DOES_NOT, Assembly, decided_by
+from numerics.analysis.assembly.counting import Counts, Job
+from numerics.analysis.assembly.draws import read_pool
+from numerics.analysis.assembly.sieve import face_module
+from numerics.analysis.assembly.tally import Assembly
 from numerics.core.checks import check_confidence, whole
-from numerics.engines.classifier.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.engines.dispatch import classifier
-from numerics.parallel import checked_seed, chunk_bounds, run_chunks
-from numerics.results.basis import classifier_basis
+from numerics.parallel import checked_options, chunk_bounds, run_chunks
 from theory.errors import InputError, LimitError
 from theory.fluctuations.moments import series_order
 from theory.fluctuations.spatial import warn_of_series
-from theory.model import Model, ModelLike, as_model, community_name, given_values
+from theory.model import ModelLike, as_model, given_values
 
 DRAWS, MAX_DRAWS = 100_000, 10**11
 DRAWS_BY_RATES, MAX_DRAWS_BY_RATES = 10_000, 10**8
 _VALUES_A_CHUNK = 2**20
 _LARGEST_CHUNK = 2**18
-
-Counts = tuple[Counter[str | None], set[str]]
-
-
-@dataclass(frozen=True)
-class Job:
-    """Counts the outcomes in one chunk of draws, under None where a constraint is broken.
-
-    It also returns their methods. It can be pickled, and gives the same counts in any process.
-    """
-
-    model: Model
-    pool: Pool
-    community: tuple[str, ...] | None
-    seed: int
-
-    def __call__(self, bounds: tuple[int, int]) -> Counts:
-        drawn = self.pool.draw(self.seed, bounds)
-        signed = self._rightly_signed(drawn)
-        possible = self._possible(signed)
-        counts, methods = self._classified(possible)
-        counts[None] += drawn.shape[1] - signed.shape[1]
-        counts[DOES_NOT] += signed.shape[1] - possible.shape[1]
-        return +counts, methods
-
-    def _rightly_signed(self, drawn: Floats) -> Floats:
-        unsigned = [not self.model.parameters[name].signed for name in self.pool.laws]
-        if (drawn.min(axis=1)[unsigned] >= 0).all():
-            return drawn
-        return drawn.compress((drawn[unsigned] >= 0).all(axis=0), axis=1)
-
-    def _possible(self, drawn: Floats) -> Floats:
-        if not self.community or not (module := face_module(self.model, self.community)):
-            return drawn
-        names = list(self.model.parameters)
-        values = np.array([self.pool.fixed.get(name, 0.0) for name in names])
-        places = [names.index(name) for name in self.pool.laws]
-        kept = may_persist(module, len(self.community), values, places, drawn)
-        return drawn.compress(kept, axis=1)
-
-    def _classified(self, drawn: Floats) -> Counts:
-        counts: Counter[str | None] = Counter()
-        if not drawn.size:
-            return counts, set()
-        values = {**self.pool.fixed, **dict(zip(self.pool.laws, drawn, strict=True))}
-        found = classifier(self.model)(values, outside="undecided", threads=1)
-        totals = np.bincount(found.codes, minlength=len(found.verdicts)).tolist()
-        for verdict, total in zip(found.verdicts, totals, strict=True):
-            outside = verdict.reason == REASONS[BREAKS_CONSTRAINT]
-            counts[None if outside else self._label(verdict.outcome)] += total
-        return counts, decided_by(found)
-
-    def _label(self, outcome: str) -> str:
-        if self.community is None or outcome == "undecided":
-            return outcome
-        return ATTRACTS if community_name(self.community) in outcome.split("|") else DOES_NOT
 
 
 def assembly(
@@ -96,21 +35,38 @@ def assembly(
 ) -> Assembly:
     """Draw parameters independently, classify each draw, and count the outcomes.
 
-    A parameter takes a scipy.stats distribution, a pair (low, high) for a uniform one, or a
-    number. If none has a distribution, those with a range in the model are drawn from it.
-    `community` asks only whether that one attracts, which is far faster where growth is linear.
-    `draws` is 100,000 by default, or 10,000 where exact or simulated rates decide each.
-    Memory does not grow with `draws`, and `threads` does not change the counts.
+    An outcome's probability is its share of the draws that keep the constraints, with the
+    binomial interval of Clopper and Pearson (1934).
+
+    Args:
+        model: A model, a catalog name or a path.
+        values: For each parameter, a scipy.stats distribution, a pair (low, high) for a uniform
+            one, or a number. They may also be given as keywords. If none has a distribution,
+            those with a range in the model are drawn from it.
+        community: Ask only whether this one attracts, which is far faster for linear growth.
+        draws: By default 100,000, or 10,000 where exact or simulated rates decide each.
+            Memory does not grow with it.
+        confidence: That of the intervals.
+        seed: Seeds the draws. None draws one, which the result records.
+        threads: How many to use, or None for all cores. It does not change the counts.
+
+    Returns:
+        The count and the probability of each outcome.
+
+    >>> import sympatry
+    >>> found = sympatry.assembly("lotka-volterra", alpha12=(0, 2), alpha21=(0, 2), seed=1)
+    >>> round(found.attracts("N1", "N2").probability, 2)
+    0.25
     """
     model = as_model(model)
     warn_of_series(model)
     pool = read_pool(model, given_values(values, named))
-    by_rates = bool(model.random) and series_order(model, None) is None
+    by_rates = model.structure.noise is not None and series_order(model, None) is None
     default, most = (DRAWS_BY_RATES, MAX_DRAWS_BY_RATES) if by_rates else (DRAWS, MAX_DRAWS)
     draws = default if draws is None else whole("draws", draws, 1)
     if draws > most:
         raise LimitError(f"There are {draws:,} draws, and the limit is {most:,}. Use fewer.")
-    seed = checked_seed(seed)
+    options = checked_options(seed, threads)
     check_confidence(confidence)
     members = None
     if community is not None:
@@ -119,21 +75,16 @@ def assembly(
     classifier(model).prepare()
     largest = min(_LARGEST_CHUNK, _VALUES_A_CHUNK // len(pool.laws))
     chunks = chunk_bounds(draws, smallest=max(64, draws // 8), largest=largest)
-    counts: Counter[str | None] = Counter()
-    methods: set[str] = set()
-    for _, (found, used) in run_chunks(Job(model, pool, members, seed), chunks, threads=threads):
-        counts += found
-        methods |= used
-    if counts[None] == draws:
-        _refuse_every_draw(model, pool, seed, draws)
-    outcomes = {name: count for name, count in counts.most_common() if name is not None}
-    asked = None if members is None else community_name(members)
-    counted = Assembly(model, pool, asked, outcomes, counts[None], confidence, seed)
-    return replace(counted, basis=tuple(classifier_basis(model)), methods=tuple(sorted(methods)))
+    job = Job(model, pool, members, options.seed)
+    counts = sum((found for _, found in run_chunks(job, chunks, options)), Counts())
+    if counts.outside == draws:
+        _refuse_every_draw(job, draws)
+    return Assembly(job, counts, confidence)
 
 
-def _refuse_every_draw(model: Model, pool: Pool, seed: int, draws: int) -> None:
-    example = dict(zip(pool.laws, pool.draw(seed, (0, 1))[:, 0].tolist(), strict=True))
+def _refuse_every_draw(job: Job, draws: int) -> None:
+    model, pool = job.model, job.pool
+    example = dict(zip(pool.laws, pool.draw(job.seed, (0, 1))[:, 0].tolist(), strict=True))
     message = f"All {draws:,} draws break a constraint."
     try:
         model.values({**pool.fixed, **example})

@@ -7,8 +7,9 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from numerics.core.arrays import Floats
+from numerics.core.random import generator
 from theory.errors import InputError
 from theory.model import Model
 
@@ -20,27 +21,27 @@ class Pool:
     laws: Mapping[str, Any]
     fixed: Mapping[str, float]
 
-    def draw(self, seed: int, bounds: tuple[int, int]) -> NDArray[np.float64]:
+    def draw(self, seed: int, bounds: tuple[int, int]) -> Floats:
         """Return a row of values for each law. They depend on the seed and the chunk alone."""
         start, stop = bounds
-        generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(start,)))
+        rng = generator(seed, start)
         drawn = np.empty((len(self.laws), stop - start))
         for row, (name, law) in zip(drawn, self.laws.items(), strict=True):
             if isinstance(law, tuple):
-                generator.random(out=row)
+                rng.random(out=row)
                 row *= law[1] - law[0]
                 row += law[0]
             else:
-                row[:] = _sample(name, law, len(row), generator)
+                row[:] = _sample(name, law, len(row), rng)
         return drawn
 
 
-def _sample(name: str, law: Any, size: int, generator: np.random.Generator) -> Any:
+def _sample(name: str, law: Any, size: int, rng: np.random.Generator) -> Any:
     try:
         if hasattr(law, "rvs"):
-            values = law.rvs(size=size, random_state=generator)
+            values = law.rvs(size=size, random_state=rng)
         else:
-            values = law.sample(size, rng=generator)
+            values = law.sample(size, rng=rng)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"Cannot draw {name}: {str(error).rstrip('.')}. Give a distribution with valid "

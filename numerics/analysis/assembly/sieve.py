@@ -13,21 +13,20 @@ import sympy
 from numpy.typing import NDArray
 
 from numerics.compile.printer import HEADER, Function
+from numerics.core.arrays import Floats
 from numerics.core.jit.decorators import call, inner, kernel, load
 from theory.analysis.lotka_volterra import linear_growth
 from theory.derived.niche import averages_exactly
 from theory.model import Model
 
-Floats = NDArray[np.float64]
-
 _BLOCK = 128
-_ROUNDING = 1e-14
+_ELIMINATION_ERROR = 1e-14
 
 
 @lru_cache(maxsize=64)
 def face_module(model: Model, community: tuple[str, ...]) -> ModuleType | None:
     """Compile the rows [A | b] of one community, or return None if the sieve does not apply."""
-    growth = None if model.random else linear_growth(model)
+    growth = None if model.structure.noise else linear_growth(model)
     if growth is None or not community or not averages_exactly(model):
         return None
     places = [model.states.index(model.species[name][0]) for name in community]
@@ -95,7 +94,7 @@ def _sift(
     n = len(a)
     size, inside, determinant, least = extra[0], extra[1], extra[2], extra[3]
     # Rows of unit length have an inverse of norm under 2/|det|, which bounds the error in x.
-    rounding = _ROUNDING * n * 2.0**n
+    rounding = _ELIMINATION_ERROR * n * 2.0**n
     for start in range(0, len(kept), _BLOCK):
         out = kept[start : start + _BLOCK]
         for k in range(len(places)):

@@ -1,34 +1,24 @@
 """What random assembly returns: counts, and the probabilities that they estimate."""
 
 import json
-import os
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 from scipy.special import betaincinv
 
-from numerics.analysis.assembly.draws import Pool
+from numerics.analysis.assembly.counting import ATTRACTS, DOES_NOT, Counts, Job
 from numerics.results import saved
-from numerics.results.outcomes import Outcomes
+from numerics.results.result import Provenance, Result, with_provenance
 from theory.errors import InputError
-from theory.model import Model, community_name
+from theory.model import community_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-ATTRACTS, DOES_NOT = "attracts", "does not attract"
-SUFFIXES = saved.SUFFIXES
-
-
-def decided_by(found: Outcomes) -> set[str]:
-    """Return the methods of the verdicts that are not undecided."""
-    return {verdict.method for verdict in found.verdicts if not verdict.reason}
-
 
 @dataclass(frozen=True)
-class Estimate:
+class Probability:
     """A share of the draws, with its confidence interval."""
 
     count: int
@@ -40,25 +30,37 @@ class Estimate:
         return f"{self.probability:.4g} ({self.low:.4g} to {self.high:.4g})"
 
 
-@dataclass(frozen=True, repr=False)
-class Assembly:
-    """The outcomes of random draws, commonest first.
+class Assembly(Result):
+    """The outcomes of random draws.
 
-    `outside` draws broke a constraint, and probabilities are among the others. Intervals are
-    Clopper and Pearson's, and the upper end allows that every undecided draw belongs there.
-    If one `community` was asked about, the outcomes are "attracts" and "does not attract".
-    `methods` are those of the classifier's verdicts.
+    Intervals are Clopper and Pearson's, and the upper end allows that every undecided draw
+    belongs there.
+
+    Attributes:
+        pool: The distribution or the value of each parameter.
+        community: The one that was asked about, if any. The outcomes are then "attracts" and
+            "does not attract".
+        counts: The draws with each outcome, commonest first.
+        outside: The draws that broke a constraint. Probabilities are among the others.
+        methods: Those of the classifier's verdicts.
     """
 
-    model: Model
-    pool: Pool
-    community: str | None
-    counts: Mapping[str, int]
-    outside: int
-    confidence: float
-    seed: int
-    basis: tuple[str, ...] = field(default=(), kw_only=True)
-    methods: tuple[str, ...] = field(default=(), kw_only=True)
+    def __init__(self, job: Job, counted: Counts, confidence: float) -> None:
+        self.model, self.pool, self.seed, self.confidence = (
+            job.model,
+            job.pool,
+            job.seed,
+            confidence,
+        )
+        self.community = None if job.community is None else community_name(job.community)
+        self.counts, self.outside = dict(counted.outcomes.most_common()), counted.outside
+        self.methods = tuple(sorted(counted.methods))
+
+    @property
+    def provenance(self) -> Provenance:
+        """How the counts were made."""
+        made = Provenance(self.model, self.pool.fixed, seed=self.seed)
+        return made.of_verdicts(methods=self.methods)
 
     @property
     def draws(self) -> int:
@@ -66,35 +68,39 @@ class Assembly:
         return self.outside + sum(self.counts.values())
 
     @property
-    def outcomes(self) -> dict[str, Estimate]:
-        """The estimate for each outcome that was seen, or for both answers about a community."""
+    def outcomes(self) -> dict[str, Probability]:
+        """The probability of each outcome that was seen, or of both answers about a community."""
         names = [ATTRACTS, DOES_NOT] if self.community else []
         return {
-            name: self._estimate(self.counts.get(name, 0), open_ended=name != "undecided")
+            name: self._probability(self.counts.get(name, 0), open_ended=name != "undecided")
             for name in (*names, *self.counts)
         }
 
-    def attracts(self, *species: str) -> Estimate:
+    def attracts(self, *species: str) -> Probability:
         """Return the probability that a community attracts, alone or beside others.
 
-        With no names it is the community that was asked about, or else that of all species.
+        Args:
+            *species: Its members. By default, the community that was asked about, or all species.
+
+        Returns:
+            The count, the share of draws, and the ends of its interval.
         """
         asked = species or ([self.community] if self.community else list(self.model.species))
         name = community_name(self.model.community(*asked))
         if self.community is None:
-            return self._estimate(
+            return self._probability(
                 sum(n for key, n in self.counts.items() if name in key.split("|"))
             )
         if name != self.community:
             raise InputError(f"Only {self.community} was tested. Run again without `community`.")
-        return self._estimate(self.counts.get(ATTRACTS, 0))
+        return self._probability(self.counts.get(ATTRACTS, 0))
 
-    def _estimate(self, count: int, *, open_ended: bool = True) -> Estimate:
+    def _probability(self, count: int, *, open_ended: bool = True) -> Probability:
         total, tail = self.draws - self.outside, (1 - self.confidence) / 2
         most = count + open_ended * self.counts.get("undecided", 0)
         low = betaincinv(count, total - count + 1, tail) if count else 0.0
         high = betaincinv(most + 1, total - most, 1 - tail) if most < total else 1.0
-        return Estimate(count, count / total, float(low), float(high))
+        return Probability(count, count / total, float(low), float(high))
 
     @property
     def caption(self) -> str:
@@ -121,10 +127,8 @@ class Assembly:
         }
 
     def to_dataset(self) -> xr.Dataset:
-        """Return the estimates over `outcome`, with how they were made, as `save` writes them."""
-        attrs = saved.provenance(
-            saved.ASSEMBLY, self.model, self.pool.fixed, engine="classifier", seed=self.seed
-        )
+        """Return the probabilities over `outcome`, with how they were made."""
+        attrs = self.provenance.to_attrs(saved.ASSEMBLY, "classifier")
         laws = {name: _described(law) for name, law in self.pool.laws.items()}
         attrs |= {
             "distributions": json.dumps(laws),
@@ -139,24 +143,24 @@ class Assembly:
         outcomes = self.outcomes
         columns = {
             key.name: ("outcome", [getattr(each, key.name) for each in outcomes.values()])
-            for key in fields(Estimate)
+            for key in fields(Probability)
         }
         return xr.Dataset(columns, coords={"outcome": list(outcomes)}, attrs=attrs)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the data (.nc) or the picture (.png, .svg, .pdf), whole or not at all."""
-        saved.save_result(path, self.to_dataset(), self.plot)
 
     def label(self, outcome: str) -> str:
         """Return an outcome's name, with the community if one was asked about."""
         asked = self.community and outcome != "undecided"
         return f"{self.community} {outcome}" if asked else outcome
 
+    @with_provenance
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each probability as a bar, with its interval."""
         from numerics.plot.assembly import plot_assembly
 
         return plot_assembly(self, ax=ax)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
 
     def __repr__(self) -> str:
         rows = [f"{self.label(name)}: {each}" for name, each in self.outcomes.items()]

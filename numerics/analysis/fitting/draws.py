@@ -1,22 +1,19 @@
 """`outcome_shares`: a fit's uncertainty, or a table of draws, passed through the classifier."""
 
 import warnings
-from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from numerics.analysis.assembly.counting import Counts, Job
 from numerics.analysis.assembly.draws import Pool
-from numerics.analysis.assembly.tally import Assembly, decided_by
+from numerics.analysis.assembly.tally import Assembly
 from numerics.analysis.fitting.result import Fit
+from numerics.core.arrays import Floats
 from numerics.core.checks import check_confidence, whole
-from numerics.engines.classifier.verdicts import BREAKS_CONSTRAINT, REASONS
-from numerics.engines.dispatch import classifier
+from numerics.core.random import generator
 from numerics.parallel import checked_seed
-from numerics.results.basis import classifier_basis
 from numerics.results.words import outcome_words
 from numerics.tables.cells import loose_matches
 from numerics.tables.tables import Table, read_table
@@ -28,10 +25,9 @@ DEFAULT_DRAWS = 10_000
 MAX_DRAWS = 10_000_000
 _MANY_OUTSIDE = 0.1
 
-Columns = dict[str, NDArray[np.float64]]
+Columns = dict[str, Floats]
 
 
-@dataclass(frozen=True, repr=False)
 class OutcomeShares(Assembly):
     """The outcomes over draws of uncertain parameters, commonest first.
 
@@ -39,7 +35,9 @@ class OutcomeShares(Assembly):
     An interval is only the error from using finitely many independent draws.
     """
 
-    from_table: bool
+    def __init__(self, job: Job, counted: Counts, confidence: float, from_table: bool) -> None:
+        super().__init__(job, counted, confidence)
+        self.from_table = from_table
 
     @property
     def coexistence(self) -> float:
@@ -88,11 +86,27 @@ def outcome_shares(
     threads: int | None = None,
     **named: float,
 ) -> OutcomeShares:
-    """Classify draws of the parameters, and count each outcome.
+    """Classify draws of uncertain parameters, and count each outcome.
 
-    Given a fit, the draws are normal, with its estimates as mean and its covariance: the
-    large-sample approximation. Given a table (a file or a DataFrame with a column for each
-    uncertain parameter), each row is a draw. Others take given values, or the model's own.
+    Args:
+        source: A fit, or with a table a model. A fit's draws are normal, with its estimates as
+            mean and its covariance: the large-sample approximation.
+        table: A file or a DataFrame with a row a draw and a column a parameter, such as a
+            bootstrap or a posterior sample.
+        values: Parameters that are not drawn, also as keywords. Others keep the model's values.
+        draws: How many to draw from a fit, by default 10,000.
+        confidence: That of the intervals, which show only the error from finitely many draws.
+        seed: Seeds a fit's draws. None draws one.
+        threads: How many to use, or None for all cores.
+
+    Returns:
+        The share of each outcome among the draws that keep the constraints.
+
+    >>> import sympatry
+    >>> import pandas as pd
+    >>> posterior = pd.DataFrame({"alpha12": [0.5, 0.7, 0.9, 1.1]})
+    >>> sympatry.outcome_shares("lotka-volterra", posterior, alpha21=0.5).coexistence
+    0.75
     """
     check_confidence(confidence)
     seed = checked_seed(seed)
@@ -112,26 +126,21 @@ def outcome_shares(
         raise InputError(f"{both[0]} is drawn, so it cannot be set. Leave its value out.")
     own = {name: float(each.value) for name, each in model.parameters.items()}
     fixed = {name: value for name, value in own.items() if name not in columns} | values
-    counts, outside, methods = _count(model, columns, fixed, threads)
-    if table is None and outside > _MANY_OUTSIDE * (outside + sum(counts.values())):
+    job = Job(model, Pool(columns, fixed), None, seed)
+    drawn = np.array(list(columns.values()))
+    counts = job.count(drawn, threads)
+    if not counts.outcomes:
+        raise InputError(
+            f"All {counts.outside:,} draws break a constraint, or make a parameter negative. "
+            "Check that they are on the model's scale, and not logarithms."
+        )
+    if table is None and counts.outside > _MANY_OUTSIDE * drawn.shape[1]:
         warnings.warn(
-            f"{outside:,} draws break a constraint, so a normal law describes this fit poorly. "
-            "Profile it, or pass a bootstrap or posterior table.",
+            f"{counts.outside:,} draws break a constraint, so a normal law describes this fit "
+            "poorly. Profile it, or pass a bootstrap or posterior table.",
             stacklevel=2,
         )
-    pool = Pool(columns, fixed)
-    return OutcomeShares(
-        model,
-        pool,
-        None,
-        counts,
-        outside,
-        confidence,
-        seed,
-        table is not None,
-        methods=methods,
-        basis=tuple(classifier_basis(model)),
-    )
+    return OutcomeShares(job, counts, confidence, from_table=table is not None)
 
 
 def _normal_draws(fit: Fit, count: int, seed: int) -> Columns:
@@ -151,7 +160,7 @@ def _normal_draws(fit: Fit, count: int, seed: int) -> Columns:
     # Rates of very different sizes would lose the small ones to rounding, so factor correlations.
     errors = np.sqrt(np.diag(covariance))
     scale = np.where(errors > 0, errors, 1)
-    standard = np.random.default_rng(seed).multivariate_normal(
+    standard = generator(seed).multivariate_normal(
         np.zeros(len(names)), covariance / np.outer(scale, scale), count, method="eigh"
     )
     return {name: fit.parameters[name] + errors[i] * standard[:, i] for i, name in enumerate(names)}
@@ -179,25 +188,3 @@ def _table_draws(model: Model, table: Table) -> Columns:
     for notice in notices:
         warnings.warn(notice, stacklevel=3)
     return {name: np.array(table.numbers(column)) for name, column in found.items()}
-
-
-def _count(
-    model: Model, columns: Columns, fixed: Mapping[str, float], threads: int | None
-) -> tuple[dict[str, int], int, tuple[str, ...]]:
-    """Return each outcome's count, how many draws break a constraint, and the methods."""
-    allowed = [(drawn >= 0) | model.parameters[name].signed for name, drawn in columns.items()]
-    kept = np.all(allowed, axis=0)
-    counts: Counter[str] = Counter()
-    if kept.any():
-        points = {**fixed, **{name: drawn[kept] for name, drawn in columns.items()}}
-        found = classifier(model)(points, outside="undecided", threads=threads)
-        totals = np.bincount(found.codes.ravel(), minlength=len(found.verdicts)).tolist()
-        for verdict, total in zip(found.verdicts, totals, strict=True):
-            if total and verdict.reason != REASONS[BREAKS_CONSTRAINT]:
-                counts[verdict.outcome] += total
-    if not counts:
-        raise InputError(
-            f"All {len(kept):,} draws break a constraint, or make a parameter negative. "
-            "Check that they are on the model's scale, and not logarithms."
-        )
-    return dict(counts.most_common()), len(kept) - counts.total(), tuple(sorted(decided_by(found)))

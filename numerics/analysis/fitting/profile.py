@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from numerics.analysis.fitting.result import Fit
+from numerics.core.arrays import Floats
 from numerics.results.outcomes import Answer
+from numerics.results.result import Provenance, Result, with_provenance
 from theory.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -19,12 +21,17 @@ _CLEARLY_BETTER = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Profile:
+class Profile(Result):
     """The best fit, and what it predicts, at each value of one parameter, in rising order."""
 
     parameter: str
-    values: NDArray[np.float64]
+    values: Floats
     fits: tuple[Fit, ...]
+
+    @property
+    def provenance(self) -> Provenance:
+        """That of the first fit."""
+        return self.fits[0].provenance
 
     @property
     def answers(self) -> list[Answer]:
@@ -62,17 +69,24 @@ class Profile:
         rows = [dict(each.state) for answer in self.answers for each in answer.attractors]
         return pd.DataFrame(rows, self._index[places], list(self.fits[0].model.states))
 
+    @with_provenance
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw abundances over the outcomes, as in Gouhier et al.'s (2011) Fig. 5c."""
         from numerics.plot.profile import plot_profile
 
         return plot_profile(self, ax=ax)
 
+    @with_provenance
     def plot_rss(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the residual sum of squares over the outcomes."""
         from numerics.plot.profile import plot_profile_rss
 
         return plot_profile_rss(self, ax=ax)
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the values of the parameter, and the fit at each."""
+        fits = [each.to_json() for each in self.fits]
+        return {"parameter": self.parameter, "values": self.values.tolist(), "fits": fits}
 
     def _table(self) -> pd.DataFrame:
         return pd.concat([self.rss, self.parameters, self.outcome], axis=1)
@@ -85,14 +99,30 @@ class Profile:
 
 
 def profile(fit: Fit, parameter: str, values: ArrayLike, /) -> Profile:
-    """Minimise the residual sum of squares with `parameter` held at each of `values`.
+    """Minimise the residual sum of squares with one parameter held at each of several values.
 
     This is the procedure behind Fig. 5 of Gouhier, Menge and Hacker (2011). Each value is fitted
     from the original fit and from its neighbour's, and the better is kept, as either start
     alone can end in a local minimum.
+
+    Args:
+        fit: The result of `fit`.
+        parameter: The name of the one to hold.
+        values: The values at which to hold it.
+
+    Returns:
+        The best fit at each value, with its outcome and abundances.
+
+    >>> import sympatry
+    >>> import pandas as pd
+    >>> model = sympatry.Model(map={"N": "R*N"}, parameters={"R": 1.5})
+    >>> data = pd.DataFrame({"year": range(4), "count": [1, 2.1, 3.9, 8]})
+    >>> found = sympatry.fit(model, data, time="year", observe={"N": "count"}, starts=1)
+    >>> float(sympatry.profile(found, "R", [1.5, 2, 2.5]).rss.idxmin())
+    2.0
     """
     if not isinstance(fit, Fit):
-        raise InputError("A profile starts from a fit. Pass the result of numerics.fit.")
+        raise InputError("A profile starts from a fit. Pass the result of sympatry.fit.")
     if not isinstance(parameter, str) or parameter not in fit.model.parameters:
         hint = suggest(str(parameter), fit.model.parameters)
         raise InputError(f"{parameter!r} is not a parameter. {hint}")
@@ -107,7 +137,7 @@ def profile(fit: Fit, parameter: str, values: ArrayLike, /) -> Profile:
     return Profile(parameter, axis, tuple(fits))
 
 
-def _warn_of_doubts(fit: Fit, parameter: str, axis: NDArray[np.float64], fits: list[Fit]) -> None:
+def _warn_of_doubts(fit: Fit, parameter: str, axis: Floats, fits: list[Fit]) -> None:
     doubts = {
         "the search did not converge": [not each.converged for each in fits],
         "the data do not determine the other parameters, so the outcome is arbitrary": [
@@ -123,7 +153,7 @@ def _warn_of_doubts(fit: Fit, parameter: str, axis: NDArray[np.float64], fits: l
             warnings.warn(f"At {where}, {doubt}. See the profile's `fits`.", stacklevel=3)
 
 
-def _axis(parameter: str, values: Any) -> NDArray[np.float64]:
+def _axis(parameter: str, values: Any) -> Floats:
     try:
         axis = np.array(values, dtype=np.float64)
     except (TypeError, ValueError):

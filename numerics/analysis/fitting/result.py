@@ -12,26 +12,34 @@ from scipy.special import stdtrit
 
 from numerics.analysis.fitting.precision import cautions, covariance_of
 from numerics.analysis.fitting.problem import Problem
-from numerics.analysis.fitting.search import Minimum, search
+from numerics.analysis.fitting.search import Search
 from numerics.analysis.fitting.ties import with_fitted_totals
-from numerics.core.checks import check_confidence, whole
-from numerics.parallel import checked_seed
+from numerics.core.arrays import Floats
+from numerics.core.checks import check_confidence
+from numerics.engines.dispatch import classifier
+from numerics.results.outcomes import Answer
+from numerics.results.result import Provenance, Result, with_provenance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from numerics.results.outcomes import Answer
 
-
-class Fit:
+class Fit(Result):
     """The least-squares estimates, and the outcome that they imply.
 
-    `parameters` holds every parameter; `standard_error`, `covariance` and `bounds` the `free` ones.
-    `start` is the state at the first time. With replicates it is their mean, and `starts` has each.
+    Attributes:
+        model: The model at the fitted values.
+        parameters: The value of every parameter.
+        free: The fitted parameters. `standard_error`, `covariance` and `bounds` are theirs.
+        start: The state at the first time. With replicates it is the mean of `starts`.
+        rss: The residual sum of squares.
+        warnings: Each reason to doubt the estimates or their errors.
     """
 
-    def __init__(self, problem: Problem, minimum: Minimum, method: str, time: str) -> None:
-        self.problem, self.method, self.time, self._guess = problem, method, time, minimum.guess
+    def __init__(self, problem: Problem, search: Search, first: Floats, time: str) -> None:
+        minimum = search(problem, first)
+        self.problem, self.method, self.time = problem, search.method, time
+        self._guess, self._seed = minimum.guess, search.seed
         self.rss, self.converged, self.free = minimum.rss, bool(minimum.converged), problem.free
         self.observations = len(problem.observed)
         self.degrees_of_freedom = self.observations - len(minimum.guess)
@@ -59,12 +67,15 @@ class Fit:
         if not self.converged:
             self.warnings.append("The search did not converge. Try more starts or other values.")
 
+    @property
+    def provenance(self) -> Provenance:
+        """How the fit was made."""
+        held = {name: value for name, value in self.parameters.items() if name not in self.free}
+        return Provenance(self.model, held, self.method, seed=self._seed)
+
     @cached_property
     def answer(self) -> Answer:
         """The classifier's answer at the fitted values, unless the data leave them open."""
-        from numerics.engines.dispatch import classifier
-        from numerics.results.outcomes import Answer
-
         if loose := [name for name, error in self.standard_error.items() if np.isinf(error)]:
             reason = f"the data do not fix {', '.join(loose)}"
             return Answer("undecided", "search", (), reason)
@@ -76,7 +87,14 @@ class Fit:
         return self.answer.outcome
 
     def intervals(self, confidence: float = 0.95) -> pd.DataFrame:
-        """Return estimate ± t·(standard error) for each free parameter, cut at its bounds."""
+        """Return estimate ± t·(standard error) for each free parameter, cut at its bounds.
+
+        Args:
+            confidence: The level of Student's t.
+
+        Returns:
+            A row a parameter, with the columns estimate, standard_error, low and high.
+        """
         check_confidence(confidence)
         t = stdtrit(self.degrees_of_freedom, (1 + confidence) / 2)
         rows = []
@@ -87,17 +105,25 @@ class Fit:
         return pd.DataFrame(rows, list(self.free), ["estimate", "standard_error", "low", "high"])
 
     def refit(self, held: Mapping[str, float], *, starts: int = 1, seed: int | None = 0) -> Fit:
-        """Fit again from these values, with some parameters held. Warnings stay in `warnings`."""
-        starts, seed = whole("starts", starts, 1), checked_seed(seed)
-        old = self.problem
+        """Fit again from these values, with some parameters held.
+
+        Args:
+            held: The value at which to hold each of them.
+            starts: How many searches to begin.
+            seed: Seeds their starting points.
+
+        Returns:
+            A new fit. Its warnings stay in `warnings`, and are not raised.
+        """
+        search, old = Search(self.method, starts, seed), self.problem
         free = [name for name in self.free if name not in held]
         problem = Problem(
             self.model.with_values(held), old.series, free, old.held_start, old.ranges, old.totals
         )
         first = self._guess[np.isin(old.unknown, problem.unknown)]
-        minimum = search(problem, first, self.method, starts, seed)
-        return Fit(problem, minimum, self.method, self.time)
+        return Fit(problem, search, first, self.time)
 
+    @with_provenance
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the data and the fitted trajectories, and return the Axes."""
         from numerics.plot.fit import plot_fit

@@ -7,10 +7,13 @@ from scipy.optimize import Bounds, least_squares, minimize
 
 from numerics.analysis.fitting.problem import Problem
 from numerics.core.arrays import Floats
-from theory.errors import InputError
+from numerics.core.checks import whole
+from numerics.core.random import generator
+from numerics.parallel import checked_seed
+from theory.errors import InputError, suggest
 
 _DRAWS_A_START = 8
-_SCOUTING, _FINISHING = 60, 1000
+_BRIEF_EFFORT, _FULL_EFFORT = 60, 1000
 
 
 @dataclass(frozen=True)
@@ -22,20 +25,31 @@ class Minimum:
     converged: bool
 
 
-def search(problem: Problem, first: Floats, method: str, starts: int, seed: int) -> Minimum:
-    """Search briefly from each start, and follow the best to its end."""
-    descend = METHODS[method]
-    guesses = _starting_points(problem, np.clip(first, problem.low, problem.high), starts, seed)
-    if not guesses:
-        raise InputError(
-            "The model breaks a constraint or cannot be integrated at every starting point. "
-            "Give parameter values and a start nearer to the data, and check the data's units."
-        )
-    if not first.size:
-        return Minimum(first, problem.rss(first), True)
-    with np.errstate(all="ignore"):
-        best = min((descend(problem, each, _SCOUTING) for each in guesses), key=lambda m: m.rss)
-        return descend(problem, best.guess, _FINISHING)
+class Search:
+    """A method of descent, with the number of its starting points and their seed."""
+
+    def __init__(self, method: str, starts: int, seed: int | None) -> None:
+        if method not in _METHODS:
+            raise InputError(f"There is no method {method!r}. {suggest(method, _METHODS)}")
+        self.method, self.starts, self.seed = method, whole("starts", starts, 1), checked_seed(seed)
+
+    def __call__(self, problem: Problem, first: Floats) -> Minimum:
+        """Search briefly from each start, and follow the best to its end."""
+        descend = _METHODS[self.method]
+        inside = np.clip(first, problem.low, problem.high)
+        guesses = _starting_points(problem, inside, self.starts, self.seed)
+        if not guesses:
+            raise InputError(
+                "The model breaks a constraint or cannot be integrated at every starting point. "
+                "Give values and a start nearer to the data, and check the data's units."
+            )
+        if not first.size:
+            return Minimum(first, problem.rss(first), True)
+        with np.errstate(all="ignore"):
+            best = min(
+                (descend(problem, each, _BRIEF_EFFORT) for each in guesses), key=lambda m: m.rss
+            )
+            return descend(problem, best.guess, _FULL_EFFORT)
 
 
 def _least_squares(problem: Problem, guess: Floats, effort: int) -> Minimum:
@@ -73,7 +87,7 @@ def _simplex(problem: Problem, guess: Floats, effort: int) -> Minimum:
     return Minimum(end, problem.rss(end), found.success)
 
 
-METHODS = {"least-squares": _least_squares, "simplex": _simplex}
+_METHODS = {"least-squares": _least_squares, "simplex": _simplex}
 
 
 def _units(guess: Floats) -> Floats:
@@ -85,7 +99,7 @@ def _starting_points(problem: Problem, first: Floats, count: int, seed: int) -> 
     if count == 1 and np.isfinite(problem.rss(first)):
         return [first]
     centres = [first, *_matching_slopes(problem, first)]
-    random = np.random.default_rng(seed)
+    random = generator(seed)
     draws = [
         _draw(problem, centres[k % len(centres)], random) for k in range(_DRAWS_A_START * count)
     ]
@@ -134,7 +148,7 @@ def _changes(problem: Problem, first: Floats) -> tuple[Floats, Floats]:
         means, gaps = series.means(), np.diff(series.times)[:, None]
         filled = np.maximum(np.where(np.isnan(means), start, means), 0)
         slopes = np.diff(means, axis=0) / gaps
-        is_map = problem.dynamics.is_map
-        states.append(filled[:-1] if is_map else (filled[:-1] + filled[1:]) / 2)
-        changes.append(means[:-1] + slopes if is_map else slopes)
+        discrete = problem.model.structure.discrete
+        states.append(filled[:-1] if discrete else (filled[:-1] + filled[1:]) / 2)
+        changes.append(means[:-1] + slopes if discrete else slopes)
     return np.vstack(states), np.vstack(changes)

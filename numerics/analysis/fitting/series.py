@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from numerics.core.arrays import Floats, Integers
 from numerics.tables.cells import parse_number
@@ -23,7 +24,7 @@ class Series:
     values: Floats
 
     @property
-    def seen(self) -> Any:
+    def seen(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.values)
 
     def means(self) -> Floats:
@@ -121,6 +122,6 @@ def _series(model: Model, label: str, times: Floats, values: Floats) -> Series:
         name = f"Replicate {label!r}" if label else "The series"
         raise InputError(f"{name} has one time only, or no values. A fit needs two times or more.")
     steps = distinct - distinct[0]
-    if model.kind == "map" and np.abs(steps - steps.round()).max() > 1e-9:
+    if model.structure.discrete and np.abs(steps - steps.round()).max() > 1e-9:
         raise InputError("A map moves in whole steps. Give times that differ by whole numbers.")
     return Series(label, distinct, at, values)

@@ -7,13 +7,12 @@ from typing import Any
 
 from numerics.analysis.fitting.problem import Problem
 from numerics.analysis.fitting.result import Fit
-from numerics.analysis.fitting.search import METHODS, search
+from numerics.analysis.fitting.search import Search
 from numerics.analysis.fitting.series import read_series
 from numerics.analysis.fitting.ties import follows_start
-from numerics.core.checks import whole
-from numerics.parallel import checked_seed
 from theory.errors import InputError, suggest
 from theory.model import Model, ModelLike, as_model, given_values
+from theory.model.structure import NO_NOISE
 
 
 def fit(
@@ -34,16 +33,41 @@ def fit(
     seed: int | None = 0,
     **named: float,
 ) -> Fit:
-    """Minimise Σ (x(t; p, x0) - data)² over parameters p and starts x0 (Gouhier et al. 2011).
+    """Fit a flow or a map to time series by least squares, and classify the result.
 
-    `data` is a path or a DataFrame, `observe` maps states to its columns, and `where` picks rows.
-    `free` is by default every parameter not given a value. Each `replicate` has its own
-    start, fitted except for the states that `start` holds. Ranges are bounds if `ranges` is true.
+    It minimises Σ (x(t; p, x0) - data)² over the parameters p and the starts x0, as do Gouhier,
+    Menge and Hacker (2011). The covariance is s²(JᵀJ)⁻¹ (Seber and Wild 1989, section 2.1).
+
+    Args:
+        model: A model, a catalog name or a path. It may have no random variables.
+        data: A table's path, or a DataFrame.
+        values: Parameters to hold, or first guesses for those in `free`. Also as keywords.
+        time: The column of times.
+        observe: The column of each measured state.
+        where: Keeps the rows that have these values, by column.
+        free: The parameters to fit. By default, all that are not given a value.
+        replicate: A column whose groups share the parameters, each with its own start.
+        start: States to hold at the first time. The others' starts are fitted.
+        method: "least-squares", a trust region with derived sensitivities, or "simplex".
+        ranges: Whether the parameters' ranges bound them.
+        starts: How many searches to begin.
+        seed: Seeds their starting points. None draws one.
+
+    Returns:
+        The estimates, their standard errors, and the outcome that they imply.
+
+    >>> import sympatry
+    >>> import pandas as pd
+    >>> model = sympatry.Model(map={"N": "R*N"}, parameters={"R": 1.5})
+    >>> data = pd.DataFrame({"year": range(4), "count": [1, 2.1, 3.9, 8]})
+    >>> found = sympatry.fit(model, data, time="year", observe={"N": "count"}, starts=1)
+    >>> round(found.parameters["R"], 1)
+    2.0
     """
     values = given_values(values, named)
     model = as_model(model).with_values(values)
-    _check_options(model, method)
-    starts, seed = whole("starts", starts, 1), checked_seed(seed)
+    model.structure.require("Fitting", NO_NOISE)
+    search = Search(method, starts, seed)
     names = _free_names(model, free, values)
     series, notices = read_series(model, data, time, observe, where or {}, replicate)
     totals = [
@@ -59,21 +83,10 @@ def fit(
         )
     for sentence in notices:
         warnings.warn(sentence, stacklevel=2)
-    minimum = search(problem, problem.point[problem.unknown], method, starts, seed)
-    result = Fit(problem, minimum, method, time)
+    result = Fit(problem, search, problem.point[problem.unknown], time)
     for sentence in result.warnings:
         warnings.warn(sentence, stacklevel=2)
     return result
-
-
-def _check_options(model: Model, method: str) -> None:
-    if model.random:
-        raise InputError(
-            "A model with random variables has no single trajectory to fit. "
-            "Replace them by their means, as model.without_noise() does."
-        )
-    if method not in METHODS:
-        raise InputError(f"There is no method {method!r}. {suggest(method, METHODS)}")
 
 
 def _free_names(model: Model, free: Sequence[str] | None, values: Mapping[str, Any]) -> list[str]:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sympy import Symbol
 
-from numerics.analysis.graphs.linear import Floats, linear_signs, why_linear_bounded
-from numerics.analysis.graphs.regimes import regime_effects, regime_signs
-from numerics.results.basis import mean_map_basis, note_basis
+from numerics.analysis.graphs.linear import linear_signs, why_linear_bounded
+from numerics.core.arrays import Floats
+from numerics.results.result import Provenance, Result, with_provenance
 from numerics.tables.matrix import LabelledMatrix, as_matrix, read_matrix
 from numerics.tables.sheets import TABLE_SUFFIXES
 from theory.analysis.boundedness import why_bounded
@@ -33,38 +34,52 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_SPECIES = 16
+MAX_JSON_EDGES = 5_000_000
 
-Proof = Callable[[], str | None]
+
+@dataclass(frozen=True)
+class _Facts:
+    """What a graph and its verdict are made from.
+
+    `effects[i, j]` has the sign of j's effect on i, and `gaps` say why states may be missing.
+    """
+
+    species: Sequence[str]
+    states: Iterable[Signs]
+    effects: Floats
+    gaps: Sequence[str]
+    why_bounded: Callable[[], str | None]
+    attractors: Sequence[Community] = ()
 
 
-class InvasionGraph(SignGraph):
-    """An invasion graph with its verdict. `effects[i, j]` has the sign of j's effect on i."""
+class InvasionGraph(SignGraph, Result):
+    """Which communities lead to which, and whether all species persist."""
 
-    def __init__(
-        self,
-        species: Sequence[str],
-        states: Iterable[Signs],
-        effects: Floats,
-        gaps: Sequence[str],
-        proof: Proof,
-        attractors: Sequence[Community] = (),
-    ) -> None:
-        super().__init__(species, states)
-        self.basis: list[str] = []
-        self._effects, self._gaps, self._proof = effects, gaps, proof
-        self._attractors = [each for each in attractors if len(each) < len(self.species)]
+    def __init__(self, facts: _Facts, provenance: Provenance) -> None:
+        super().__init__(facts.species, facts.states)
+        self._facts, self._provenance = facts, provenance
+
+    @property
+    def provenance(self) -> Provenance:
+        """How the graph was made."""
+        return self._provenance
+
+    @property
+    def basis(self) -> list[str]:
+        """The approximations behind the graph, in words."""
+        return list(self.provenance.rests_on)
 
     @cached_property
     def bounded(self) -> str | None:
         """Why orbits are bounded, or None if that was not shown."""
-        return self._proof()
+        return self._facts.why_bounded()
 
     @cached_property
     def _verdict(self) -> tuple[bool | None, str]:
-        obstacles = [*self.obstacles(), *self._gaps]
+        obstacles = [*self.obstacles(), *self._facts.gaps]
         also = f" Also, {'; '.join(obstacles)}." if obstacles else ""
-        if self._attractors:
-            return False, f"The community {community_name(self._attractors[0])} attracts.{also}"
+        if proper := [each for each in self._facts.attractors if len(each) < len(self.species)]:
+            return False, f"The community {community_name(proper[0])} attracts.{also}"
         # Even if it is unstable within its face, such a state draws in orbits from the interior.
         if closed := self.dead_ends():
             return False, f"No missing species can invade {community_name(closed[0])}.{also}"
@@ -92,9 +107,9 @@ class InvasionGraph(SignGraph):
         """Return a graph of species, whose edges' `kind` is facilitates, competes or displaces."""
         graph = nx.DiGraph()
         graph.add_nodes_from(self.species)
-        for target, source in np.argwhere(self._effects):
+        for target, source in np.argwhere(self._facts.effects):
             if source != target:
-                kind = "facilitates" if self._effects[target, source] > 0 else "competes"
+                kind = "facilitates" if self._facts.effects[target, source] > 0 else "competes"
                 graph.add_edge(self.species[source], self.species[target], kind=kind)
         alone = {i: each[0] for i, each in enumerate(self.communities) if len(each) == 1}
         for loser, name in alone.items():
@@ -102,17 +117,27 @@ class InvasionGraph(SignGraph):
                 graph.add_edge(alone[winner], name, kind="displaces")
         return graph
 
+    @with_provenance
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the communities in layers, by their number of species."""
         from numerics.plot.graph import plot_graph
 
-        return note_basis(plot_graph(self, ax), self.basis)
+        return plot_graph(self, ax)
 
+    @with_provenance
     def plot_interactions(self, ax: Axes | None = None) -> Axes:
         """Draw who facilitates, displaces or competes with whom."""
         from numerics.plot.graph import plot_interactions
 
-        return note_basis(plot_interactions(self.interactions(), ax), self.basis)
+        return plot_interactions(self.interactions(), ax)
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the verdict, the communities and the edges, which are None past 5,000,000."""
+        keys = "permanent", "reason", "acyclic", "cycle", "uninvadable", "edge_count", "basis"
+        names = self.communities
+        edges = ([name, names[j]] for i, name in enumerate(names) for j in self.successors(i))
+        listed = list(edges) if self.edge_count <= MAX_JSON_EDGES else None
+        return {key: getattr(self, key) for key in keys} | {"communities": names, "edges": listed}
 
     def __repr__(self) -> str:
         return (
@@ -130,10 +155,25 @@ def invasion_graph(
     assume_bounded: bool = False,
     **named: float,
 ) -> InvasionGraph:
-    """Return the invasion graph (Hofbauer and Schreiber 2022) of a model or of a matrix.
+    """Return the invasion graph of a model or of a matrix, and whether all species persist.
 
-    A matrix A, as an array, a DataFrame or a table's file, means dx/dt = x(r - Ax), where r is
-    `growth`, or 1. `assume_bounded` asserts that orbits are bounded where that is not proved.
+    Community S leads to T when every species of T not in S can invade S, and every species of S
+    not in T cannot invade T. If orbits are bounded, the graph has no cycle and every proper
+    community can be invaded, the system is permanent (Hofbauer and Schreiber 2022).
+
+    Args:
+        source: A model, a catalog name or a path. Or a matrix A, as an array, a DataFrame or a
+            table's file, which means dx/dt = x(r - Ax).
+        values: A model's parameters, by name. They may also be given as keywords.
+        growth: A matrix's r, in order or by name. By default each is 1.
+        assume_bounded: Asserts that orbits are bounded, where that is not proved.
+
+    Returns:
+        The communities and edges, with the verdict `permanent` and its `reason`.
+
+    >>> import sympatry
+    >>> sympatry.invasion_graph([[1, 0.4], [0.9, 1]]).permanent
+    True
     """
     given = given_values(values, named)
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in TABLE_SUFFIXES:
@@ -144,19 +184,17 @@ def invasion_graph(
         if growth is not None:
             raise InputError("growth is for a matrix. Give a model's parameters in a dictionary.")
         model = as_model(source)
-        graph = _of_model(deterministic(model).with_values(given), assume_bounded)
-        graph.basis = mean_map_basis(model)
-        return graph
-    if given:
+        facts = _of_model(deterministic(model).with_values(given))
+        values = {name: float(value) for name, value in model.values(given).items()}
+        provenance = Provenance(model, values).of_mean_map()
+    elif given:
         raise InputError(f"A matrix has no parameter {next(iter(given))!r}. Leave it out.")
-    matrix = as_matrix(source)
-    rates = _growth(growth, matrix.names)
-    proof = _or_asserted(lambda: why_linear_bounded(matrix.values, rates), assume_bounded)
-    return _of_matrix(matrix, rates, proof)
-
-
-def _or_asserted(proof: Proof, asserted: bool) -> Proof:
-    return (lambda: "you asserted it") if asserted else proof
+    else:
+        matrix = as_matrix(source)
+        facts, provenance = _of_matrix(matrix, _growth(growth, matrix.names)), Provenance()
+    if assume_bounded:
+        facts = replace(facts, why_bounded=lambda: "you asserted it")
+    return InvasionGraph(facts, provenance)
 
 
 def _check_size(count: int) -> None:
@@ -183,17 +221,18 @@ def _growth(growth: Any, names: Sequence[str]) -> Floats:
     return rates
 
 
-def _of_matrix(matrix: LabelledMatrix, growth: Floats, proof: Proof) -> InvasionGraph:
+def _of_matrix(matrix: LabelledMatrix, growth: Floats) -> _Facts:
     _check_size(len(matrix.names))
     states, doubtful = linear_signs(matrix.values, growth)
     gaps = [
         f"the equilibrium of {'+'.join(matrix.names[i] for i in places(mask))} is degenerate"
         for mask in doubtful[:1]
     ]
-    return InvasionGraph(matrix.names, states, -matrix.values, gaps, proof)
+    proof = partial(why_linear_bounded, matrix.values, growth)
+    return _Facts(matrix.names, states, -matrix.values, gaps, proof)
 
 
-def _of_model(model: Model, asserted: bool) -> InvasionGraph:
+def _of_model(model: Model) -> _Facts:
     _check_size(len(model.species))
     try:
         require_closed(model)
@@ -201,23 +240,22 @@ def _of_model(model: Model, asserted: bool) -> InvasionGraph:
         model = model.substitute(model.values())  # an inflow may be zero at these values
         require_closed(model)
     linear = linear_growth(model)
+    proof = partial(why_bounded, model)
     if linear is None or model.state_constraints or not averages_are_equilibria(model):
-        regimes, states, gaps = regime_signs(model)
-        proof = _or_asserted(lambda: why_bounded(model), asserted)
-        effects, attractors = (
-            regime_effects(model, regimes),
-            [r.species for r in regimes if r.stable],
-        )
-        return InvasionGraph(list(model.species), states, effects, gaps, proof, attractors)
+        from numerics.analysis.graphs import (
+            regimes,
+        )  # here, so that a matrix does not wait for numba
+
+        found, states, gaps = regimes.regime_signs(model)
+        effects = regimes.regime_effects(model, found)
+        attractors = [each.species for each in found if each.stable]
+        return _Facts(list(model.species), states, effects, gaps, proof, attractors)
     values = {Symbol(name): value for name, value in model.values().items()}
     if not all(entry.xreplace(values).is_real for entry in (*linear.slopes, *linear.intercepts)):
         raise InputError("The model is undefined at these values: look for a division by zero.")
     slopes = np.array(linear.slopes.xreplace(values), dtype=np.float64)
     growth = np.array(linear.intercepts.xreplace(values), dtype=np.float64).ravel()
     owner = {states[0]: name for name, states in model.species.items()}
-    matrix = LabelledMatrix(tuple(owner[state] for state in model.states), -slopes)
-
-    def linear_proof() -> str | None:
-        return why_linear_bounded(-slopes, growth) if model.kind == "flow" else why_bounded(model)
-
-    return _of_matrix(matrix, growth, _or_asserted(linear_proof, asserted))
+    facts = _of_matrix(LabelledMatrix(tuple(owner[x] for x in model.states), -slopes), growth)
+    # The proof from the matrix alone holds only in continuous time.
+    return replace(facts, why_bounded=proof) if model.structure.discrete else facts

@@ -7,13 +7,12 @@ import sympy
 from numpy.typing import NDArray
 from scipy.optimize import linprog
 
+from numerics.core.arrays import Floats
+from numerics.core.tolerances import EPSILON, ROUNDING
 from theory.analysis.boundedness import why_matrix_bounded
 from theory.analysis.invasion_graph import Signs
 
-Floats = NDArray[np.float64]
-
-_ROUNDING = 64 * float(np.finfo(np.float64).eps)
-_SINGULAR = 1e-12
+_SUM_ERROR = 64 * EPSILON  # of a sum over the species, relative to its terms
 _MAX_CUTS = 300
 
 
@@ -35,7 +34,7 @@ def linear_signs(matrix: Floats, growth: Floats) -> tuple[list[Signs], list[int]
         doubtful += present[(state >= -error).all(axis=1) & (singular | ~feasible)].tolist()
         effects = matrix.T[members]
         rates = growth - np.einsum("fj,fji->fi", state, effects)
-        slack = np.einsum("fj,fji->fi", error, abs(effects)) + _ROUNDING * abs(growth)
+        slack = np.einsum("fj,fji->fi", error, abs(effects)) + _SUM_ERROR * abs(growth)
         masks = present, (rates > slack) @ bits & ~present, (rates < -slack) @ bits & ~present
         found += map(Signs, *(mask[feasible].tolist() for mask in masks))
     return found, doubtful
@@ -48,17 +47,17 @@ def _solve(blocks: Floats, growth: Floats) -> tuple[Floats, Floats, NDArray[np.b
     columns = _largest(blocks / rows[..., None], axis=1)
     blocks, growth = blocks / rows[..., None] / columns[:, None], growth / rows
     spectrum = np.linalg.svd(blocks, compute_uv=False)
-    singular = spectrum[:, -1] <= _SINGULAR * spectrum[:, 0]
+    singular = spectrum[:, -1] <= ROUNDING * spectrum[:, 0]
     inverse = np.empty_like(blocks)
     inverse[~singular] = np.linalg.inv(blocks[~singular])
-    inverse[singular] = np.linalg.pinv(blocks[singular], rcond=_SINGULAR)
+    inverse[singular] = np.linalg.pinv(blocks[singular], rcond=ROUNDING)
     state = _times(inverse, growth)
     residual = abs(_times(blocks, state) - growth)
     scale = _times(abs(blocks), abs(state)) + abs(growth)
-    error = _times(abs(inverse), 2 * residual + _ROUNDING * scale)
-    state[singular & (residual.max(axis=1) > 1e3 * _SINGULAR * scale.max(axis=1))] = np.nan
+    error = _times(abs(inverse), 2 * residual + _SUM_ERROR * scale)
+    state[singular & (residual.max(axis=1) > 1e3 * ROUNDING * scale.max(axis=1))] = np.nan
     # A state that is the same all along a continuum, and negative, spares a linear program.
-    pinned = abs(np.einsum("fij,fji->fi", inverse, blocks) - 1) < _SINGULAR
+    pinned = abs(np.einsum("fij,fji->fi", inverse, blocks) - 1) < ROUNDING
     state[singular & (pinned & (state < -error)).any(axis=1)] = np.nan
     for face in np.flatnonzero(singular & (state <= error).any(axis=1)):
         state[face] = _positive_solution(blocks[face], growth[face])
@@ -100,11 +99,11 @@ def _diagonal_weights(matrix: Floats) -> Floats:
     for _ in range(_MAX_CUTS):
         weighted = weights[:, None] * matrix
         values, vectors = np.linalg.eigh(weighted + weighted.T)
-        if values[0] > _SINGULAR:
+        if values[0] > ROUNDING:
             break
-        cuts += [[*(-v * (matrix @ v)), 1.0] for v in vectors.T[values <= _SINGULAR]]
+        cuts += [[*(-v * (matrix @ v)), 1.0] for v in vectors.T[values <= ROUNDING]]
         best = linprog([0] * size + [-1], A_ub=cuts, b_ub=[0] * len(cuts), bounds=(0, 1))
-        if not best.success or best.x[-1] <= _SINGULAR:
+        if not best.success or best.x[-1] <= ROUNDING:
             break
         weights = best.x[:-1]
     return weights / scale

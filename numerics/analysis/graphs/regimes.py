@@ -1,30 +1,22 @@
 """The signs of invasion rates and of interactions, from the invariant states of any model."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from itertools import permutations
-from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from numerics.core.arrays import Floats
+from numerics.engines.dispatch import classifier
+from numerics.results.outcomes import Regime
 from theory.analysis.invasion_graph import SignGraph, Signs
 from theory.analysis.presence import living_resources
 from theory.errors import NotDerivedError
 from theory.model import Model, community_name
 from theory.model.communities import community_mask
 
-if TYPE_CHECKING:
-    from numerics.results.outcomes import Regime
-
 
 def regime_signs(model: Model) -> tuple[list[Regime], list[Signs], list[str]]:
     """Return the model's invariant states, their signs, and why some may be missing."""
-    from numerics.engines.dispatch import (
-        classifier,  # here, so that a matrix does not wait for numba
-    )
-
     gaps = []
     try:
         regimes = classifier(model).regimes()
@@ -47,8 +39,8 @@ def regime_signs(model: Model) -> tuple[list[Regime], list[Signs], list[str]]:
             [*model.species, *resources], [_signs(model, r, resources) for r in regimes]
         )
         if whole.cycle:
-            tour = " -> ".join(map(community_name, (*whole.cycle, whole.cycle[0])))
-            gaps.append(f"with the living resources counted as species there is a cycle, {tour}")
+            cycle = " -> ".join(map(community_name, (*whole.cycle, whole.cycle[0])))
+            gaps.append(f"with the living resources counted as species there is a cycle, {cycle}")
     return kept, [_signs(model, regime) for regime in kept], gaps
 
 
@@ -73,7 +65,7 @@ def _error(regime: Regime, name: str) -> float:
     return 0.0 if np.isinf(regime.rates[name]) else regime.errors[name]
 
 
-def regime_effects(model: Model, regimes: Sequence[Regime]) -> NDArray[np.float64]:
+def regime_effects(model: Model, regimes: Sequence[Regime]) -> Floats:
     """Return the sign of each species' effect (columns) on each other (rows), 0 if unknown."""
     names = list(model.species)
     holding: dict[frozenset[str], Regime] = {}
@@ -104,8 +96,6 @@ def _direct_effect(
     model: Model, holding: dict[frozenset[str], Regime], source: str, target: str
 ) -> float:
     """Read the Jacobian where both live, for a source that never lives without the target."""
-    from numerics.engines.dispatch import classifier
-
     for members, regime in holding.items():
         if {source, target} <= members:
             jacobian = classifier(model).jacobian([regime.state[name] for name in model.states])

@@ -10,21 +10,23 @@ from typing import Any
 import numpy as np
 import sympy
 
+from numerics.compile.plain import evaluate, evaluator
+from numerics.core.arrays import Floats
 from numerics.solvers.lsoda import IntegrationError, lsoda
-from theory.algebra.calculus import symbols_of
 from theory.derived.niche import growth_rates
-from theory.errors import NotDerivedError
 from theory.model import Model
+from theory.model.structure import CONTINUOUS
 
 _TIMES = (0.0, 1e11, 1e12)
 _SETTLED = 1e-8
 
 
-def _settle(field: Callable[..., Any], scale: Any, densities: tuple[float, ...]) -> Any:
+def _settle(model: Model, point: Mapping[str, Any], scale: Floats) -> Floats:
     """Return where the environment comes to rest from both below and above, or else NaN."""
+    field = evaluator(*(model.equations[state] for state in model.environment))
 
-    def change(state: Any, _: float) -> Any:
-        return field(*densities, *np.maximum(state, 0))
+    def change(state: Floats, _: float) -> list[float]:
+        return field({**point, **dict(zip(model.environment, np.maximum(state, 0), strict=True))})
 
     try:
         paths = [
@@ -43,26 +45,22 @@ def growth_function(
 ) -> Callable[..., Any]:
     """Return one species' growth, given each species' density. `near` is a typical state."""
     states = [members[0] for members in model.species.values()]
-    symbols = symbols_of([*states, *model.environment, *values])
-    numbers = [np.float64(value) for value in values.values()]
-
-    def compiled(expression: Any) -> Callable[..., Any]:
-        function = sympy.lambdify(symbols, expression, "numpy", dummify=True, cse=True)
-        return lambda *state: function(*state, *numbers)
-
-    rate = compiled(growth_rates(model)[name])
-    if not model.environment:
-        return rate
-    if model.kind == "map":
-        raise NotDerivedError(
-            f"Growth depends on {', '.join(model.environment)}, and a map's environment has no "
-            "time to settle. Write it at its equilibrium, under [define]."
-        )
-    field = compiled([model.equations[state] for state in model.environment])
+    formula, numbers = growth_rates(model)[name], {key: float(x) for key, x in values.items()}
     scale = np.array([near[state] or 1.0 for state in model.environment])
 
-    def settled_rate(*densities: float) -> float:
-        environment = _settle(field, scale, densities)
-        return rate(*densities, *environment) if np.isfinite(environment).all() else np.nan
+    def rate(*densities: Any) -> Any:
+        point = numbers | dict(zip(states, densities, strict=True))
+        if model.environment:
+            if np.isnan(settled := _settle(model, point, scale)).any():
+                return np.nan
+            point |= zip(model.environment, settled, strict=True)
+        return evaluate(formula, point)
 
-    return np.vectorize(settled_rate, otypes=[float])
+    if not model.environment:
+        return rate
+    model.structure.require(
+        f"Letting {', '.join(model.environment)} settle",
+        CONTINUOUS,
+        mend="Write the environment at its equilibrium, under [define].",
+    )
+    return np.vectorize(rate, otypes=[float])

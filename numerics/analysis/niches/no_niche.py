@@ -13,17 +13,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from numerics.analysis.niches.growth import growth_function
+from numerics.core.arrays import Floats
 from numerics.engines.dispatch import classifier
 from numerics.results.outcomes import Regime
 from theory.derived.niche import averages_exactly, growth_rates
 from theory.errors import NotDerivedError
 from theory.model import Model
 
-_ROUNDING = 1e-11
+_NO_EFFECT = 1e-11  # a relative change in growth
 _WIDEST_LOG_FACTOR = 30
 _FINE_SCAN, _COARSE_SCAN = 1200, 40  # coarse where each value costs an integration
 
@@ -43,7 +43,7 @@ class _Invader:
     name: str
     place: int
     growth: Callable[..., Any]
-    residents: NDArray[np.float64]
+    residents: Floats
 
     def rate(self, changes: Mapping[int, Any]) -> Any:
         """Return the growth rate with some of the residents' densities replaced."""
@@ -53,7 +53,7 @@ class _Invader:
         """Return how much one resident changes this species' growth, in size."""
         with_it, without = self.rate({}), self.rate({other: np.float64(0)})
         change = abs(with_it - without)
-        return 0.0 if change < _ROUNDING * max(abs(with_it), abs(without)) else float(change)
+        return 0.0 if change < _NO_EFFECT * max(abs(with_it), abs(without)) else float(change)
 
     def effect_as_own(self, other: int, factor: Any) -> Any:
         """Return the same, were that resident converted into this species."""
@@ -122,13 +122,13 @@ def _conversion(a: _Invader, b: _Invader, points: int) -> float:
     return math.exp(brentq(imbalance, *logs[crossings[0] :][:2], xtol=1e-12))
 
 
-def _growth(invader: _Invader, factors: NDArray[np.float64]) -> Growth:
+def _growth(invader: _Invader, factors: Floats) -> Growth:
     empty = dict.fromkeys(range(len(factors)), np.float64(0))
     converted = empty | {invader.place: factors @ invader.residents}
     found = Growth(*(float(invader.rate(changes)) for changes in (empty, {}, converted)))
     if not np.isfinite(found).all():
         problem = "a growth rate is not finite, or the environment has no single equilibrium"
-    elif math.isclose(found.intrinsic, found.no_niche, rel_tol=_ROUNDING):
+    elif math.isclose(found.intrinsic, found.no_niche, rel_tol=_NO_EFFECT):
         problem = "it does not interact with the others, or does not limit itself"
     else:
         return found

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from numerics import assembly
-from numerics.analysis.assembly.assemble import Job
+from numerics.analysis.assembly.counting import Job
 from numerics.analysis.assembly.sieve import face_module, may_persist
 from theory import InputError, Model
 from theory.catalog import facilitation
