@@ -140,7 +140,7 @@ class Run:
         names = [name for name in _chosen(only, self.engine) if meets(*CHECKS[name].needs)]
         if not names:
             raise InputError("None of the checks named applies to this model. Choose others.")
-        random = sum("false_alarm" in CHECKS[name].takes for name in names)
+        random = sum(CHECKS[name].takes("false_alarm") for name in names)
         share = self.false_alarm / max(random, 1) / 2
         gaps = tuple(formulas(self.subject.facts).gaps)
         chance, provenance = self.false_alarm if random else 0.0, self.space.provenance(self.seed)
@@ -167,8 +167,9 @@ class Run:
     def _at(self, check: Check, point: Floats, false_alarm: float) -> list[Finding]:
         values = self.space.values(point)
         options = {"seed": self._seed_at(values), "false_alarm": false_alarm}
+        taken = {key: option for key, option in options.items() if check.takes(key)}
         try:
-            return check.run(self.subject, values, **{key: options[key] for key in check.takes})
+            return check.run(self.subject, values, **taken)
         except (Inconclusive, InputError, NotDerivedError) as reason:
             return [Finding("inconclusive", str(reason))]
 

@@ -3,6 +3,8 @@
 With growth dx/dt = x*(A x - b), or the map x*exp(A x - b), the time average of an orbit that
 keeps every species solves A x = b. So where that solution has a negative entry the community has
 no attractor of any kind. Every loop runs over a block of draws, which LLVM vectorises.
+That is why the elimination is not `solvers.linear`, which takes one matrix at a time and for five
+species about four times as long.
 """
 
 from functools import lru_cache

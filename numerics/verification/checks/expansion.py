@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import sympy
-from scipy import stats
 
 from numerics.analysis.invasion.rates import invasion_rates
 from numerics.analysis.simulation.ensemble import simulate
@@ -15,6 +14,7 @@ from numerics.results.outcomes import InvasionRate
 from numerics.solvers.laws import nodes
 from numerics.verification.findings import Finding, Subject, Values
 from numerics.verification.twins.formulas import function_of
+from numerics.verification.twins.statistics import sample_interval
 from theory.errors import NotDerivedError
 from theory.model import Model
 from theory.model.noise import covariance
@@ -122,7 +122,7 @@ def _on_coast(
     if not (last.min() > 0 and last.max() < 1e-6 * common):
         return Finding("inconclusive", "the invader did not stay rare and present on the coast")
     growth = np.log(last.values / first.values) / float(last.time - first.time)
-    chance = stats.t.isf(false_alarm / 2, _REPLICATES - 1) * stats.sem(growth)
+    chance = sample_interval(growth, false_alarm).high - growth.mean()
     gap, allowed = abs(growth.mean() - rate.rate), _COAST_SHARE * abs(rate.rate) + _COAST_FLOOR
     if gap > allowed + chance:
         return Finding(

@@ -1,5 +1,6 @@
 """The table of cross-checks. To add one, write its function and give it a row."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -25,8 +26,8 @@ from theory.model.structure import (
 class Check:
     """A comparison at one point, with the points and the seconds it gets at an effort of 1.
 
-    `run` takes a Subject, the values, and by keyword those of `seed` and `false_alarm` that
-    `takes` names. It may raise Inconclusive, and a refusal by an engine counts as that too.
+    `run` takes a Subject, the values, and by keyword `seed` and `false_alarm` if it draws or
+    can fail by chance. It may raise Inconclusive, and an engine's refusal counts as that too.
     `remark` takes a Subject, the values and a seed, and returns anything worth reporting that is
     no refutation. A check runs if the model meets its `needs` and its `engine` was chosen.
     """
@@ -35,12 +36,15 @@ class Check:
     run: Callable[..., list[Finding]]
     points: int
     seconds: float
-    takes: tuple[str, ...] = ()
     boundaries: bool = False
     shrink_trials: int = 100
     needs: tuple[Need, ...] = ()
     engine: str | None = None
     remark: Callable[..., str | None] | None = None
+
+    def takes(self, keyword: str) -> bool:
+        """Tell whether `run` has this argument."""
+        return keyword in inspect.signature(self.run).parameters
 
 
 CHECKS = {
@@ -63,7 +67,6 @@ CHECKS = {
         check_sensitivities,
         points=10,
         seconds=3,
-        takes=("seed",),
         needs=(NO_TEMPORAL_NOISE,),
     ),
     "integration": Check(
@@ -71,7 +74,6 @@ CHECKS = {
         check_integration,
         points=40,
         seconds=5,
-        takes=("seed",),
         shrink_trials=40,
         needs=(NO_TEMPORAL_NOISE,),
     ),
@@ -80,7 +82,6 @@ CHECKS = {
         check_stochastic,
         points=4,
         seconds=8,
-        takes=("seed", "false_alarm"),
         shrink_trials=10,
         needs=(NO_TEMPORAL_NOISE,),
     ),
@@ -89,7 +90,6 @@ CHECKS = {
         check_expansion,
         points=40,
         seconds=3,
-        takes=("seed",),
         needs=(SPATIAL_NOISE,),
     ),
     "small-noise": Check(
@@ -97,7 +97,6 @@ CHECKS = {
         check_small_noise,
         points=20,
         seconds=4,
-        takes=("seed", "false_alarm"),
         shrink_trials=10,
         needs=(TEMPORAL_NOISE,),
     ),
@@ -106,7 +105,6 @@ CHECKS = {
         check_survivors,
         points=20,
         seconds=4,
-        takes=("seed",),
         shrink_trials=10,
         needs=(TEMPORAL_NOISE,),
     ),
@@ -115,7 +113,6 @@ CHECKS = {
         check_coast,
         points=6,
         seconds=6,
-        takes=("seed", "false_alarm"),
         shrink_trials=10,
         needs=(COAST,),
     ),
@@ -124,7 +121,6 @@ CHECKS = {
         check_well_mixed,
         points=4,
         seconds=12,
-        takes=("seed", "false_alarm"),
         shrink_trials=10,
         needs=(EVENTS,),
         engine="lattice",
@@ -134,7 +130,6 @@ CHECKS = {
         check_pressure,
         points=4,
         seconds=12,
-        takes=("seed", "false_alarm"),
         shrink_trials=10,
         needs=(EVENTS,),
         engine="lattice",

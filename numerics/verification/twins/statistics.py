@@ -35,14 +35,15 @@ def limit_interval(large: Floats, small: Floats, false_alarm: float, *, kinked: 
     """
     gap = large - small
     step = gap / (SIZE_RATIO - 1)
-    smooth = _student(large + step, false_alarm).widened(abs(float(step.mean())))
+    smooth = sample_interval(large + step, false_alarm).widened(abs(float(step.mean())))
     if not kinked:
         return smooth
-    rough = _student(large + gap / (math.sqrt(SIZE_RATIO) - 1), false_alarm)
+    rough = sample_interval(large + gap / (math.sqrt(SIZE_RATIO) - 1), false_alarm)
     return Interval(min(smooth.low, rough.low), max(smooth.high, rough.high))
 
 
-def _student(sample: Floats, false_alarm: float) -> Interval:
+def sample_interval(sample: Floats, false_alarm: float) -> Interval:
+    """Bound the mean of independent, nearly normal replicates."""
     error = float(sample.std(ddof=1)) / math.sqrt(len(sample))
     return student_interval(float(sample.mean()), error, len(sample), false_alarm)
 

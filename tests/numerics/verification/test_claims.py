@@ -132,6 +132,13 @@ def test_a_claim_on_a_polynomials_roots_is_searched_widely():
     assert not check_claim(MODEL, Equivalent(has_negative_root, 64 * c1**3 > 27.001 * f**2)).holds
 
 
+def test_a_sliver_beside_a_condition_on_roots_is_found():
+    x = symbols("x")
+    has_positive_root = SomeRoot(x, x**3 - c1 * x - c2, x > 0)
+    point = check_claim(MODEL, has_positive_root & ~MODEL.parse_condition(BOX)).counterexample
+    assert is_true(BOX, point)
+
+
 def test_effort_scales_the_points_of_a_claim():
     few, more = (verify(MODEL, claim="c1 + f >= 0", effort=x).checks[0] for x in (0.01, 0.1))
     assert 5 * few.passed < more.passed < 30_000

@@ -159,7 +159,7 @@ def test_the_false_alarm_rate_covers_every_call(monkeypatch):
         spent.append(false_alarm)
         return [Finding("failed" if len(spent) >= 4 else "passed")]
 
-    monkeypatch.setitem(CHECKS, "coin", Check("", run, 4, 60, ("false_alarm",), shrink_trials=3))
+    monkeypatch.setitem(CHECKS, "coin", Check("", run, 4, 60, shrink_trials=3))
     assert verify(MODEL, only="coin", false_alarm=0.01).false_alarm == 0.01
     assert len(spent) == 7
     assert sum(spent) == pytest.approx(0.01)
