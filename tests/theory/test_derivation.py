@@ -275,3 +275,31 @@ def test_a_conserved_total_is_named():
 def test_variation_over_time_is_refused_in_the_shared_words(ask):
     with pytest.raises(UnsupportedModelError, match=r" needs .*, and this model (varies|is a map)"):
         ask(derive("lottery"))
+
+
+def test_stages_that_lower_each_other_are_judged_by_routh_hurwitz():
+    empty = flow({"s": ["x", "y"]}, x="a*x - b*y", y="b*x - c*y").condition()
+    assert empty.subs({a: 1, b: 2, c: 2})  # eigenvalues (-1 ± i*sqrt(7))/2
+    assert not empty.subs({a: 3, b: 3, c: 2})
+
+
+def test_a_saddle_of_a_map_can_also_flip():
+    ricker = steps(x="x*exp(a*(1 - x - b*y))", y="y*exp(a*(1 - y - b*x))")
+    may_cycle = ricker.oscillation_condition("x", "y")
+    assert may_cycle.subs({a: 3, b: 2})  # eigenvalues -2 and 2
+    assert not may_cycle.subs({a: 1, b: sympy.S.Half})
+
+
+def test_a_resource_in_a_map_is_present_only_if_its_multiplier_exceeds_one():
+    def habitat(resource):
+        return derive(Model(map={"R": resource, "x": "x/2"}, species={"x": ["x"]}))
+
+    assert habitat("2*R/(1 + R)").equilibrium()["R"] == 1
+    with pytest.raises(InputError, match="2 equilibria"):
+        habitat("R*(1/2 + R)").equilibrium()
+
+
+def test_permanence_leaves_out_residents_that_may_cycle():
+    logistic = steps(x="x*(1 + a*(1 - x - y/2))", y="y*(1 + a*(1 - y - x/2))")
+    permanent = logistic.permanence_condition()
+    assert [bool(permanent.subs(a, rate)) for rate in (1, 3)] == [True, False]

@@ -36,3 +36,9 @@ def test_annual_plants():
 def test_refusals(equation, words):
     with pytest.raises(NotDerivedError, match=words):
         chesson(Model(flow={"x": equation, "y": "y*(1 - x - y)"}, parameters={"r": 1}))
+
+
+def test_a_logistic_map_must_settle():
+    equations = {"x": "x*(1 + r*(1 - x - y/2))", "y": "y*(1 + r*(1 - y - x/2))"}
+    model = Model(map=equations, parameters={"r": 1})
+    assert chesson(model).positive["x alone settles to an equilibrium"] == model.parse("2 - r")

@@ -58,3 +58,11 @@ def test_too_many_terms_are_refused():
     brackets = "*".join(f"(N + {k})" for k in range(1, 12))
     with pytest.raises(LimitError, match="2,000 births"):
         reactions(Model(flow={"N": brackets}))
+
+
+def test_replacements_keep_a_fixed_sum_and_the_drift():
+    equations = {"x": "x*(3 - 3*x - 2*y)", "y": "y*(2 - 3*x - 2*y)"}
+    found = reactions(Model(flow=equations, constraints=["x + y == 1"]))
+    assert {sum(each.change.values()) for each in found} == {0}
+    drift = sum(each.change["x"] * each.rate.subs({SIZE: 10, "x": 4, "y": 6}) for each in found)
+    assert float(drift) == pytest.approx(10 * 0.4 * 0.6)

@@ -65,3 +65,9 @@ def test_minors_decide_for_non_negative_transfers(kind):
 def test_too_large_a_block_is_refused():
     with pytest.raises(NotDerivedError, match="limit is 6"):
         ContinuousTime().stability_criteria(sympy.ones(7, 7))
+
+
+def test_a_multiplier_that_can_be_negative_has_no_real_rate():
+    a, x = sympy.symbols("a x")
+    assert DiscreteTime({a}).real_rate(a * sympy.exp(-x)) == sympy.log(a) - x
+    assert DiscreteTime({a}).real_rate((1 - a) * sympy.exp(-x)) is None

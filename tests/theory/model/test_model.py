@@ -202,3 +202,14 @@ def test_a_notice_points_at_the_callers_line():
     with pytest.warns(UserWarning, match="starting at 0") as caught:
         Model(flow={"x": "y - x", "y": "x - y"}, start={"x": 2})
     assert [notice.filename for notice in caught] == [__file__]
+
+
+def test_a_total_is_written_with_a_positive_value():
+    model = Model(flow={"x": "y - x", "y": "x - y"}, constraints=["2 - x - y == 0"])
+    assert [total.text for total in model.totals] == ["x + y == 2"]
+
+
+def test_a_quota_is_no_abundance():
+    droop = {"flow": {"N": "N*(1 - 1/Q - N)", "Q": "3 - Q"}, "species": {"alga": ["N", "Q"]}}
+    assert Model(**droop).traits == {"Q": "alga"}
+    assert Model(**droop, traits=[]).species == {"alga": ("N", "Q")}
