@@ -4,6 +4,7 @@ import os
 
 import xarray as xr
 
+from numerics.analysis.coast.history import CoastHistory
 from numerics.analysis.diagrams.result import PHASE_DIAGRAM, PhaseDiagram
 from numerics.analysis.simulation.result import SIMULATION, Simulation
 from numerics.results.formats import read_netcdf
@@ -12,7 +13,11 @@ from numerics.results.formats import read_netcdf
 KINDS: dict[str, type[xr.Dataset]] = {
     PHASE_DIAGRAM: PhaseDiagram,
     SIMULATION: Simulation,
+    "coast history": CoastHistory,
     "assembly": xr.Dataset,
+    "lattice invasion": xr.Dataset,
+    "pair closure": xr.Dataset,
+    "pressure": xr.Dataset,
 }
 
 

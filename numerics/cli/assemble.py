@@ -22,7 +22,7 @@ _FORMS = "LOW:HIGH, loguniform:LOW:HIGH, normal:MEAN:SD, lognormal:MEAN:SD or ga
 @click.option("--community", metavar="A+B", help="Ask only whether this community attracts.")
 @click.option("--draws", metavar="N", help="How many. Default: 100000, or 10000 if rates decide.")
 @click.option("--seed", type=int, metavar="N", help="Repeat an earlier run.")
-@output_option(".nc")
+@output_option(".nc", ".json")
 @sweep_options
 def assemble(
     source: str,

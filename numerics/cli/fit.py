@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from numerics.cli.options import Command, load, model_options, number, read_settings
-from numerics.cli.output import notice, print_json, say, state_text
+from numerics.cli.options import Command, load, model_options, number, output_option, read_settings
+from numerics.cli.output import notice, show, state_text, write
 
 if TYPE_CHECKING:
     from numerics.analysis.fitting.draws import OutcomeShares
@@ -40,7 +41,7 @@ def _pairs(flag: str, metavar: str, purpose: str, required: bool = False) -> Com
 @click.option("--ranges/--ignore-ranges", default=True, help="Whether ranges bound the fit.")
 @click.option("--starts", default=8, show_default=True, metavar="N", help="Searches to run.")
 @click.option("--seed", default=0, show_default=True, metavar="N", help="Seed of all draws.")
-@click.option("-o", "--output", metavar="FILE", help="A picture (.png, .svg, .pdf).")
+@output_option(".json")
 def fit(
     source: str,
     settings: dict[str, str],
@@ -52,30 +53,14 @@ def fit(
 ) -> None:
     """Fit parameters and the start to time series, and say which outcome follows."""
     from numerics.analysis.fitting import solve
-    from numerics.core.files import check_output, replacing
 
     model, values = load(source, settings)
     held = {state: number(text, f"--start {state}") for state, text in start.items()}
-    path = None if output is None else check_output(output, (".png", ".svg", ".pdf"))
     result = solve.fit(model, data, values=values, start=held, **options)
-    if path is not None:
-        from numerics.plot.style import offscreen_axes, save_picture
-
-        with replacing(path) as scratch:
-            save_picture(result.plot(offscreen_axes()), scratch)
-        notice(f"Wrote {output}.")
+    write(result, output)
     shares = _shares(result, options["seed"])
-    if as_json:
-        drawn = None if shares is None else shares.to_json() | {"coexistence": shares.coexistence}
-        print_json(result.to_json() | {"draws": drawn})
-        return
-    _describe(result)
-    if shares is not None:
-        if len(model.species) > 1:
-            say(
-                f"Allowing for the errors, coexistence in {100 * shares.coexistence:.4g}% of draws:"
-            )
-        say(repr(shares))
+    drawn = None if shares is None else shares.to_json() | {"coexistence": shares.coexistence}
+    show(as_json, result.to_json() | {"draws": drawn}, _lines(result, shares))
 
 
 def _shares(result: Fit, seed: int) -> OutcomeShares | None:
@@ -90,14 +75,19 @@ def _shares(result: Fit, seed: int) -> OutcomeShares | None:
         return None
 
 
-def _describe(result: Fit) -> None:
+def _lines(result: Fit, shares: OutcomeShares | None) -> Iterator[str]:
     from numerics.results.words import answer_words
 
-    say(f"RSS {result.rss:.7g} from {result.observations} observations.")
+    yield f"RSS {result.rss:.7g} from {result.observations} observations."
     for name, value in result.parameters.items():
         error = result.standard_error.get(name)
         note = "held" if error is None else f"standard error {error:.3g}"
-        say(f"  {name} = {value:.6g} ({note})")
+        yield f"  {name} = {value:.6g} ({note})"
     for label, start in result.starts.items():
-        say(f"Start{f' of {label}' if label else ''}: {state_text(start)}")
-    say(f"Outcome {result.outcome}: {answer_words(result.answer)}")
+        yield f"Start{f' of {label}' if label else ''}: {state_text(start)}"
+    yield f"Outcome {result.outcome}: {answer_words(result.answer)}"
+    if shares is not None:
+        if len(result.model.species) > 1:
+            share = 100 * shares.coexistence
+            yield f"Allowing for the errors, coexistence in {share:.4g}% of draws:"
+        yield repr(shares)

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from numerics.cli.options import json_option, load, number, set_option
-from numerics.cli.output import notice, say
+from numerics.cli.options import json_option, load, number, output_option, set_option
+from numerics.cli.output import notice, say, write
 
 if TYPE_CHECKING:
     from numerics.analysis.graphs.graph import InvasionGraph
 
-_MAX_JSON_EDGES = 5_000_000
 _MAX_LINES = 64
 
 
@@ -27,7 +26,7 @@ _MAX_LINES = 64
 )
 @click.option("--assume-bounded", is_flag=True, help="Assert that orbits are bounded.")
 @click.option("--interactions", is_flag=True, help="Draw who does what to whom instead.")
-@click.option("-o", "--output", metavar="FILE", help="Write a .png, .svg or .pdf file.")
+@output_option(".json")
 def graph(
     source: str | None,
     settings: dict[str, str],
@@ -43,13 +42,11 @@ def graph(
         raise click.UsageError("Give either a MODEL or --matrix FILE.")
     if (matrix and settings) or (source and growth):
         raise click.UsageError("--set goes with a MODEL, and --growth with --matrix.")
-    if interactions and output is None:
+    if interactions and (output is None or output.lower().endswith(".json")):
         raise click.UsageError("--interactions chooses the picture. Add -o FILE.png.")
     from numerics.analysis.graphs.graph import invasion_graph
-    from numerics.core.files import PICTURE_SUFFIXES, check_output, replacing
     from numerics.tables.matrix import read_matrix
 
-    target = None if output is None else check_output(output, PICTURE_SUFFIXES)
     if matrix is not None:
         rates = None if growth is None else [number(r, "--growth") for r in growth.split(",")]
         read = read_matrix(matrix)
@@ -58,32 +55,18 @@ def graph(
         found = invasion_graph(read, growth=rates, assume_bounded=assume_bounded)
     else:
         found = invasion_graph(*load(str(source), settings), assume_bounded=assume_bounded)
-    if target is not None:
-        from numerics.plot.style import offscreen_axes, save_picture
-
-        draw = found.plot_interactions if interactions else found.plot
-        with replacing(target) as scratch:
-            save_picture(draw(offscreen_axes()), scratch)
-        notice(f"Wrote {target}")
+    write(found, output, draw=found.plot_interactions if interactions else None)
     (_print_json if as_json else _print_words)(found)
 
 
 def _print_json(found: InvasionGraph) -> None:
     """Write the edges a community at a time, as there can be millions."""
-    keys = (
-        "permanent",
-        "reason",
-        "acyclic",
-        "cycle",
-        "uninvadable",
-        "edge_count",
-        "basis",
-        "communities",
-    )
-    lines = (f'  "{key}": {json.dumps(getattr(found, key))},\n' for key in keys)
+    from numerics.analysis.graphs.graph import JSON_KEYS, MAX_JSON_EDGES
+
+    lines = (f'  "{key}": {json.dumps(getattr(found, key))},\n' for key in JSON_KEYS)
     click.echo("{\n" + "".join(lines) + '  "edges": ', nl=False)
-    if found.edge_count > _MAX_JSON_EDGES:
-        notice(f"The edges are not listed: there are more than {_MAX_JSON_EDGES:,}.")
+    if found.edge_count > MAX_JSON_EDGES:
+        notice(f"The edges are not listed: there are more than {MAX_JSON_EDGES:,}.")
         click.echo("null\n}")
         return
     names, separator = [json.dumps(each) for each in found.communities], ""

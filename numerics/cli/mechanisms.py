@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from numerics.cli.invade import Order
-from numerics.cli.options import load, model_options, read_settings
-from numerics.cli.output import notice, print_json, say
+from numerics.cli.options import load, model_options, output_option, read_settings
+from numerics.cli.output import show, write
 
 
 def _named(ctx: click.Context, option: click.Parameter, items: tuple[str, ...]) -> Any:
@@ -41,7 +41,7 @@ def _response(name: str, letter: str) -> Any:
 @_response("--competition", "C")
 @click.option("--samples", default=200_000, show_default=True, help="Sites or steps to simulate.")
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(min=0))
-@click.option("-o", "--output", metavar="FILE", help="Draw the plot as .png, .svg or .pdf.")
+@output_option(".json")
 def mechanisms(
     source: str,
     settings: dict[str, str],
@@ -53,19 +53,9 @@ def mechanisms(
 ) -> None:
     """Split an invasion rate into the mean, the variance terms and the storage effect."""
     from numerics.analysis.mechanisms.terms import mechanisms as decompose
-    from numerics.core.files import PICTURE_SUFFIXES, check_output, replacing
 
-    target = None if output is None else check_output(output, PICTURE_SUFFIXES)
     model, values = load(source, settings)
     others = [name for name in model.species if name != invader]
     result = decompose(model, invader, residents or others, values, **options)
-    if target is not None:
-        from numerics.plot.style import offscreen_axes, save_picture
-
-        with replacing(target) as scratch:
-            save_picture(result.plot(offscreen_axes()), scratch)
-        notice(f"Wrote {target}")
-    if as_json:
-        print_json(result.to_json())
-    else:
-        say(repr(result))
+    write(result, output)
+    show(as_json, result.to_json(), [repr(result)])

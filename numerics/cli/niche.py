@@ -4,8 +4,8 @@ from typing import Literal
 
 import click
 
-from numerics.cli.options import load, model_options
-from numerics.cli.output import notice, print_json, say
+from numerics.cli.options import load, model_options, output_option
+from numerics.cli.output import show, write
 
 
 @click.command()
@@ -17,7 +17,7 @@ from numerics.cli.output import notice, print_json, say
     show_default=True,
     help="Spaak and De Laender's, or Chesson's for two competitors.",
 )
-@click.option("-o", "--output", metavar="FILE", help="Draw the plot as .png, .svg or .pdf.")
+@output_option(".json")
 def niche(
     source: str,
     settings: dict[str, str],
@@ -27,30 +27,21 @@ def niche(
 ) -> None:
     """Print each species' niche and fitness difference."""
     from numerics.analysis.niches.differences import niche_differences
-    from numerics.core.files import PICTURE_SUFFIXES, check_output, replacing
     from theory.derived.niche import chesson
-    from theory.fluctuations.moments import DEFAULT_ORDER
     from theory.model import formula
 
-    target = None if output is None else check_output(output, PICTURE_SUFFIXES)
     model, values = load(source, settings)
     result = niche_differences(model, values, convention=convention)
-    if target is not None:
-        from numerics.plot.style import offscreen_axes, save_picture
-
-        with replacing(target) as scratch:
-            save_picture(result.plot(offscreen_axes()), scratch)
-        notice(f"Wrote {target}")
-    document, text = result.to_json(), repr(result)
+    write(result, output)
+    document, lines = result.to_json(), [repr(result)]
     if result.provenance.rests_on:
-        document |= {"method": "expansion", "order": DEFAULT_ORDER}
-        text += f"\nFrom the {'; '.join(result.provenance.rests_on)}."
+        document |= result.provenance.method_fields()
+        lines.append(f"From the {'; '.join(result.provenance.rests_on)}.")
     if convention == "chesson":
         found = chesson(model)
-        document |= {"overlap": formula(found.overlap)}
-        document |= {"fitness_ratio": formula(found.fitness_ratio)}
-        text += f"\n{found!r}"
-    if as_json:
-        print_json(document)
-    else:
-        say(text)
+        document |= {
+            "overlap": formula(found.overlap),
+            "fitness_ratio": formula(found.fitness_ratio),
+        }
+        lines.append(repr(found))
+    show(as_json, document, lines)

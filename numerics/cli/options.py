@@ -99,8 +99,8 @@ stop_option = click.option("--stop", metavar="RULE", help="On a lattice: time (d
 
 
 def output_option(*data: str) -> Command:
-    """Add -o, for a picture, JSON or a file with one of the `data` suffixes, checked at once."""
-    suffixes = (".png", ".svg", ".pdf", *data, ".json")
+    """Add -o, for a picture or a file with one of the `data` suffixes. It is checked at once."""
+    suffixes = (".png", ".svg", ".pdf", *data)
 
     def checked(_: click.Context, __: click.Parameter, path: str | None) -> str | None:
         if path is not None:
@@ -109,7 +109,7 @@ def output_option(*data: str) -> Command:
             check_output(path, suffixes)
         return path
 
-    purpose = f"Write a picture or the data: {', '.join(suffixes)}."
+    purpose = f"Write a file: {', '.join(suffixes)}."
     return click.option("-o", "--output", metavar="FILE", callback=checked, help=purpose)
 
 

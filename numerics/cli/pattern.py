@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from numerics.cli.options import json_option, number
-from numerics.cli.output import notice, print_json, say
+from numerics.cli.options import json_option, number, output_option
+from numerics.cli.output import notice, show
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,7 +35,7 @@ if TYPE_CHECKING:
 @click.option("--ring", type=float, metavar="WIDTH", help="The width of the ring that gives g.")
 @click.option("--envelopes", default=0, metavar="N", help="Add the range of N random maps.")
 @click.option("--seed", default=0, metavar="N", help="The seed of the random maps.")
-@click.option("-o", "--output", metavar="FILE", help="Draw g(r) in a .png, .svg or .pdf file.")
+@output_option()
 @json_option
 def pattern(
     source: str,
@@ -47,22 +49,17 @@ def pattern(
 ) -> None:
     """Measure clustering in a map of individuals: Ripley's K, κ and g."""
     from numerics.analysis.patterns.field import point_patterns
-    from numerics.core.files import PICTURE_SUFFIXES, check_output, replacing
 
-    target = None if output is None else check_output(output, PICTURE_SUFFIXES)
     distances = None if radii is None else [number(r, "--radii") for r in radii.split(",")]
     found = point_patterns(source, _read_window(window), distances, columns=(x, y), **options)
-    if target is not None:
+    if output is not None:
         from numerics.plot.pattern import plot_point_patterns
-        from numerics.plot.style import offscreen_axes, save_picture
+        from numerics.results.formats import write_picture
 
-        with replacing(target) as scratch:
-            save_picture(plot_point_patterns(found, ax=offscreen_axes()), scratch)
-        notice(f"Wrote {target}")
-    if as_json:
-        print_json(_records(found))
-    else:
-        _print_table(found)
+        write_picture(output, partial(plot_point_patterns, found))
+        notice(f"Wrote {output}")
+    records = _records(found)
+    show(as_json, records, _lines(found, records))
 
 
 def _read_window(text: str) -> list[list[float]]:
@@ -83,14 +80,13 @@ def _records(found: xr.Dataset) -> list[dict[str, Any]]:
     ]
 
 
-def _print_table(found: xr.Dataset) -> None:
-    records = _records(found)
+def _lines(found: xr.Dataset, records: list[dict[str, Any]]) -> Iterator[str]:
     rows = [list(records[0])]
     rows += [[v if isinstance(v, str) else f"{v:.6g}" for v in row.values()] for row in records]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    say(
+    yield (
         f"{int(found['count'][0])} points; edge correction: {found.attrs['correction']}; "
         f"g in rings {found.attrs['ring']:.3g} wide"
     )
     for row in rows:
-        say("  ".join(map(str.ljust, row, widths)).rstrip())
+        yield "  ".join(map(str.ljust, row, widths)).rstrip()

@@ -47,7 +47,7 @@ _AXIS = "NAME=LOW:HIGH:POINTS"
 @click.option("--abundances", is_flag=True, help="Keep each attractor's state in a .nc file.")
 @expansion_option
 @thorough_option
-@output_option(".nc")
+@output_option(".nc", ".json")
 @sweep_options
 def phase(
     source: str,

@@ -37,7 +37,7 @@ from numerics.cli.output import show, write
 @click.option("--rows", metavar="ROLE", help="The matrices' rows: sources or destinations.")
 @click.option("--cycle", is_flag=True, help="Take the matrices in turn, not at random.")
 @click.option("--normalise", metavar="RULE", help="mean (default), year, source or none.")
-@output_option(".nc")
+@output_option(".nc", ".json")
 @sweep_options
 def simulate(
     source: str,

@@ -36,8 +36,17 @@ def sweeping(
 ) -> Iterator[None]:
     """Run the grids, ensembles and assemblies of this block on a cluster, or so that they resume.
 
-    `client` is a Dask client or a scheduler's address. `checkpoint` is a folder that keeps
-    finished chunks until the block ends without an error. Neither changes any result.
+    Neither changes any result.
+
+    Args:
+        client: A Dask client or a scheduler's address.
+        checkpoint: A folder that keeps finished chunks until the block ends without an error.
+        progress: Whether to show a bar. By default, only in a terminal or a notebook.
+
+    Examples:
+        >>> import sympatry
+        >>> with sympatry.sweeping(progress=False):
+        ...     diagram = sympatry.phase_diagram("facilitation", f=(0, 1, 21))
     """
     saved = None if checkpoint is None else Checkpoint(checkpoint)
     with ExitStack() as stack:

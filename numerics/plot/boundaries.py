@@ -7,6 +7,7 @@ import contourpy
 import numpy as np
 import sympy
 
+from numerics.compile.plain import Evaluator
 from numerics.core.axes import Axes
 from numerics.engines.dispatch import classifier
 from numerics.results.outcomes import Outcomes
@@ -90,15 +91,13 @@ def _values(axes: Axes, points: np.ndarray) -> list[np.ndarray]:
 
 
 def _height(expression: sympy.Expr, axes: Axes) -> Height:
-    symbols = {symbol.name: symbol for symbol in expression.free_symbols}
-    arguments = [symbols.get(name, sympy.Dummy()) for name in axes]
     # Exact coefficients can be integers too long for NumPy.
     long = {n: sympy.Float(n, 17) for n in expression.atoms(sympy.Rational) if abs(n.p) > 2**53}
-    function = sympy.lambdify(arguments, expression.xreplace(long), "numpy", dummify=True)
+    function = Evaluator([expression.xreplace(long)])
 
     def height(points: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            return function(*_values(axes, points)) + np.zeros(points.shape[:-1])
+        (found,) = function(dict(zip(axes, _values(axes, points), strict=True)))
+        return found + np.zeros(points.shape[:-1])
 
     return height
 

@@ -18,14 +18,29 @@ plot_means = plot_runs  # the released name for the runs of a coast
 def plot_connectivity(
     matrix: xr.DataArray, variable: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Draw a variable's `connectivity_matrix`, as in Berkley et al. (2010), Fig. 1d-f."""
+    """Draw a variable's `connectivity_matrix`, as in Berkley et al. (2010), Fig. 1d-f.
+
+    Args:
+        matrix: The result of `connectivity_matrix`.
+        variable: The random variable to draw. By default, the first.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import sympatry
+        >>> matrix = sympatry.connectivity_matrix("turbulent-coast", seed=1)
+        >>> sympatry.plot_connectivity(matrix).get_xlabel()
+        'destination'
+    """
     shown, name = _choose(matrix, "variable", variable)
     label = f"{typeset(name)}: share of a source's larvae"
     return _image(shown, "destination", "source", label, ax)
 
 
 def plot_sites(history: xr.Dataset, state: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Draw a state of a `coast_history`, or of a selection from it, as in their Fig. 2c-d."""
+    """Draw a state of a `coast_history`, as in Berkley et al. (2010), Fig. 2c-d."""
     shown, name = _choose(history["density"], "state", state)
     return _image(shown, "site", "time", f"density of {typeset(name)}", ax)
 
@@ -33,9 +48,24 @@ def plot_sites(history: xr.Dataset, state: str | None = None, *, ax: Axes | None
 def plot_recruitment(
     history: xr.Dataset, larvae: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Draw recruits per adult against one kind of settlers in the last year, as in their Fig. 6.
+    """Draw recruits per adult against one kind of settlers in the last year.
 
-    Adults are counted by their mean over sites, so a square marks the coast's rate of recruitment.
+    This is Fig. 6 of Berkley et al. (2010). Adults are counted by their mean over sites, so a
+    square marks the coast's rate of recruitment.
+
+    Args:
+        history: The result of `coast_history`, or a selection from it.
+        larvae: The kind of settlers. By default, the first.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import sympatry
+        >>> history = sympatry.coast_history("turbulent-coast", time=5, seed=1)
+        >>> sympatry.plot_recruitment(history).get_ylabel()
+        'recruits per adult'
     """
     year = history.isel(time=-1) if "time" in history.dims else history
     settlers, name = _choose(year["settlers"], "larvae", larvae)

@@ -19,7 +19,22 @@ from theory.errors import InputError, suggest
 def plot_snapshot(
     snapshots: Any, *, states: Sequence[str] | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Draw the last time of the first replicate. Select from the snapshots to draw another."""
+    """Draw the last time of the first replicate. Select from the snapshots to draw another.
+
+    Args:
+        snapshots: The result of `lattice_snapshots`, or an array of codes with 0 for empty.
+        states: The names of the codes from 1 up, if the array does not hold them.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import sympatry
+        >>> snapshots = sympatry.lattice_snapshots("neighbourhood", times=[2], size=24, seed=1)
+        >>> sympatry.plot_snapshot(snapshots).get_title()
+        'time 2'
+    """
     frames = as_frames(snapshots)
     names = state_names(frames, states)
     last = frames.isel(time=-1)
@@ -43,7 +58,23 @@ def plot_pair_correlation(
     reference: xr.Dataset | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw g(r) with a band of two standard errors, and a `reference` pattern's as thin lines."""
+    """Draw g(r) with a band of two standard errors, and a `reference` pattern's as thin lines.
+
+    Args:
+        patterns: The result of `lattice_patterns`, at one time.
+        pairs: Pairs of states, such as `[("A", "B")]`. By default, all.
+        reference: Other patterns of the same kind, to draw as thin lines.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import sympatry
+        >>> snapshots = sympatry.lattice_snapshots("neighbourhood", times=[2], size=24, seed=1)
+        >>> patterns = sympatry.lattice_patterns(snapshots.isel(time=-1))
+        >>> ax = sympatry.plot_pair_correlation(patterns)
+    """
     if pairs is None:
         pairs = list(combinations_with_replacement(map(str, patterns["i"].values), 2))
     for each in (patterns, patterns if reference is None else reference):

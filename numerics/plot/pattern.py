@@ -16,7 +16,22 @@ def plot_point_patterns(
     reference: xr.Dataset | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw g(r), by default of each mark with itself, and any envelopes in the same colours."""
+    """Draw g(r), by default of each mark with itself, and any envelopes in the same colours.
+
+    Args:
+        patterns: The result of `point_patterns`.
+        pairs: Pairs of marks, such as `[("oak", "ash")]`.
+        reference: Other patterns of the same kind, to draw as thin lines.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import sympatry
+        >>> points, window = [(1, 1), (1, 2), (8, 8)], ((0, 10), (0, 10))
+        >>> ax = sympatry.plot_point_patterns(sympatry.point_patterns(points, window))
+    """
     if pairs is None:
         names = [str(name) for name in patterns["i"].values]
         pairs = [(name, name) for name in names[1:] or names]

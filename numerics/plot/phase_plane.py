@@ -59,7 +59,7 @@ class _Plane:
 
     def _rates(self, states: np.ndarray) -> np.ndarray:
         field = classifier(self.model).field(states, self.values)
-        return field - states if self.model.kind == "map" else field
+        return field - states if self.model.structure.discrete else field
 
     def _settle(self, states: np.ndarray) -> np.ndarray:
         """Move the settled states to rest by Newton's method, and say where that worked."""
@@ -213,7 +213,7 @@ def _draw_line(ax: Axes, plane: _Plane, top: float) -> list[Entry]:
     ax.axhline(0, color="#999999", linewidth=0.8)
     ax.plot(x, plane.change(x)[:, 0], color=state_colour(0), linewidth=2)
     ax.set_xlim(0, top)
-    ax.set_ylabel("change in one step" if plane.model.kind == "map" else "rate of change")
+    ax.set_ylabel("change in one step" if plane.model.structure.discrete else "rate of change")
     return []
 
 

@@ -10,8 +10,6 @@ from matplotlib.mathtext import MathTextParser
 from matplotlib.typing import LineStyleType
 
 from numerics.results.formats import FIGURE_SIZE
-from numerics.results.formats import offscreen_axes as offscreen_axes
-from numerics.results.formats import save_picture as save_picture
 from theory.model import Model, latex
 
 INK = "#222222"

@@ -1,6 +1,6 @@
 """The files that hold results: JSON, pictures and NetCDF. See docs/saved.md.
 
-xarray and matplotlib are imported on use, as they would double the time that a command takes.
+xarray and matplotlib are imported on use, as most commands need neither.
 """
 
 from __future__ import annotations
@@ -9,11 +9,12 @@ import io
 import json
 import math
 import os
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Container, Mapping
 from numbers import Integral
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
+from numerics.core.files import PICTURE_SUFFIXES, check_output, replacing
 from theory.errors import InputError
 
 if TYPE_CHECKING:
@@ -57,6 +58,14 @@ def save_picture(ax: Axes, target: Path | IO[bytes], description: str | None = N
     ax.figure.figure.savefig(
         target, format=kind, dpi=200, bbox_inches="tight", facecolor="white", metadata=metadata
     )
+
+
+def write_picture(
+    path: str | os.PathLike[str], draw: Callable[..., Axes], description: str | None = None
+) -> None:
+    """Write what `draw(ax=...)` draws, whole or not at all."""
+    with replacing(check_output(path, PICTURE_SUFFIXES)) as scratch:
+        save_picture(draw(ax=offscreen_axes()), scratch, description)
 
 
 def netcdf_bytes(data: xr.Dataset) -> memoryview:

@@ -10,11 +10,11 @@ from __future__ import annotations
 import html
 import os
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from numerics.core.files import PICTURE_SUFFIXES, check_output, replacing
-from numerics.results.formats import json_text, netcdf_bytes, offscreen_axes, save_picture
+from numerics.results.formats import json_text, netcdf_bytes, write_picture
 from numerics.results.provenance import Provenance
 from theory.errors import InputError
 
@@ -82,15 +82,17 @@ class Result:
             draw: Another of the result's plotting methods, to use in place of `plot`.
             **options: Those of the plotting method.
         """
-        with replacing(check_output(path, self.suffixes())) as scratch:
+        target = check_output(path, self.suffixes())
+        if target.suffix.lower() in PICTURE_SUFFIXES:
+            description = json_text(self.provenance.to_json())
+            write_picture(target, partial(draw or self.plot, **options), description)
+            return
+        with replacing(target) as scratch:
             if scratch.suffix == ".nc":
                 scratch.write_bytes(netcdf_bytes(self.to_dataset()))
-            elif scratch.suffix == ".json":
+            else:
                 document = self.to_json() | {"provenance": self.provenance.to_json()}
                 scratch.write_text(json_text(document) + "\n", encoding="utf-8")
-            else:
-                picture = (draw or self.plot)(ax=offscreen_axes(), **options)
-                save_picture(picture, scratch, json_text(self.provenance.to_json()))
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(str(self))}</pre>{self.provenance.to_html()}"

@@ -49,7 +49,20 @@ def community_words(community: str) -> str:
 
 
 def outcome_words(outcome: str, fluctuating: Sequence[str] = ()) -> str:
-    """Say an outcome in words, marking the communities that fluctuate."""
+    """Say an outcome in words, marking the communities that fluctuate.
+
+    Args:
+        outcome: Communities joined by "|", each of them species joined by "+".
+        fluctuating: The communities to mark.
+
+    Returns:
+        A phrase.
+
+    Examples:
+        >>> import sympatry
+        >>> sympatry.outcome_words("A|B")
+        'priority effect: A or B'
+    """
     if outcome == "undecided":
         return outcome
     communities = sorted(outcome.split("|"), key=lambda name: len(members(name)))
@@ -77,6 +90,18 @@ def outcome_colour(outcome: str, species: Iterable[str]) -> str:
 
     With three or more species there are more outcomes than safe colours, so two can share one.
     Plots then number their regions.
+
+    Args:
+        outcome: An outcome, such as "A+B".
+        species: All the model's species, in its order.
+
+    Returns:
+        The colour in hexadecimal.
+
+    Examples:
+        >>> import sympatry
+        >>> sympatry.outcome_colour("A+B", ["A", "B"])
+        '#009E73'
     """
     if outcome in ("none", "undecided"):
         return _EXTINCT if outcome == "none" else _UNDECIDED
@@ -89,6 +114,18 @@ def outcome_colour(outcome: str, species: Iterable[str]) -> str:
 
 
 def state_colour(position: int) -> str:
-    """Return the colour of a state's lines. Pale colours are left out, as lines are thin."""
+    """Return the colour of a state's lines. Pale colours are left out, as lines are thin.
+
+    Args:
+        position: The state's place among the model's states, from 0.
+
+    Returns:
+        The colour in hexadecimal.
+
+    Examples:
+        >>> import sympatry
+        >>> sympatry.state_colour(0)
+        '#E69F00'
+    """
     strong = [PALETTE[index] for index in (0, 5, 2, 3, 6, 1, 7, 10, 11, 13)]
     return strong[position % len(strong)]

@@ -110,7 +110,19 @@ class Table:
 
 
 def read_table(source: Any) -> Table:
-    """Read a table with named columns: a CSV, TSV or xlsx file, a DataFrame or a dictionary."""
+    """Read a table with named columns: a CSV, TSV or xlsx file, a DataFrame or a dictionary.
+
+    Args:
+        source: A path, a DataFrame, or a dictionary of columns. See docs/tables.md for the forms.
+
+    Returns:
+        A `Table`, whose `numbers` and `times` read a column by name.
+
+    Examples:
+        >>> import sympatry
+        >>> print(sympatry.read_table({"cover": ["0,5", "1,25"]}).numbers("cover"))
+        [0.5, 1.25]
+    """
     if isinstance(source, Table):
         return source
     if isinstance(source, str | os.PathLike):

@@ -15,8 +15,8 @@ from numerics import invasion_rates, pair_closure, phase_diagram, simulate
 from numerics.cli import main
 from numerics.engines.closure.equations import Rule
 from numerics.engines.closure.neutral import are_neutral
-from numerics.plot.style import offscreen_axes
 from numerics.report import render_report
+from numerics.results.formats import offscreen_axes
 from theory import Model
 from theory.errors import ExpansionWarning
 from theory.fluctuations.staying import SiteMeanWarning, staying_states

@@ -8,7 +8,6 @@ import xarray as xr
 from scipy.special import betaincinv
 
 from numerics.analysis.assembly.counting import ATTRACTS, DOES_NOT, Counts, Job
-from numerics.results import saved
 from numerics.results.result import Provenance, Result, with_provenance
 from theory.errors import InputError
 from theory.model import community_name
@@ -128,7 +127,7 @@ class Assembly(Result):
 
     def to_dataset(self) -> xr.Dataset:
         """Return the probabilities over `outcome`, with how they were made."""
-        attrs = self.provenance.to_attrs(saved.ASSEMBLY, "classifier")
+        attrs = self.provenance.to_attrs("assembly", "classifier")
         laws = {name: _described(law) for name, law in self.pool.laws.items()}
         attrs |= {
             "distributions": json.dumps(laws),

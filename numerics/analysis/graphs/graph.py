@@ -35,6 +35,16 @@ if TYPE_CHECKING:
 
 MAX_SPECIES = 16
 MAX_JSON_EDGES = 5_000_000
+JSON_KEYS = (
+    "permanent",
+    "reason",
+    "acyclic",
+    "cycle",
+    "uninvadable",
+    "edge_count",
+    "basis",
+    "communities",
+)
 
 
 @dataclass(frozen=True)
@@ -133,11 +143,10 @@ class InvasionGraph(SignGraph, Result):
 
     def to_json(self) -> dict[str, Any]:
         """Return the verdict, the communities and the edges, which are None past 5,000,000."""
-        keys = "permanent", "reason", "acyclic", "cycle", "uninvadable", "edge_count", "basis"
         names = self.communities
         edges = ([name, names[j]] for i, name in enumerate(names) for j in self.successors(i))
         listed = list(edges) if self.edge_count <= MAX_JSON_EDGES else None
-        return {key: getattr(self, key) for key in keys} | {"communities": names, "edges": listed}
+        return {key: getattr(self, key) for key in JSON_KEYS} | {"edges": listed}
 
     def __repr__(self) -> str:
         return (

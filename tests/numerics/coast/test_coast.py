@@ -7,7 +7,7 @@ from numerics import coast_history, connectivity_matrix, estimate_moments, simul
 from numerics.engines.coast.dispersal import Dispersal
 from numerics.engines.coast.kernels import carry_years
 from numerics.plot.coast import plot_connectivity, plot_recruitment
-from numerics.plot.style import offscreen_axes
+from numerics.results.formats import offscreen_axes
 from theory import Model
 from theory.errors import InputError
 

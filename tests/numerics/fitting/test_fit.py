@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from numerics import fit
 from numerics.analysis.fitting.sensitivities import Sensitivities
 from numerics.cli import main
-from numerics.plot.style import offscreen_axes
+from numerics.results.formats import offscreen_axes
 from theory import Model
 from theory.errors import InputError
 

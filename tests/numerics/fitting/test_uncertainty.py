@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import numerics
-from numerics.plot.style import offscreen_axes
+from numerics.results.formats import offscreen_axes
 from theory import Model
 from theory.errors import InputError
 

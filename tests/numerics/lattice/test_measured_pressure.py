@@ -3,7 +3,7 @@ import pytest
 
 from numerics import measured_pressure
 from numerics.analysis.lattice.pressure import Census
-from numerics.plot.style import offscreen_axes
+from numerics.results.formats import offscreen_axes
 from theory import InputError, Model
 
 MIXED = Model(

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from numerics import lattice_patterns, plot_pair_correlation, plot_snapshot
-from numerics.plot.style import offscreen_axes
+from numerics.results.formats import offscreen_axes
 from theory.errors import InputError
 
 

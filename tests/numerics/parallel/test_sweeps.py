@@ -46,7 +46,10 @@ JOBS = {
     "assembly": lambda **t: (
         numerics.assembly("facilitation", c1=stats.gamma(2), draws=4000, seed=1, **t).outcomes
     ),
-    "temporal": lambda **t: numerics.phase_diagram("lottery", mu=(-1, 1, 90), v=(0.1, 1, 90), **t),
+    "series": lambda **t: numerics.phase_diagram(
+        "lottery", mu=(-1, 1, 90), v=(0.1, 1, 90), order=2, **t
+    ),
+    "rates": lambda **t: numerics.phase_diagram("lottery", mu=(-1, 1, 6), v=(0.1, 1, 6), **t),
 }
 SLOW_COMMAND = "simulate facilitation --time 400 --size 100000 --replicates 64 --threads 1"
 SLOW_CHUNKS = 8

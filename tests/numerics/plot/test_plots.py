@@ -9,7 +9,8 @@ from numerics.analysis.diagrams.phase import phase_diagram
 from numerics.plot.abundance import branches, plot_abundance
 from numerics.plot.boundaries import boundary_lines
 from numerics.plot.phase_plane import plot_phase_plane
-from numerics.plot.style import add_legend, offscreen_axes, plain, save_picture
+from numerics.plot.style import add_legend, plain
+from numerics.results.formats import offscreen_axes, save_picture
 from numerics.results.words import outcome_colour
 from theory.errors import InputError
 from theory.model import Model

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from numerics import load, phase_diagram
 from numerics.cli.phase import phase
 from numerics.engines.simulators import ENGINES
-from numerics.plot.style import offscreen_axes
+from numerics.results.formats import offscreen_axes
 from theory import Model
 from theory.errors import InputError
 

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from numerics import simulate, trajectories
 from numerics.cli import main
-from numerics.plot.style import offscreen_axes
+from numerics.results.formats import offscreen_axes
 from theory import Model
 from theory.errors import InputError
 

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from numerics import lattice_patterns, plot_point_patterns, point_patterns
 from numerics.cli import main
-from numerics.plot.style import offscreen_axes
+from numerics.results.formats import offscreen_axes
 from theory.errors import InputError
 
 FIELD = Path(__file__).parents[4] / "shared" / "field-data"
