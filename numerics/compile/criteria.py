@@ -8,7 +8,7 @@ from types import ModuleType
 import sympy
 from sympy import Expr, Symbol
 
-from numerics.compile.printer import HEADER, Exceeds, Function, evaluator
+from numerics.compile.printer import HEADER, Exceeds, Function, state_function
 from numerics.core.jit.decorators import load
 from theory.algebra.budget import within
 from theory.analysis.conditions import internal_criteria
@@ -56,7 +56,7 @@ def _all_positive(expressions: list[Expr]) -> Expr:
 def _outputs(facts: TemporalDerivation, point: Equilibrium) -> list[Expr]:
     model, calm = facts.model, facts.calm.model
     criteria = internal_criteria(calm, point)
-    allowed = point.evaluate(Function(calm, "", "").holds(calm.state_constraints))
+    allowed = point.evaluate(Function(calm).holds(calm.state_constraints))
     positives = [x for x in point.values() if x != 0] + [*point.requires, allowed]
     stable = [point.evaluate(each.expression) for each in criteria]
     saddle = [-x for x, each in zip(stable, criteria, strict=True) if each.kind == "fold"]
@@ -87,10 +87,10 @@ def _branch(facts: TemporalDerivation, point: Equilibrium, name: str) -> tuple[B
         raise NotDerivedError("the equilibrium is a root of several polynomials")
     slot = dict.fromkeys(point.where, Symbol(model.states[0]))
     outputs = [each.xreplace(slot) for each in _outputs(facts, point)]
-    source = within(facts.budget, lambda: evaluator(model, name, "One equilibrium.", outputs))
+    source = within(facts.budget, lambda: state_function(model, name, "One equilibrium.", outputs))
     for root, polynomial in point.where.items():
         parts = sympy.Poly(polynomial, root).all_coeffs()
-        source += evaluator(model, f"{name}_polynomial", "Coefficients, highest first.", parts)
+        source += state_function(model, f"{name}_polynomial", "Coefficients, highest first.", parts)
         return Branch(name, len(parts) - 1), source
     return Branch(name, 0), source
 
@@ -102,9 +102,9 @@ def criteria(model: Model, order: int) -> Criteria:
         raise LimitError(
             f"Outcomes in a random environment are for up to {MAX_SPECIES} species. Simulate it."
         )
-    facts, holds = TemporalDerivation(model, order), Function(model, "", "").holds
+    facts, holds = TemporalDerivation(model, order), Function(model).holds
     test = [holds(model.parameter_constraints)]
-    source = HEADER + evaluator(model, "allowed", "Whether the constraints hold.", test)
+    source = HEADER + state_function(model, "allowed", "Whether the constraints hold.", test)
     try:
         facts.require_closed()
     except NotDerivedError as error:

@@ -80,8 +80,8 @@ def _small_faces(facts: Derivation) -> Iterator[Face]:
 def _opening(model: Model, purpose: str, used: Sequence[Expr]) -> Function:
     function = Function(model, "equilibria(p, work, out)", purpose)
     inside = function.holds(model.parameter_constraints)
-    function.unpack("p[{}]", function.parameters, [inside, *used])
-    function.assign({f"out[{INSIDE}]": inside})
+    function.read("p", function.parameters, [inside, *used])
+    function.write("out", [inside], INSIDE)
     return function
 
 
@@ -91,7 +91,7 @@ def _coefficients(model: Model, growth: LinearGrowth) -> str:
     purpose = "The rows [A | b] of the equations A x = b, and then their magnitudes."
     function = _opening(model, purpose, entries)
     values = [*entries, *map(function.magnitude, entries)]
-    function.assign({f"out[{FIRST + place}]": value for place, value in enumerate(values)})
+    function.write("out", values, FIRST)
     return function.source()
 
 
@@ -127,7 +127,7 @@ def _write_chain(function: Function, chain: Sequence[Step], mask: int) -> int:
                 function.line(f"doubt |= math.isnan({state})")
                 nest.enter_context(function.block(f"if {state} >= 0.0"))
                 continue
-            function.assign({f"work[{start + k}]": value for k, value in enumerate(values)})
+            function.write("work", values, start)
             function.line(f"roots{depth} = real_roots(work, {start}, {degree})")
             function.line(f"doubt |= roots{depth} < 0")
             nest.enter_context(function.block(f"for k{depth} in range(roots{depth})"))

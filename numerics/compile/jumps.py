@@ -1,7 +1,6 @@
 """Generate a model's stochastic step: Gillespie's direct method, or a map's expected counts.
 
-Gillespie runs advance side by side, in the columns ("lanes") of one table. The loop over lanes
-has no branch and only fixed offsets, so the compiler turns it into vector instructions.
+Gillespie runs advance side by side, in the columns ("lanes") of one table.
 """
 
 from collections.abc import Iterable, Sequence
@@ -40,8 +39,8 @@ def _map_source(model: Model) -> str:
     f = Function(model, "step(x, p, out)", "The expected counts. The size follows the parameters.")
     f.names[SIZE] = "size"
     means = expected_counts(model)
-    f.unpack("x[{}]", f.states, f.states)
-    f.unpack("p[{}]", [*f.parameters, SIZE], means.values())
+    f.read("x", f.states, f.states)
+    f.read("p", [*f.parameters, SIZE], means.values())
     f.assign({f"r{k}": mean for k, mean in enumerate(means.values())})
     for k, (state, mean) in enumerate(means.items()):
         _settle_undefined(f, model, f"r{k}", mean, [state])
@@ -59,19 +58,15 @@ def _settle_undefined(
     f.line(f"{target} = 0.0 if math.isnan({target}) & ({absent}) else {target}")
 
 
-def _cell(row: int) -> str:
-    return f"w[{row * LANES} + lane]"
-
-
 def _gillespie_source(model: Model) -> str:
     jumps, n = [each for each in reactions(model) if each.change], len(model.states)
     f = Function(model, "step(w)", "Take each lane through a burst of events.")
     f.names[SIZE] = "size"
     f.line(f"size, burn_in = w[{SITES * LANES}], w[{BURN_IN * LANES}]")
     f.line(f"width = min(int(w[{WIDTH * LANES}]), {LANES})")
-    with f.block(f"for _ in range({BURST})"), f.block("for lane in range(width)"):
-        for row, symbol in [*enumerate(f.states, COUNTS), *enumerate(f.parameters, COUNTS + 2 * n)]:
-            f.line(f"{f.names[symbol]} = {_cell(row)}")
+    with f.block(f"for _ in range({BURST})"), f.lanes(LANES, "width"):
+        f.read("w", f.states, f.states, COUNTS)
+        f.read("w", f.parameters, [each.rate for each in jumps], COUNTS + 2 * n)
         _sum_rates(f, model, jumps)
         _draw(f, f"sum{len(jumps)}")
         _jump(f, jumps)
@@ -93,28 +88,28 @@ def _sum_rates(f: Function, model: Model, jumps: Sequence[Reaction]) -> None:
 def _draw(f: Function, total: str) -> None:
     """Draw the next time, which is NaN if a rate is not finite, and a point along the rates."""
     for k in range(4):
-        f.line(f"old{k} = as_word({_cell(STREAM + k)})")
+        f.line(f"old{k} = as_word({f.cell('w', STREAM + k)})")
     f.line("first, new0, new1, new2, new3 = turn(old0, old1, old2, old3)")
     f.line("second, new0, new1, new2, new3 = turn(new0, new1, new2, new3)")
-    f.line(f"now = {_cell(NOW)}")
+    f.line(f"now = {f.cell('w', NOW)}")
     f.line(f"later = now + exponential(first) / {total} + 0.0 * {total}")
-    f.line(f"go = later <= {_cell(STOP)}")
+    f.line(f"go = later <= {f.cell('w', STOP)}")
     f.line(f"pick = unit(second) * {total}")
     f.line("pick = pick if go else math.inf")
     f.line("until = later if go else now")
     f.line("span = max(until, burn_in) - max(now, burn_in)")
-    f.line(f"{_cell(NOW)}, {_cell(NEXT)} = until, later")
-    f.line(f"{_cell(EVENTS)} += 1.0 if go else 0.0")
+    f.line(f"{f.cell('w', NOW)}, {f.cell('w', NEXT)} = until, later")
+    f.line(f"{f.cell('w', EVENTS)} += 1.0 if go else 0.0")
     for k in range(4):
-        f.line(f"{_cell(STREAM + k)} = as_float(new{k} if go else old{k})")
+        f.line(f"{f.cell('w', STREAM + k)} = as_float(new{k} if go else old{k})")
 
 
 def _jump(f: Function, jumps: Sequence[Reaction]) -> None:
     for i, state in enumerate(f.states):
-        f.line(f"{_cell(COUNTS + len(f.states) + i)} += span * {f.names[state]}")
+        f.line(f"{f.cell('w', COUNTS + len(f.states) + i)} += span * {f.names[state]}")
         f.line("move = 0.0")
         steps = [float(each.change.get(state.name, 0)) for each in jumps] + [0.0]
         for k in reversed(range(len(jumps))):
             if steps[k] != steps[k + 1]:
                 f.line(f"move = {steps[k]} if pick < sum{k + 1} else move")
-        f.line(f"{_cell(COUNTS + i)} = {f.names[state]} + move")
+        f.line(f"{f.cell('w', COUNTS + i)} = {f.names[state]} + move")

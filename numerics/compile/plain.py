@@ -9,7 +9,7 @@ import sympy
 from numpy.typing import ArrayLike, NDArray
 from sympy import Expr
 
-from numerics.compile.printer import array_function, magnitude
+from numerics.compile.printer import magnitude, python_function
 from numerics.core.arrays import Floats
 from numerics.core.tolerances import ROUNDING
 from theory.model import Constraint
@@ -28,7 +28,7 @@ class Evaluator:
         outputs = [sympy.S(each) for each in expressions]
         symbols = sorted(set().union(*(each.free_symbols for each in outputs)), key=str)
         self.names = [str(symbol) for symbol in symbols]
-        self._function = array_function(symbols, outputs)
+        self._function = python_function(symbols, outputs, arrays=True)
 
     def __call__(self, values: Values) -> list[Any]:
         """Return each formula's value, NaN if undefined, in the shape of the names that it uses."""

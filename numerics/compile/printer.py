@@ -16,13 +16,11 @@ from sympy.printing.numpy import NumPyPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.pycode import PythonCodePrinter
 
+from numerics.compile.inputs import SIDE, Inputs
 from numerics.core.tolerances import ROUNDING
 from theory.model import Constraint, Model
 
 HEADER = "import math\n\nfrom numerics.core.jit.decorators import callback\n"
-
-SIDE = sympy.Dummy("side")
-"""1 or -1: from which side a kink of min, max or abs is approached. It follows the parameters."""
 
 _KINK_WIDTH = sympy.Rational(1, 10**9)
 
@@ -113,10 +111,16 @@ class _ArrayPrinter(_Printer, NumPyPrinter):
         return "(1.0*numpy.greater({}, {}))".format(*map(self._print, step.args))
 
 
-def array_function(symbols: Sequence[Symbol], outputs: Sequence[Expr]) -> Callable[..., list[Any]]:
-    """Return a NumPy function that takes a value for each symbol and gives a list of outputs."""
+def python_function(
+    symbols: Sequence[Symbol], outputs: Sequence[Expr], *, arrays: bool
+) -> Callable[..., list[Any]]:
+    """Return a plain function that takes a value for each symbol and gives a list of outputs.
+
+    Without `arrays` it takes floats, is faster, and raises where an output is undefined.
+    """
     names = {symbol: f"a{index}" for index, symbol in enumerate(symbols)}
-    lines, printer = [f"def function({', '.join(names.values())}):"], _ArrayPrinter(names)
+    printer = _ArrayPrinter(names) if arrays else _Printer(names)
+    lines = [f"def function({', '.join(names.values())}):"]
     shared, reduced = sympy.cse(outputs, symbols=(sympy.Dummy() for _ in count()), order="none")
     for index, (symbol, value) in enumerate(shared):
         names[symbol] = f"t{index}"
@@ -132,20 +136,21 @@ def _identifier(prefix: str, name: str, index: int) -> str:
 
 
 class Function:
-    """The source of one generated function. Parameters are named p_*, and states x_*."""
+    """The source of one compiled function. States are x_*, parameters p_* and noise e_*."""
 
-    def __init__(self, model: Model, signature: str, purpose: str) -> None:
+    def __init__(self, model: Model, signature: str = "", purpose: str = "") -> None:
         self.states = [Symbol(name) for name in model.states]
         self.parameters = [Symbol(name) for name in model.parameters]
-        self.names = {s: _identifier("x", s.name, i) for i, s in enumerate(self.states)}
-        self.names |= {s: _identifier("p", s.name, i) for i, s in enumerate(self.parameters)}
-        self.names[SIDE] = "side"
+        self.inputs = Inputs(model)
+        self.names = {self.inputs.symbols[self.inputs.time]: "time", SIDE: "side"}
+        for prefix, names in ("x", model.states), ("p", model.parameters), ("e", model.random):
+            self.names |= {Symbol(s): _identifier(prefix, s, i) for i, s in enumerate(names)}
         unsigned = [s for s in self.parameters if not model.parameters[s.name].signed]
         self._non_negative = frozenset([*self.states, *unsigned])
         self._printer = _Printer(self.names)
         self._temporaries = count()
         self._lines = ["", "", "@callback", f"def {signature}:", f'    """{purpose}"""']
-        self._depth = 1
+        self._depth, self._stride = 1, 0
 
     def magnitude(self, expression: Expr) -> Expr:
         """Return the expression's size without cancellation."""
@@ -175,12 +180,23 @@ class Function:
         """Add one statement."""
         self._lines.append("    " * self._depth + text)
 
-    def unpack(self, array: str, symbols: Iterable[Symbol], used: Iterable[sympy.Basic]) -> None:
-        """Read from an array the symbols that some expression uses. `array` has {} for an index."""
+    def cell(self, array: str, row: int) -> str:
+        """Return the code for an element of an array. Among lanes, it is this lane's in a row."""
+        return f"{array}[{row * self._stride} + lane]" if self._stride else f"{array}[{row}]"
+
+    def read(
+        self, array: str, symbols: Iterable[Symbol], used: Iterable[sympy.Basic], first: int = 0
+    ) -> None:
+        """Read those symbols that some expression uses. They lie in order from row `first`."""
         needed = set().union(*(self._with_steps(each).free_symbols for each in used))
-        for index, symbol in enumerate(symbols):
+        for row, symbol in enumerate(symbols, first):
             if symbol in needed:
-                self.line(f"{self.names[symbol]} = {array.format(index)}")
+                name = self.names.setdefault(symbol, f"{array}_{row}")
+                self.line(f"{name} = {self.cell(array, row)}")
+
+    def write(self, array: str, values: Iterable[sympy.Basic], first: int = 0) -> None:
+        """Write expressions to an array, in order from row `first`."""
+        self.assign({self.cell(array, row): value for row, value in enumerate(values, first)})
 
     def assign(self, values: Mapping[str, sympy.Basic]) -> None:
         """Assign expressions to targets, sharing their common subexpressions."""
@@ -201,15 +217,27 @@ class Function:
         yield
         self._depth -= 1
 
+    @contextmanager
+    def lanes(self, stride: int, count: str | None = None) -> Iterator[None]:
+        """Repeat what is written inside for cases side by side, in rows `stride` long.
+
+        LLVM vectorises the loop if it has no branch, as fixed offsets show that rows do not
+        overlap. `count` is the code for the number of lanes in use, if not all are.
+        """
+        self._stride = stride
+        with self.block(f"for lane in range({count or stride})"):
+            yield
+        self._stride = 0
+
     def source(self) -> str:
+        """Return the function's text."""
         return "\n".join(self._lines) + "\n"
 
 
-def evaluator(model: Model, name: str, purpose: str, outputs: Iterable[Expr]) -> str:
+def state_function(model: Model, name: str, purpose: str, outputs: Iterable[Expr]) -> str:
     """Return the source of `name(x, p, out)`, which evaluates expressions at a state."""
-    function = Function(model, f"{name}(x, p, out)", purpose)
-    values = {f"out[{index}]": sympy.S(value) for index, value in enumerate(outputs)}
-    function.unpack("x[{}]", function.states, values.values())
-    function.unpack("p[{}]", [*function.parameters, SIDE], values.values())
-    function.assign(values)
+    function, values = Function(model, f"{name}(x, p, out)", purpose), list(map(sympy.S, outputs))
+    function.read("x", function.states, values)
+    function.read("p", function.inputs.symbols, values)
+    function.write("out", values)
     return function.source()

@@ -82,7 +82,6 @@ def _write(model: Model, conditions: dict[str, Boolean], guards: list[Expr], box
     if box and not all(each.is_polynomial(*function.parameters) for each in (*factors, *limits)):
         return "\n\nboxes = None\n"
     radii = {symbol: sympy.Dummy() for symbol in function.parameters}
-    function.names |= {radius: f"radius_{function.names[s]}" for s, radius in radii.items()}
 
     def margin(expression: Expr) -> Expr:
         size = function.magnitude(expression)
@@ -102,13 +101,13 @@ def _write(model: Model, conditions: dict[str, Boolean], guards: list[Expr], box
     }
     values = {name: condition.xreplace(signs) for name, condition in conditions.items()}
     values |= {f"clear{place}": test for place, test in enumerate(clear)}
-    with function.block(f"for i in range({BLOCK})"):
-        function.unpack(f"p[{{}}*{BLOCK} + i]", function.parameters, values.values())
-        function.unpack(f"radius[{{}}*{BLOCK} + i]", radii.values(), values.values())
+    with function.lanes(BLOCK):
+        function.read("p", function.parameters, values.values())
+        function.read("radius", radii.values(), values.values())
         function.assign(values)
         masks = range(2 ** len(model.species))
         bits = " + ".join(f"({2**mask}.0 if stable{mask} else 0.0)" for mask in masks)
         sure = " & ".join(["(not circled)", *(f"clear{place}" for place in range(len(clear)))])
         function.line(f"bits = {bits}")
-        function.line(f"out[i] = bits if {sure} else 0.0")
+        function.line(f"out[lane] = bits if {sure} else 0.0")
     return function.source()

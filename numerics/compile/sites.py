@@ -1,10 +1,8 @@
 """Generate the module that updates every site of a coast in one call.
 
-All its functions work in one array, with a row for each quantity and a column for each site. The
-number of sites is a constant of the source, so the compiler sees that rows do not overlap.
+All its functions work in one array, with a row for each quantity and a lane for each site.
 """
 
-from collections.abc import Mapping
 from functools import lru_cache
 from types import ModuleType
 
@@ -62,12 +60,17 @@ def _generate(model: Model, layout: Layout, sites: int) -> str:
         call: call.args[0] * arrived if call.args[0].name in layout.drawn else arrived
         for call, arrived in arrivals.items()
     }
-    inputs = dict(enumerate(map(Symbol, model.states)))
-    inputs |= dict(enumerate([*arrivals.values(), *map(Symbol, layout.drawn)], layout.settlers))
+    arriving = [*arrivals.values(), *map(Symbol, layout.drawn)]
 
     def over_sites(name: str, purpose: str, first: int, outputs: list[Expr]) -> str:
-        rows = {row: each.xreplace(settlers) for row, each in enumerate(outputs, first)}
-        return _loop(Function(model, f"{name}(w, p)", purpose), inputs, rows, sites)
+        function = Function(model, f"{name}(w, p)", purpose)
+        if values := [each.xreplace(settlers) for each in outputs]:
+            function.read("p", function.parameters, values)
+            with function.lanes(sites):
+                function.read("w", function.states, values)
+                function.read("w", arriving, values, layout.settlers)
+                function.write("w", values, first)
+        return function.source()
 
     released, recruits = [c.args[1] for c in layout.channels], list(map(_recruits, layout.sides))
     return (
@@ -83,19 +86,3 @@ def _recruits(side: Expr) -> Expr:
     terms = sympy.Add(*(term for term in sympy.Add.make_args(side) if term.has(Disperse)))
     without = terms.xreplace(dict.fromkeys(terms.atoms(Disperse), sympy.S.Zero))
     return terms - without if is_defined(without) else terms
-
-
-def _loop(
-    function: Function, inputs: Mapping[int, Symbol], outputs: Mapping[int, Expr], sites: int
-) -> str:
-    function.unpack("p[{}]", function.parameters, outputs.values())
-    used = set().union(*(each.free_symbols for each in outputs.values()))
-    with function.block(f"for site in range({sites if outputs else 0})"):
-        for row, symbol in inputs.items():
-            if symbol in used:
-                name = function.names.setdefault(symbol, f"row{row}")
-                function.line(f"{name} = w[{row * sites} + site]")
-        function.assign({f"w[{row * sites} + site]": each for row, each in outputs.items()})
-        if not outputs:
-            function.line("pass")
-    return function.source()

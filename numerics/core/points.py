@@ -8,7 +8,6 @@ import numpy as np
 
 from numerics.core.arrays import Floats, Integers
 from numerics.core.jit.decorators import inner, read_float
-from numerics.engines.classifier.workspace import Workspace
 from theory.errors import InputError, LimitError
 from theory.model import Model
 
@@ -85,6 +84,13 @@ class Points:
     def __reduce__(self) -> tuple[Any, ...]:
         return Points, (self.model, self._given)  # the layout holds addresses in this process
 
+    def rows(self, start: int, stop: int) -> Floats:
+        """Return a row of all the parameters for each point of a span, counted in C order."""
+        rows, order = np.tile(self.vector, (stop - start, 1)), list(self.model.parameters)
+        for name, array in self.varying.items():
+            rows[:, order.index(name)] = array.flat[start:stop]
+        return rows
+
     def values_at(self, index: int) -> dict[str, float]:
         """Return every parameter's value at one point, counted in C order."""
         return self.fixed | {name: float(a.flat[index]) for name, a in self.varying.items()}
@@ -101,7 +107,7 @@ def address_of(layout: Integers, row: int, index: int) -> int:
 
 
 @inner
-def load_point(w: Workspace, layout: Integers, index: int) -> None:
-    """Put a point's varying parameters in `w.p`."""
+def load_point(p: Floats, layout: Integers, index: int) -> None:
+    """Put a point's varying parameters in their places in p."""
     for row in range(1, len(layout)):
-        w.p[layout[row, PARAMETER]] = read_float(address_of(layout, row, index), 0)
+        p[layout[row, PARAMETER]] = read_float(address_of(layout, row, index), 0)

@@ -26,6 +26,10 @@ class Record:
         """Return a new record whose fields are all zero."""
         return cast(Self, np.zeros(1, _dtype(cls))[0])
 
+    def copy(self) -> Self:
+        """Return a record with the same values."""
+        raise NotImplementedError("Make a record with zeros().")
+
     def __getitem__(self, field: str) -> Any:
         raise NotImplementedError("Make a record with zeros().")
 

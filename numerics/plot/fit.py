@@ -23,10 +23,10 @@ def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
     entries: dict[str, Entry] = {}
     for series in problem.series:
         first, last = series.times[[0, -1]]
-        count = round(last - first) + 1 if problem.dynamics.is_map else 400
+        count = round(last - first) + 1 if problem.model.structure.discrete else 400
         times = np.linspace(first, last, count)
         start = np.array(list(fit.starts[series.label].values()))
-        path = problem.dynamics.solve(values, start, times, problem.scale, varied=False)[:, :, 0]
+        path = problem.solver.tangents(values, start, times, varied=False)[:, :, 0]
         for k, state in enumerate(fit.model.states):
             colour = state_colour(k)
             (line,) = ax.plot(times, path[:, k], "-" if observed[k] else "--", color=colour)

@@ -1,63 +1,121 @@
-"""A model's state in logarithms, so that a density of 1e-1000 is as good as any other.
+"""The stepper's record: a state in logarithms, so that a density of 1e-1000 is as good as any.
 
 The equations are evaluated with very rare species scaled up, stages and all, to a density that
 is still negligible. Their per-capita growth is the same there, and nothing underflows.
 """
 
 import math
-from types import ModuleType
-from typing import Any
+from functools import lru_cache
+from typing import Annotated
 
 import numpy as np
 
+from numerics.compile.inputs import MAX_INPUTS
+from numerics.compile.system import System
+from numerics.core.arrays import Floats, Integers
 from numerics.core.jit.decorators import call, inner
-from theory.model import Model
-from theory.model.limits import MAX_PARAMETERS, MAX_STATES
-
-Stepper = Any  # a record of dtype STEPPER
+from numerics.core.records import Record
+from theory.model.limits import MAX_STATES
 
 # How a state is held: y = log x; y = x/unit, for an environment that is fed from outside; as a
 # probe, whose y grows at its per-capita rate while x stays negligible; or not at all.
 LOG, LINEAR, PROBE, ZERO = range(4)
 
-# Rows of `v`. Seven stages start at SLOPE, which is dy/dt at Y.
-Y, TRIAL, OLD_Y, OLD_SLOPE, SLOPE = range(5)
+# How a step ended: well; past 1e100; with a state below zero; or with no usable number.
+OK, UNBOUNDED, NEGATIVE, FAILED = range(4)
 
-RARE = -115.0
+# Rows of `v`. DRIFT is ∂(dy/dt)/∂t. Seven stages start at SLOPE, which is dy/dt at Y.
+Y, TRIAL, OLD_Y, OLD_SLOPE, DRIFT, SLOPE = range(6)
+
+RARE, CEILING = -115.0, 230.0
 _LIFTED, _DEEPEST, _STAGE_SPREAD = RARE - 40.0, -300.0, 150.0
 
 _N = MAX_STATES
-_INTEGERS = ("n", "is_map", "kinks", "rates", "jacobian", "stiff", "steps")
-STEPPER = np.dtype(
-    [
-        *((name, np.int64) for name in _INTEGERS),
-        *((name, np.float64) for name in ("tolerance", "h", "taken")),
-        # A state's group is the first state of its species, or itself in the environment.
-        *((name, np.int64, _N) for name in ("group", "living", "fed", "natural", "mode")),
-        ("pivots", np.int64, _N),
-        *((name, np.float64, _N) for name in ("unit", "x", "f", "level", "shift")),
-        ("v", np.float64, (SLOPE + 7, _N)),
-        ("p", np.float64, MAX_PARAMETERS + 1),
-        ("slopes", np.float64, _N * _N + _N),
-        ("matrix", np.float64, _N * _N),
-    ],
-    align=True,
-)
 
 
-def new_stepper(model: Model, dynamics: ModuleType, tolerance: float) -> Stepper:
-    """Return a stepper for one thread. Its `natural` is each state's usual mode."""
-    s, n = np.zeros(1, STEPPER)[0], len(model.states)
-    s["n"], s["is_map"], s["kinks"] = n, model.kind == "map", dynamics.KINKS
-    s["rates"], s["jacobian"] = dynamics.rates.address, dynamics.jacobian.address
-    s["group"], s["unit"], s["tolerance"] = np.arange(_N), 1.0, tolerance
-    s["fed"][:n] = dynamics.FED
-    s["natural"][:n] = np.where(dynamics.FED, LINEAR, LOG)
-    for states in model.species.values():
-        places = [model.states.index(state) for state in states]
-        s["group"][places], s["living"][places], s["natural"][places] = min(places), 1, LOG
-    s["p"][len(model.parameters)] = 1.0  # the side from which kinks are approached
+class Stepper(Record):
+    """A system's functions and layout, the state and clock of one run, and scratch space."""
+
+    n: int  # states
+    is_map: bool
+    reaches_zero: bool  # a map can give exactly 0, by a kink or a draw, and not only by underflow
+    rates: int  # this and the next two are addresses of functions, or 0 where they are not needed
+    jacobian: int
+    time_derivative: int
+    noise_place: int  # in p
+    time_place: int
+    nodes: int  # of a quadrature rule for the mean over sites, or 0
+    node_values: int  # this and the next are addresses of arrays
+    node_weights: int
+    tolerance: float
+    t: float
+    old_t: float  # where the last step began
+    taken: float  # its length
+    h: float  # the length that the next step will try
+    steps: int
+    stiff: bool
+    unscaled: bool  # see `map_step`
+    group: Annotated[Integers, _N]  # the first state of the same species, or else itself
+    living: Annotated[Integers, _N]  # the state is of a species
+    fed: Annotated[Integers, _N]
+    held: Annotated[Integers, _N]  # in a map, the state does not leave the mode ZERO
+    natural: Annotated[Integers, _N]  # the usual mode
+    mode: Annotated[Integers, _N]
+    pivots: Annotated[Integers, _N]
+    unit: Annotated[Floats, _N]
+    x: Annotated[Floats, _N]
+    f: Annotated[Floats, _N]
+    level: Annotated[Floats, _N]
+    shift: Annotated[Floats, _N]  # y - log x, where a rare species was scaled up
+    v: Annotated[Floats, SLOPE + 7, _N]
+    p: Annotated[Floats, MAX_INPUTS]
+    slopes: Annotated[Floats, _N * _N + _N]
+    matrix: Annotated[Floats, _N * _N]
+
+
+def new_stepper(system: System, tolerance: float) -> Stepper:
+    """Return a stepper for one thread, at time 0 and with every state `held`."""
+    s = _blank(system).copy()
+    s["tolerance"] = tolerance
     return s
+
+
+@lru_cache(maxsize=32)
+def _blank(system: System) -> Stepper:
+    s, n, inputs, facts = (
+        Stepper.zeros(),
+        len(system.model.states),
+        system.inputs,
+        system.properties,
+    )
+    s["n"], s["is_map"], s["rates"] = n, system.discrete, system.rates.address
+    s["reaches_zero"] = facts.kinks or inputs.time > inputs.noise
+    if not system.discrete:
+        s["jacobian"] = system.jacobian.address
+        s["time_derivative"] = system.time_derivative.address if facts.timed else 0
+    s["noise_place"], s["time_place"], s["p"][inputs.side] = inputs.noise, inputs.time, 1.0
+    s["group"], s["unit"], s["held"] = np.arange(_N), 1.0, True
+    s["fed"][:n], s["natural"][:n] = facts.fed, np.where(facts.fed, LINEAR, LOG)
+    for places in system.stages.values():
+        s["group"][places], s["living"][places], s["natural"][places] = min(places), True, LOG
+    return s
+
+
+@inner
+def set_time(s: Stepper, t: float) -> None:
+    """Set the clock, and the time that the equations read."""
+    s.t = s.p[s.time_place] = t
+
+
+@inner
+def set_state(s: Stepper, i: int, value: float) -> None:
+    """Give a state a value in Y, in its usual mode or as ZERO."""
+    s.mode[i], s.v[Y, i] = s.natural[i] if value > 0.0 else ZERO, 0.0
+    if s.mode[i] == LINEAR:
+        s.unit[i] = 1.0 if s.is_map else value
+        s.v[Y, i] = value / s.unit[i]
+    elif s.mode[i] == LOG:
+        s.v[Y, i] = math.log(value)
 
 
 @inner
@@ -98,8 +156,8 @@ def _lift(s: Stepper, row: int) -> None:
 
 
 @inner
-def evaluate(s: Stepper, row: int) -> None:
-    """Put in `s.x` the state that a row stands for, and in `s.f` the right-hand sides there."""
+def locate(s: Stepper, row: int) -> None:
+    """Put in `s.x` the state that a row stands for, with rare species scaled up."""
     rare = False
     for i in range(s.n):
         s.shift[i] = 0.0
@@ -111,7 +169,34 @@ def evaluate(s: Stepper, row: int) -> None:
             s.x[i] = max(s.v[row, i], 0.0) * s.unit[i] if s.mode[i] == LINEAR else 0.0
     if rare:
         _lift(s, row)
+
+
+@inner
+def evaluate(s: Stepper, row: int) -> None:
+    """Locate a row, and put the right-hand sides there in `s.f`."""
+    locate(s, row)
     call(s.rates, (s.x, s.p, s.f))
+
+
+@inner
+def largest_stage(s: Stepper, i: int) -> int:
+    """Return the largest state in `s.x` of the same species, or -1 if the species is absent."""
+    best = -1
+    for j in range(s.n):
+        if s.group[j] == s.group[i] and is_log(s, j) and (best < 0 or s.x[j] > s.x[best]):
+            best = j
+    return best
+
+
+@inner
+def inflow_shift(s: Stepper, i: int) -> float:
+    """Return the shift of what feeds an absent species. A minute inflow comes from rare ones."""
+    shift, top = 0.0, 0.0
+    if s.f[i] < math.exp(RARE):
+        for j in range(s.n):
+            if s.mode[j] == LOG and top < s.x[j] < math.exp(RARE):
+                shift, top = s.shift[j], s.x[j]
+    return shift
 
 
 @inner
@@ -125,7 +210,7 @@ def derivative(s: Stepper, row: int, out: int) -> None:
 
 @inner
 def linearise(s: Stepper) -> None:
-    """Put ∂(dy_i/dt)/∂y_j in `s.slopes`, at the state that was last evaluated."""
+    """Put ∂(dy_i/dt)/∂y_j in `s.slopes`, and set DRIFT, at the state that was last evaluated."""
     call(s.jacobian, (s.x, s.p, s.slopes))
     for i in range(s.n):
         inverse = 1.0 / (s.unit[i] if s.mode[i] == LINEAR else s.x[i])
@@ -136,6 +221,25 @@ def linearise(s: Stepper) -> None:
                 entry -= s.f[i] * inverse
             usable = s.mode[i] != ZERO and s.mode[j] != ZERO and math.isfinite(entry)
             s.slopes[i * s.n + j] = entry if usable else 0.0
+    if s.time_derivative:
+        call(s.time_derivative, (s.x, s.p, s.v[DRIFT]))
+        for i in range(s.n):
+            entry = s.v[DRIFT, i] / (s.unit[i] if s.mode[i] == LINEAR else s.x[i])
+            s.v[DRIFT, i] = entry if s.mode[i] != ZERO and math.isfinite(entry) else 0.0
+
+
+@inner
+def check_range(s: Stepper) -> int:
+    """Say how a step that ended at Y went."""
+    for i in range(s.n):
+        y = s.v[Y, i]
+        if math.isnan(y):
+            return FAILED
+        if (s.mode[i] == LOG and y > CEILING) or (s.mode[i] == LINEAR and y * s.unit[i] > 1e100):
+            return UNBOUNDED
+        if s.mode[i] == LINEAR and y < -1e-6:
+            return NEGATIVE
+    return OK
 
 
 @inner

@@ -1,12 +1,7 @@
 """LU decomposition of a small matrix, stored by rows. At these sizes LAPACK costs more."""
 
-import numpy as np
-from numpy.typing import NDArray
-
+from numerics.core.arrays import Floats, Integers
 from numerics.core.jit.decorators import inner
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 
 @inner

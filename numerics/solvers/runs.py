@@ -4,73 +4,62 @@ Zero has no logarithm, so a state at zero is held apart until its equation turns
 """
 
 import math
-from typing import Any
-
-import numpy as np
+from typing import Annotated, Any, NamedTuple
 
 from numerics.core.arrays import Floats, Integers
 from numerics.core.jit.decorators import inner, kernel
-from numerics.core.points import load_point
+from numerics.core.records import Record
 from numerics.solvers.coordinates import (
+    FAILED,
     LINEAR,
     LOG,
-    OLD_Y,
-    RARE,
+    NEGATIVE,
+    OK,
     SLOPE,
-    TRIAL,
     ZERO,
     Stepper,
     Y,
     density,
     evaluate,
+    inflow_shift,
+    largest_stage,
+    locate,
+    set_state,
+    set_time,
 )
-from numerics.solvers.steps import CEILING, FAILED, NEGATIVE, OK, UNBOUNDED, advance, restart
+from numerics.solvers.maps import map_step
+from numerics.solvers.steps import advance_to, restart, undo
 from theory.model.limits import MAX_STATES
-
-Progress = Any  # a record of dtype PROGRESS
-PROGRESS = np.dtype(
-    [
-        *((name, np.int64) for name in ("run", "stop", "begun", "output", "log")),
-        # `instant` is a time too short to matter, and `cap` limits steps near a state's waking.
-        *((name, np.float64) for name in ("t", "checked", "instant", "cap")),
-        ("fed", np.int64, MAX_STATES),
-        ("peak", np.float64, MAX_STATES),
-    ],
-    align=True,
-)
 
 _STEPS_A_CHECK, _LEAST_PROGRESS = 100_000, 1e-5
 _DEPTH = 1e-12  # below this share of its peak, a fed environment's error is absolute
 
 
-@inner
-def _set(s: Stepper, i: int, value: float) -> None:
-    s.mode[i], s.v[Y, i] = s.natural[i] if value > 0.0 else ZERO, 0.0
-    if s.mode[i] == LINEAR:
-        s.unit[i], s.v[Y, i] = value, 1.0
-    elif s.mode[i] == LOG:
-        s.v[Y, i] = math.log(value)
+class Progress(Record):
+    """How far a batch has got."""
+
+    run: int
+    output: int  # the index of the next time to report
+    begun: bool  # the run's start has been set
+    entered: bool  # the noise until the next output has been set
+    changed: bool  # a flow's state or noise was set since its last step
+    log: bool  # logarithms are reported
+    checked: float  # the time at the last check that the run still moves
+    instant: float  # a time too short to matter
+    cap: float  # limits steps near the time at which a zero state begins to be fed
+    peak: Annotated[Floats, MAX_STATES]
 
 
-@inner
-def _leader(s: Stepper, i: int) -> int:
-    """Return the largest state of the same species, or -1 if the species is absent."""
-    best = -1
-    for j in range(s.n):
-        if s.group[j] == s.group[i] and s.mode[j] == LOG and (best < 0 or s.x[j] > s.x[best]):
-            best = j
-    return best
+class _Batch(NamedTuple):
+    """The arguments of `Solver.solve`, and then the fields of its result."""
 
-
-@inner
-def _inflow_shift(s: Stepper, i: int) -> float:
-    """Return the shift of what feeds an absent species. A minute inflow comes from rare ones."""
-    shift, top = 0.0, 0.0
-    if s.f[i] < math.exp(RARE):
-        for j in range(s.n):
-            if s.mode[j] == LOG and top < s.x[j] < math.exp(RARE):
-                shift, top = s.shift[j], s.x[j]
-    return shift
+    parameters: Floats
+    starts: Floats
+    times: Floats
+    noise: Floats
+    states: Floats
+    status: Integers
+    reached: Floats
 
 
 @inner
@@ -82,47 +71,48 @@ def _seed(s: Stepper, r: Progress) -> None:
         evaluate(s, Y)
         for i in range(s.n):
             if s.mode[i] == ZERO and s.f[i] > 0.0:
-                leader, seeded = _leader(s, i), True
-                shift = s.shift[leader] if leader >= 0 else _inflow_shift(s, i)
-                _set(s, i, max(r.instant * s.f[i], 1e-40 * s.x[leader] if leader >= 0 else 1e-200))
+                largest, seeded = largest_stage(s, i), True
+                shift = s.shift[largest] if largest >= 0 else inflow_shift(s, i)
+                set_state(
+                    s, i, max(r.instant * s.f[i], 1e-40 * s.x[largest] if largest >= 0 else 1e-200)
+                )
                 if s.mode[i] == LOG:
                     s.v[Y, i] += shift
                 break  # the shifts may have changed
 
 
 @inner
-def _follow_units(s: Stepper, r: Progress) -> int:
+def _follow_units(s: Stepper, r: Progress) -> None:
     """Keep each linear state near its unit, so that its error is relative at any scale."""
     for i in range(s.n):
         if s.mode[i] == LINEAR:
             r.peak[i] = max(r.peak[i], density(s, i))
-            if r.peak[i] > 1e100:
-                return UNBOUNDED
             change = max(density(s, i), _DEPTH * r.peak[i]) / s.unit[i]
             if not 0.01 < change < 100.0:
                 s.unit[i] *= change
                 s.v[Y, i] = max(s.v[Y, i], 0.0) / change
                 s.v[SLOPE, i] /= change
-    return OK
 
 
 @inner
 def _flow(s: Stepper, r: Progress, until: float) -> int:
     """Take one step. One in which a zero state began to be fed is taken again, shorter."""
-    status, woken = advance(s, min(until - r.t, r.cap)), False
+    if r.changed:
+        _seed(s, r)
+        restart(s)
+        r.changed = False
+    status, woken = advance_to(s, until, r.cap), False
     if status != OK:
         return status
     for i in range(s.n):
         if s.mode[i] == ZERO:
             woken |= s.f[i] > 0.0
-            if s.f[i] < 0.0 and (not s.living[i] or _leader(s, i) >= 0):
+            if s.f[i] < 0.0 and (not s.living[i] or largest_stage(s, i) >= 0):
                 return NEGATIVE
-    if woken and s.taken > max(r.instant, 1e-14 * r.t):
-        for i in range(s.n):
-            s.v[Y, i] = s.v[OLD_Y, i]
+    if woken and s.taken > max(r.instant, 1e-14 * s.old_t):
+        undo(s)
         r.cap = 0.5 * s.taken
     else:
-        r.t = until if s.taken == until - r.t else r.t + s.taken
         r.cap *= 1.2
         if woken:
             _seed(s, r)
@@ -130,47 +120,44 @@ def _flow(s: Stepper, r: Progress, until: float) -> int:
         restart(s)
         s.h = min(s.h, r.cap)
     if s.steps % _STEPS_A_CHECK == 0:
-        if r.t - r.checked <= _LEAST_PROGRESS * r.t:
+        if s.t - r.checked <= _LEAST_PROGRESS * s.t:
             return FAILED
-        r.checked = r.t
-    return _follow_units(s, r)
-
-
-@inner
-def _iterate(s: Stepper, r: Progress) -> int:
-    """Apply a map. Unlike `advance`, keep an empty stage exactly empty, as a missing cohort is."""
-    evaluate(s, Y)
-    for i in range(s.n):
-        leader = _leader(s, i)
-        if leader < 0 and s.living[i] and not r.fed[i] and math.isnan(s.f[i]):
-            s.f[i] = 0.0  # an absent species stays absent, even where its equation is 0/0
-        if not s.f[i] >= 0.0:
-            return NEGATIVE if s.f[i] < 0.0 else FAILED
-        # What flows in from outside was not scaled up with a rare species.
-        scaled = leader >= 0 and not (r.fed[i] and s.f[i] > 1e10 * s.x[leader])
-        s.v[TRIAL, i] = s.shift[leader] if scaled else _inflow_shift(s, i)
-        s.level[i] = 0.0
-    for i in range(s.n):
-        s.level[s.group[i]] += s.f[i]
-    for i in range(s.n):
-        if s.mode[i] == LOG and s.level[s.group[i]] == 0.0 and not s.kinks:
-            return FAILED  # this zero cannot be told from an underflow
-        _set(s, i, s.f[i])
-        if s.mode[i] == LOG:
-            s.v[Y, i] += s.v[TRIAL, i]
-        if density(s, i) > math.exp(CEILING):
-            return UNBOUNDED
-    r.t += 1.0
+        r.checked = s.t
+    _follow_units(s, r)
     return OK
 
 
 @inner
-def _begin(s: Stepper, r: Progress, starts: Floats, times: Floats) -> None:
-    r.begun, r.output, r.t, r.checked, r.cap, s.steps = 1, 0, 0.0, 0.0, math.inf, 0
+def _map(s: Stepper) -> int:
+    """Take one step, and leave in `s.x` the state that the next one starts from."""
+    status = map_step(s)
+    if s.unscaled:
+        for i in range(s.n):
+            s.x[i] = s.f[i]
+    else:
+        locate(s, Y)
+    return status
+
+
+@inner
+def _hold_noise(s: Stepper, r: Progress, batch: _Batch) -> None:
+    """Set the random variables for the interval that ends at the next output."""
+    for j in range(batch.noise.shape[2]):
+        s.p[s.noise_place + j], r.changed = batch.noise[r.run, r.output, j], True
+
+
+@inner
+def _begin(s: Stepper, r: Progress, batch: _Batch) -> None:
+    r.begun, r.changed, r.checked, r.cap, s.steps = True, True, 0.0, math.inf, 0
+    set_time(s, 0.0)
+    for k in range(s.noise_place):
+        s.p[k] = batch.parameters[r.run, k]
     for i in range(s.n):
-        _set(s, i, starts[r.run, i])
-        r.peak[i] = starts[r.run, i]
+        set_state(s, i, batch.starts[r.run, i])
+        r.peak[i] = batch.starts[r.run, i]
+    locate(s, Y)
     if not s.is_map:
+        times = batch.times
         first = times[1] if times[0] == 0.0 and len(times) > 1 else times[0]
         r.instant = 0.01 * s.tolerance * min(first, restart(s))
 
@@ -183,36 +170,25 @@ def _reading(s: Stepper, r: Progress, i: int) -> float:
 
 
 @kernel
-def continue_runs(
-    s: Stepper,
-    r: Progress,
-    layout: Integers,
-    starts: Floats,
-    times: Floats,
-    out: Floats,
-    statuses: Integers,
-    reached: Floats,
-    budget: int,
-) -> None:
-    """Go on with the runs from `r.run` up to `r.stop`, for at most `budget` steps."""
+def continue_runs(s: Stepper, r: Progress, fields: tuple[Any, ...], budget: int) -> bool:
+    """Go on with a batch for at most `budget` steps, and tell whether it is finished."""
+    batch = _Batch(*fields)
     for _ in range(budget):
-        if r.run == r.stop:
-            return
-        status = OK
+        if r.run == len(batch.starts):
+            return True
+        if not r.entered:
+            _hold_noise(s, r, batch)
+            r.entered = True
         if not r.begun:
-            load_point(s, layout, r.run)
-            _begin(s, r, starts, times)
-        elif r.t >= times[r.output]:
+            _begin(s, r, batch)
+        status, until = OK, batch.times[r.output]
+        if s.t < until:
+            status = _map(s) if s.is_map else _flow(s, r, until)
+        if status == OK and s.t >= until:
             for i in range(s.n):
-                out[r.run, r.output, i] = _reading(s, r, i)
-            r.output += 1
-        elif s.is_map:
-            status = _iterate(s, r)
-        else:
-            if s.steps == 0:
-                _seed(s, r)
-                restart(s)
-            status = _flow(s, r, times[r.output])
-        if status != OK or r.output == len(times):
-            statuses[r.run], reached[r.run] = status, r.t
-            r.run, r.begun = r.run + 1, 0
+                batch.states[r.run, r.output, i] = _reading(s, r, i)
+            r.output, r.entered = r.output + 1, False
+        if status != OK or r.output == len(batch.times):
+            batch.status[r.run], batch.reached[r.run] = status, s.t if status == OK else s.old_t
+            r.run, r.output, r.begun, r.entered = r.run + 1, 0, False, False
+    return False

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from numerics.compile.plain import evaluate, is_kept
+from numerics.compile.system import Totals
 from numerics.core.arrays import Floats
 from theory.errors import InputError, suggest
 from theory.model import Constraint, Model, Total
@@ -73,15 +74,16 @@ def _scale(point: dict[str, Floats], adjustable: Mapping[Total, Collection[str]]
             point |= {state: point[state] * factor for state in states}
 
 
-def lives_on_totals(model: Model, values: Mapping[str, Any], starts: Floats) -> bool:
-    """Tell whether every start, along the last axis, keeps the totals that could drift."""
+def totals_kept(model: Model, values: Mapping[str, Any], starts: Floats) -> Totals:
+    """Return the totals to confine runs to: those that could drift, if every start keeps them."""
     point = {name: np.float64(each.value) for name, each in model.parameters.items()} | dict(values)
     point |= dict(zip(model.states, np.moveaxis(starts, -1, 0), strict=True))
-    return all(
+    kept = all(
         np.allclose(evaluate(total.expression, point), evaluate(total.value, point), 1e-9, 1e-12)
         for total in model.totals
         if not total.conserved
     )
+    return "drifting" if kept else "none"
 
 
 def _usual(model: Model) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""One step of a map, or one adaptive step of a flow.
+"""Advance a `Stepper` by one step of a map, or one adaptive step of a flow.
 
 Flows use the Dormand-Prince 5(4) pair, and the Rosenbrock method RODAS 4(3) with the symbolic
 Jacobian while they are stiff (Hairer and Wanner, Solving Ordinary Differential Equations).
@@ -10,8 +10,12 @@ import numpy as np
 
 from numerics.core.jit.decorators import inner
 from numerics.solvers.coordinates import (
+    DRIFT,
+    FAILED,
     LINEAR,
     LOG,
+    NEGATIVE,
+    OK,
     OLD_SLOPE,
     OLD_Y,
     RARE,
@@ -20,17 +24,15 @@ from numerics.solvers.coordinates import (
     ZERO,
     Stepper,
     Y,
+    check_range,
     derivative,
-    evaluate,
     find_levels,
-    is_log,
     linearise,
+    locate,
+    set_time,
 )
 from numerics.solvers.linear import factor, solve
-
-# How a step ended: well; past 1e100; with a state below zero; or with no usable number.
-OK, UNBOUNDED, NEGATIVE, FAILED = range(4)
-CEILING = 230.0
+from numerics.solvers.maps import map_step
 
 
 def _triangle(*rows: tuple[float, ...]) -> np.ndarray:
@@ -64,6 +66,10 @@ _RODAS_C = _triangle(
     (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136,
      -6.058818238834054),
 )  # fmt: skip
+# The share of a step at which each stage after the first is evaluated, and the weights of DRIFT.
+_DOPRI_TIMES = np.array([1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+_RODAS_TIMES = np.array([0.386, 0.21, 0.63, 1, 1, 1])
+_RODAS_D = np.array([0.25, -0.1043, 0.1035, -0.0362, 0, 0])
 _NEXT_SLOPE = SLOPE + 6
 
 
@@ -83,6 +89,7 @@ def explicit_step(s: Stepper, h: float) -> float:
             for k in range(stage + 1):
                 total += _DOPRI[stage, k] * v[SLOPE + k, i]
             v[TRIAL, i] = v[Y, i] + h * total
+        s.p[s.time_place] = s.t + _DOPRI_TIMES[stage] * h
         derivative(s, TRIAL, SLOPE + stage + 1)
     for i in range(s.n):
         total = 0.0
@@ -108,6 +115,9 @@ def implicit_step(s: Stepper, h: float) -> float:
             coupling = _RODAS_C[stage, k] / h
             for i in range(n):
                 v[row, i] += coupling * v[SLOPE + 1 + k, i]
+        if s.time_derivative:
+            for i in range(n):
+                v[row, i] += h * _RODAS_D[stage] * v[DRIFT, i]
         solve(s.matrix, s.pivots, n, v[row])
         for i in range(n):
             total = 0.0
@@ -116,6 +126,7 @@ def implicit_step(s: Stepper, h: float) -> float:
             v[TRIAL, i] = v[Y, i] + total
             if stage == 5:
                 error += (v[row, i] / _weight(s, i)) ** 2
+        s.p[s.time_place] = s.t + _RODAS_TIMES[stage] * h
         derivative(s, TRIAL, min(row + 1, _NEXT_SLOPE))
     for i in range(n):
         error += 0.0 * v[_NEXT_SLOPE, i]  # NaN if the step left the equations' domain
@@ -136,14 +147,17 @@ def _fastest_rate(s: Stepper) -> float:
 
 @inner
 def restart(s: Stepper) -> float:
-    """Get ready to step from a new Y, and return the time scale there."""
+    """Get ready to step from a new Y, time or p, and return the time scale there."""
+    set_time(s, s.t)
     derivative(s, Y, SLOPE)
-    linearise(s)
-    rate = _fastest_rate(s)
-    for i in range(s.n):
-        rate = max(rate, abs(s.v[SLOPE, i]))
-    scale = 1.0 if s.is_map or rate == 0.0 else 1.0 / rate
-    s.h, s.stiff = 0.1 * scale, 0
+    rate = 0.0
+    if not s.is_map:
+        linearise(s)
+        rate = _fastest_rate(s)
+        for i in range(s.n):
+            rate = max(rate, abs(s.v[SLOPE, i]))
+    scale = 1.0 if rate == 0.0 else 1.0 / rate
+    s.h, s.stiff = 0.1 * scale, False
     return scale
 
 
@@ -156,6 +170,7 @@ def _remove(s: Stepper, group: int) -> None:
 
 @inner
 def _flow_step(s: Stepper, limit: float) -> int:
+    s.old_t = s.t
     if s.stiff or s.steps % 8 == 0:
         linearise(s)
         s.stiff = min(s.h, limit) * _fastest_rate(s) > (1.5 if s.stiff else 2.4)
@@ -170,6 +185,7 @@ def _flow_step(s: Stepper, limit: float) -> int:
         s.h = h * (change if change > 0.2 else 0.2)
     else:
         return FAILED
+    set_time(s, s.t + s.taken)
     for i in range(s.n):
         s.v[Y, i], s.v[SLOPE, i] = s.v[TRIAL, i], s.v[_NEXT_SLOPE, i]
     for i in range(s.n):
@@ -180,34 +196,7 @@ def _flow_step(s: Stepper, limit: float) -> int:
                 return NEGATIVE
             _remove(s, s.group[i])
             restart(s)
-    return OK
-
-
-@inner
-def _map_step(s: Stepper) -> int:
-    evaluate(s, Y)
-    s.taken, emptied = 1.0, False
-    for i in range(s.n):
-        if s.mode[i] == LINEAR:
-            s.v[Y, i] = s.f[i] / s.unit[i]
-        elif is_log(s, i):
-            if s.f[i] < 0.0:
-                return NEGATIVE
-            arrives = s.fed[i] and s.f[i] > 1e10 * s.x[i]  # an inflow was never scaled up
-            s.v[Y, i] = math.log(s.f[i]) + (0.0 if arrives else s.shift[i])
-            emptied |= s.f[i] == 0.0
-    if emptied:
-        find_levels(s, Y)
-        for i in range(s.n):
-            if is_log(s, i) and s.level[s.group[i]] == -math.inf:
-                if not s.kinks:
-                    return FAILED  # a smooth map gives zero only by underflow
-                s.mode[i], s.v[Y, i] = ZERO, 0.0
-            elif is_log(s, i):
-                s.v[Y, i] = max(s.v[Y, i], s.level[s.group[i]] + 2 * RARE)
-    for i in range(s.n):
-        s.v[SLOPE, i] = s.v[Y, i] - s.v[OLD_Y, i]
-    return OK
+    return check_range(s)
 
 
 @inner
@@ -216,25 +205,37 @@ def advance(s: Stepper, limit: float) -> int:
     for i in range(s.n):
         s.v[OLD_Y, i], s.v[OLD_SLOPE, i] = s.v[Y, i], s.v[SLOPE, i]
     s.steps += 1
-    status = _map_step(s) if s.is_map else _flow_step(s, limit)
-    if status != OK:
-        return status
+    if not s.is_map:
+        return _flow_step(s, limit)
+    locate(s, Y)
+    status = map_step(s)
     for i in range(s.n):
-        y = s.v[Y, i]
-        if math.isnan(y):
-            return FAILED
-        if (s.mode[i] == LOG and y > CEILING) or (s.mode[i] == LINEAR and y > 1e100):
-            return UNBOUNDED
-        if s.mode[i] == LINEAR and y < -1e-6:
-            return NEGATIVE
-    return OK
+        s.v[SLOPE, i] = s.v[Y, i] - s.v[OLD_Y, i]
+    return status
+
+
+@inner
+def advance_to(s: Stepper, until: float, limit: float) -> int:
+    """Do as `advance` does, but go no further than a time, and reach that time exactly."""
+    left = until - s.t
+    status = advance(s, min(left, limit))
+    if status == OK and s.taken == left:
+        set_time(s, until)
+    return status
+
+
+@inner
+def undo(s: Stepper) -> None:
+    """Return to where the last step began."""
+    for i in range(s.n):
+        s.v[Y, i] = s.v[OLD_Y, i]
+    set_time(s, s.old_t)
 
 
 @inner
 def retake(s: Stepper, share: float) -> None:
     """Replace a flow's last step by that share of it."""
-    for i in range(s.n):
-        s.v[Y, i] = s.v[OLD_Y, i]
+    undo(s)
     derivative(s, Y, SLOPE)
     advance(s, share * s.taken)
 

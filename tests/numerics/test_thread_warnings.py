@@ -10,9 +10,11 @@ import pytest
 from scipy.integrate import odeint
 
 import numerics
-from numerics.analysis.fitting.sensitivities import _integrate
+from numerics.compile.system import lower
 from numerics.core.thread_warnings import held_warnings
 from numerics.solvers.lsoda import lsoda
+from numerics.solvers.plain import PlainSolver
+from theory import Model
 
 
 def test_only_the_command_line_changes_the_filters_of_the_whole_process():
@@ -29,8 +31,8 @@ def test_an_integration_fails_without_a_filter_or_a_warning(recwarn):
         unchanged.append(warnings.filters == before)
         return 1 + x**2
 
-    with np.errstate(all="ignore"):
-        paths = [_integrate(blow_up, np.zeros(1), np.array([0, t]), np.ones(1)) for t in (1, 2)]
+    solver = PlainSolver(lower(Model(flow={"x": "1 + x^2"})))
+    paths = [solver._path(blow_up, np.zeros(1), np.array([0, t]), np.ones(1)) for t in (1, 2)]
     assert paths[0][-1] == pytest.approx(np.tan(1))
     assert np.isnan(paths[1]).all() and all(unchanged) and not recwarn
 

@@ -41,9 +41,9 @@ def face_module(model: Model, community: tuple[str, ...]) -> ModuleType | None:
         entries += [scale * entry for entry in (*row, -growth.intercepts[i])]
         right += scale * function.magnitude(growth.intercepts[i])
     entries += [right, function.holds(model.parameter_constraints)]
-    with function.block(f"for i in range({_BLOCK})"):
-        function.unpack(f"p[{{}}*{_BLOCK} + i]", function.parameters, entries)
-        function.assign({f"out[{k * _BLOCK} + i]": entry for k, entry in enumerate(entries)})
+    with function.lanes(_BLOCK):
+        function.read("p", function.parameters, entries)
+        function.write("out", entries)
     return load(HEADER + function.source())
 
 

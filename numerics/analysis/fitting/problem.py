@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import sympy
 
-from numerics.analysis.fitting.sensitivities import Sensitivities
 from numerics.analysis.fitting.series import Series
 from numerics.analysis.fitting.ties import Ties
 from numerics.compile.plain import is_kept, with_magnitude
+from numerics.compile.system import lower
 from numerics.core.arrays import Floats
-from theory.analysis.totals import confined
+from numerics.solvers.plain import PlainSolver
 from theory.errors import InputError
 from theory.model import Model, Total
 
@@ -34,10 +34,11 @@ class Problem:
     ) -> None:
         self.model, self.series, self.held_start, self.ranges = model, series, held_start, ranges
         self.free = tuple(name for name in model.parameters if name in free)
-        self.dynamics, self.totals = Sensitivities(confined(model, conserved=False)), totals
+        self.totals = totals
         self.observed = np.concatenate([each.values[each.seen] for each in series])
         largest = np.nan_to_num(np.abs(np.vstack([each.values for each in series]))).max(axis=0)
         self.scale = np.where(largest > 0, largest, largest.max() or 1.0)
+        self.solver = PlainSolver(lower(model, "drifting"), scale=self.scale)
         self.names = list(model.parameters)
         values = [float(each.value) for each in model.parameters.values()]
         fitted = [name in free for name in model.parameters]
@@ -93,7 +94,7 @@ class Problem:
         """Return all parameters, and the starts with a row a series."""
         point = self.point.copy()
         point[self.unknown] = guess
-        values, starts = np.split(point, [self.dynamics.m])
+        values, starts = np.split(point, [len(self.model.parameters)])
         rows = zip(self._ties, starts.reshape(len(self.series), -1), strict=True)
         return values, np.array([ties.complete(values, start) for ties, start in rows])
 
@@ -135,7 +136,7 @@ class Problem:
         return self._latest[1]
 
     def _run(self, guess: Floats) -> tuple[Floats, Floats]:
-        count, n, m = len(self.observed), self.dynamics.n, self.dynamics.m
+        count, n, m = len(self.observed), len(self.model.states), len(self.model.parameters)
         failure = np.full(count, np.inf), np.zeros((count, len(guess)))
         if not self.allows(guess):
             return failure
@@ -144,7 +145,7 @@ class Problem:
         for k, (each, start) in enumerate(zip(self.series, starts, strict=True)):
             varied = np.isin(m + k * n + np.arange(n), self.unknown)
             varied[self._ties[k].places] = True
-            path = self.dynamics.solve(values, start, each.times, self.scale, varied)
+            path = self.solver.tangents(values, start, each.times, varied)
             path = path[each.at][each.seen]
             path[:, 1:] += path[:, 1 + m + self._ties[k].places] @ self._ties[k].slopes(
                 values, start

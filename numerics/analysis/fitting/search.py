@@ -128,8 +128,8 @@ def _matching_slopes(problem: Problem, first: Floats) -> list[Floats]:
         return []
 
     def misfit(free: Floats) -> Floats:
-        values = problem.split(np.concatenate([free, first[k:]]))[0].tolist()
-        rates = np.array([problem.dynamics.terms(state, values)[:, 0] for state in states])
+        values = problem.split(np.concatenate([free, first[k:]]))[0]
+        rates = problem.solver.rates(values, states)
         return ((rates - changes) / problem.scale)[known]
 
     bounds = problem.low[:k], problem.high[:k]

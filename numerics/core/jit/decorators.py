@@ -6,90 +6,62 @@ through plain addresses, as a kernel that takes a jitted function as an argument
 
 import hashlib
 import linecache
-import pickle
 import sys
 import threading
+import warnings
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any
+from typing import Any, Protocol
 
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.ccallback import CFunc
-from numba.core.compiler import CompileResult
 from numba.extending import intrinsic
 
-from numerics.core.jit import fingerprint, plain, store
-from numerics.core.jit.linking import LinkOnly
+from numerics.core.jit import plain, public
 
-# Kernels allocate nothing, so reference counting, with its atomic operations, is off. So is
-# fastmath, which would make isnan false.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
 _loading = threading.RLock()
 
-# The settings of numba that change machine code, apart from the CPU.
-_SETTINGS = (
-    *("BOUNDSCHECK", "FULL_TRACEBACKS", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX"),
-    *("DISABLE_INTEL_SVML", "USING_SVML", "LLVM_REFPRUNE_PASS", "LLVM_REFPRUNE_FLAGS"),
-    *("DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES", "ENABLE_PROFILING", "JIT_COVERAGE"),
-    *("DEBUG_JIT", "DEBUG_NRT"),
-)
+
+def _backend() -> ModuleType:
+    """Choose how to compile. No way uses fastmath, which would make isnan false."""
+    if numba.config.DISABLE_JIT:
+        return plain
+    try:
+        from numerics.core.jit import internals
+    except ImportError as error:
+        warnings.warn(
+            f"numba {numba.__version__} lacks a part that Sympatry's cache uses ({error}). Results "
+            "are the same, but each process compiles anew. Update Sympatry, or install numba 0.68.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        return public
+    return internals
 
 
-class _StoreCache(NullCache):
-    """Keeps machine code in our store.
+BACKEND = _backend()
 
-    numba's own cache fails on a damaged file or a read-only folder, and does not notice edits
-    to a callee in another file.
-    """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+class Callback(Protocol):
+    """A compiled function, which kernels reach by `call`."""
 
-    def _key(self, arguments: Any, codegen: Any) -> str:
-        name = f"{self._function.__module__}.{self._function.__qualname__}"
-        kinds = str(getattr(arguments, "args", arguments))
-        target = codegen.magic_tuple(), [getattr(numba.config, each) for each in _SETTINGS]
-        return repr((name, fingerprint.of_function(self._function), kinds, target))
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        payload = store.read(self._key(signature, context.codegen()))
-        return None if payload is None else CompileResult._rebuild(context, *pickle.loads(payload))
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:
-            store.write(self._key(signature, result.codegen), serialize.dumps(result._reduce()))
+    address: int
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It releases the GIL and must not allocate."""
-    if numba.config.DISABLE_JIT:
-        return plain.kernel(function)
-    dispatcher = numba.njit(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
-    dispatcher._cache = _StoreCache(function)
-    return dispatcher
+    return BACKEND.kernel(function)
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It is cached as part of them."""
-    if numba.config.DISABLE_JIT:
-        return plain.inner(function)
-    options = {**_OPTIONS, "no_cfunc_wrapper": True, "pipeline_class": LinkOnly}
-    return numba.extending.register_jitable(**options)(function)
+    return BACKEND.inner(function)
 
 
-def callback(function: Callable[..., None]) -> CFunc:
+def callback(function: Callable[..., None]) -> Callback:
     """Compile a generated function whose arguments all point to float64. See `call`."""
-    if numba.config.DISABLE_JIT:
-        return plain.callback(function)
-    arguments = (types.CPointer(types.float64),) * function.__code__.co_argcount
-    compiled = CFunc(function, (arguments, types.void), locals={}, options=dict(_OPTIONS))
-    compiled._cache = _StoreCache(function)
-    compiled.compile()
-    return compiled
+    return BACKEND.callback(function)
 
 
 def load(source: str) -> ModuleType:

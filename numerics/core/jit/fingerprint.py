@@ -32,7 +32,7 @@ def of_generators() -> str:
 @cache
 def _of_module(name: str) -> str:
     # A generated module has no file. Its name is the hash of its source.
-    path = getattr(sys.modules[name], "__file__", None)
+    path = getattr(sys.modules.get(name), "__file__", None)
     return hashlib.sha256(Path(path).read_bytes()).hexdigest() if path else name
 
 
@@ -45,9 +45,7 @@ def _names(code: CodeType) -> Iterator[str]:
 
 def of_function(function: Callable[..., Any]) -> str:
     """Hash the modules of a function and of all that it calls, and the constants that they read."""
-    parts = {
-        _of_module(f"numerics.core.jit.{name}") for name in ("decorators", "linking")
-    }  # the compiler
+    parts = {_of_module("numerics.core.jit.internals")}  # the compiler
     seen, waiting = set(), [function]
     while waiting:
         current = waiting.pop()

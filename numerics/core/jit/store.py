@@ -49,4 +49,5 @@ def write(key: str, payload: bytes) -> None:
     with suppress(OSError):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         with atomic_write(folder / name, durable=False) as scratch:
+            scratch.touch(mode=0o600)  # entries hold code, so no other user may write to them
             scratch.write_bytes(_checksum(name, payload) + payload)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from numerics.compile import dynamics, equilibria, screen
+from numerics.compile import equilibria, screen
 from numerics.compile.modules import compiled
+from numerics.compile.system import lower
 from numerics.core.arrays import Floats, Integers
 from numerics.core.points import Points
 from numerics.core.records import Record
@@ -28,7 +29,6 @@ from numerics.engines.classifier.verdicts import (
 from numerics.engines.classifier.workspace import Formulas, new_table, new_workspace
 from numerics.parallel import paced
 from numerics.solvers.coordinates import new_stepper
-from theory.analysis.totals import confined
 
 Key = tuple[int, ...]
 
@@ -92,10 +92,12 @@ class PointSolver:
     ) -> Integers:
         """Run the slow path, also from `starts`. It leaves the last point's `monitor` behind."""
         model = self.points.model
-        module = compiled(confined(model), dynamics)
-        steppers = [new_stepper(model, module, _TOLERANCE) for _ in range(2)]
+        system = lower(model)
+        steppers = [new_stepper(system, _TOLERANCE) for _ in range(2)]
         effort = _THOROUGH_EFFORT if thorough else 1
-        self.monitor = new_monitor(model, module.STAYS_ABSENT, effort=effort, survey=survey)
+        self.monitor = new_monitor(
+            model, system.properties.stays_absent, effort=effort, survey=survey
+        )
         if starts is not None:
             add_starts(self.monitor, starts)
         solved = self.monitor["solved"]

@@ -8,9 +8,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from numerics.compile import dynamics, equilibria, screen
+from numerics.compile import equilibria, screen
 from numerics.compile.modules import compiled, generated_source
+from numerics.compile.system import System, lower
 from numerics.core.arrays import Floats
+from numerics.core.jit.decorators import Callback
 from numerics.core.points import Points
 from numerics.engines.classifier import kernels
 from numerics.engines.classifier.chunk import (
@@ -21,7 +23,7 @@ from numerics.engines.classifier.chunk import (
 )
 from numerics.engines.classifier.collect import Collector
 from numerics.engines.classifier.regimes import fixed_points, invasion_rates, regimes
-from numerics.engines.classifier.workspace import DEGENERATE
+from numerics.engines.classifier.workspace import DEGENERATE, new_workspace
 from numerics.parallel import chunk_bounds, run_chunks
 from numerics.results.outcomes import Answer, FixedPoint, InvasionRate, Outcomes, Regime
 from theory.analysis.totals import confined
@@ -58,8 +60,8 @@ class Classifier:
     @property
     def source(self) -> str:
         """The generated numba code."""
-        parts = (generated_source(self.model, each) for each in (dynamics, equilibria, screen))
-        return "\n\n".join(filter(None, parts))
+        parts = [generated_source(self.model, each) for each in (equilibria, screen)]
+        return "\n\n".join(filter(None, [self.dynamics.source, *parts]))
 
     @property
     def module(self) -> ModuleType:
@@ -67,18 +69,18 @@ class Classifier:
         return compiled(self.model, equilibria)
 
     @property
-    def dynamics(self) -> ModuleType:
+    def dynamics(self) -> System:
         """The compiled right-hand sides and Jacobian."""
-        return compiled(self.model, dynamics)
+        return lower(self.model, "none")
 
     def prepare(self) -> None:
         """Derive and compile now, so that threads do not each do so."""
-        _ = self.module, compiled(confined(self.model), dynamics)
+        new_workspace(self.model)
 
     @property
     def _screen(self) -> ModuleType | None:
         module = compiled(self.model, screen)
-        return module if hasattr(module, "points") and not self.dynamics.LEAKS else None
+        return module if hasattr(module, "points") and not self.dynamics.properties.leaks else None
 
     def __call__(
         self,
@@ -197,18 +199,20 @@ class Classifier:
         return flat[..., : size * size].reshape(*flat.shape[:-1], size, size)
 
     def _evaluate(
-        self, function: Any, states: ArrayLike, values: Values | None, named: Values, width: int
+        self,
+        function: Callback,
+        states: ArrayLike,
+        values: Values | None,
+        named: Values,
+        width: int,
     ) -> Floats:
         array, size = np.array(states, dtype=np.float64, ndmin=1, order="C"), len(self.model.states)
         if array.shape[-1] != size:
             names = ", ".join(self.model.states)
             raise InputError(f"The last axis has length {array.shape[-1]}. It must hold {names}.")
-        parameters = np.append(self._one_point(values, named).vector, 1.0)
-        out = np.empty((*array.shape[:-1], width))
-        kernels.evaluate(
-            function.address, array.reshape(-1, size), parameters, out.reshape(-1, width)
-        )
-        return out
+        parameters = self._one_point(values, named).vector
+        out = self.dynamics.evaluate(function, array.reshape(-1, size), parameters, width)
+        return out.reshape(*array.shape[:-1], width)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Classifier, (self.model, self.thorough)

@@ -240,7 +240,7 @@ def explore_points(
     for done in range(len(batch.indices)):
         if is_full(work, batch):
             return done
-        load_point(work, batch.layout, batch.indices[done])
+        load_point(work.p, batch.layout, batch.indices[done])
         for k in range(work.parameters):
             stepper.p[k] = spare.p[k] = work.p[k]
         monitor.seed, monitor.orbit_count, monitor.escape, monitor.unsettled = 1, 0, DECIDED, 0

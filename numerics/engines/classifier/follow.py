@@ -32,8 +32,18 @@ from numerics.engines.classifier.verdicts import GROWS, HALTS, TURNS_NEGATIVE
 from numerics.engines.classifier.workspace import (
     Workspace,
 )
-from numerics.solvers.coordinates import LOG, PROBE, ZERO, Stepper, Y
-from numerics.solvers.steps import FAILED, NEGATIVE, OK, UNBOUNDED, advance, restart, retake
+from numerics.solvers.coordinates import (
+    FAILED,
+    LOG,
+    NEGATIVE,
+    OK,
+    PROBE,
+    UNBOUNDED,
+    ZERO,
+    Stepper,
+    Y,
+)
+from numerics.solvers.steps import advance, restart, retake
 
 GOING, SETTLED, ESCAPED, UNSETTLED = range(4)
 

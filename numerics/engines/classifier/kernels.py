@@ -57,7 +57,7 @@ def settle_points(work: Workspace, table: Floats, formulas: Formulas, batch: Bat
     for k in range(len(batch.indices)):
         if is_full(work, batch):
             return k
-        load_point(work, batch.layout, batch.indices[k])
+        load_point(work.p, batch.layout, batch.indices[k])
         enumerate_equilibria(work, table, formulas)
         if not work.complete:
             work.flags |= DEGENERATE

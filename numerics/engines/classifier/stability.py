@@ -123,9 +123,9 @@ def _status_on_both_sides(work: Workspace, mask: int) -> int:
     """On a kink of min, max or abs there is no one Jacobian, and linearisation says nothing."""
     call(work.jacobian, (work.x, work.p, work.slopes))
     if work.kinks:
-        work.p[work.parameters] = -1.0
+        work.p[work.side] = -1.0
         call(work.jacobian, (work.x, work.p, work.matrix))
-        work.p[work.parameters] = 1.0
+        work.p[work.side] = 1.0
         for k in range(work.n * work.n):
             if abs(work.matrix[k] - work.slopes[k]) > 0.0:
                 return UNSMOOTH

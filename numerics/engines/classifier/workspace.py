@@ -6,14 +6,14 @@ import numpy as np
 from numba.extending import get_cython_function_address
 from numpy.typing import NDArray
 
-from numerics.compile import dynamics as dynamics_generator
 from numerics.compile import equilibria
+from numerics.compile.inputs import MAX_INPUTS
 from numerics.compile.modules import compiled
+from numerics.compile.system import lower
 from numerics.core.arrays import Floats, Integers
 from numerics.core.records import Record
-from theory.analysis.totals import confined
 from theory.model import Model
-from theory.model.limits import MAX_PARAMETERS, MAX_STATES
+from theory.model.limits import MAX_STATES
 
 # What is known of an equilibrium. Of its Jacobian's blocks, the one latest in this list decides.
 # SADDLE has one real direction of escape. OSCILLATORY is unstable otherwise, so cycles may be near.
@@ -42,6 +42,7 @@ class Workspace(Record):
 
     n: int  # states
     parameters: int
+    side: int  # the place in p of the side from which kinks are approached
     species: int
     is_map: bool
     linear: bool  # per-capita growth is linear in the states
@@ -54,7 +55,7 @@ class Workspace(Record):
     equilibria: int
     dgeev: int
     owner: Annotated[Integers, _N]  # the species of each state, or -1
-    p: Annotated[Floats, MAX_PARAMETERS + 1]
+    p: Annotated[Floats, MAX_INPUTS]
     flags: int
     count: int  # of equilibria found at this point
     keys_used: int
@@ -82,20 +83,20 @@ class Formulas(NamedTuple):
 
 def new_workspace(model: Model) -> Workspace:
     """Return a workspace for one thread."""
-    module, dynamics = compiled(model, equilibria), compiled(confined(model), dynamics_generator)
+    module, system = compiled(model, equilibria), lower(model)
     work = Workspace.zeros()
     work["n"], work["parameters"] = len(model.states), len(model.parameters)
     work["species"], work["is_map"] = len(model.species), model.kind == "map"
-    work["linear"], work["separate"] = module.LINEAR, all(dynamics.STAYS_ABSENT)
-    work["kinks"], work["leaks"] = dynamics.KINKS, dynamics.LEAKS
+    work["linear"], work["separate"] = module.LINEAR, all(system.properties.stays_absent)
+    work["kinks"], work["leaks"] = system.properties.kinks, system.properties.leaks
     work["complete"] = module.LINEAR or len(module.SOLVED) == 2 ** len(model.species)
-    work["field"], work["jacobian"] = dynamics.field.address, dynamics.jacobian.address
+    work["field"], work["jacobian"] = system.field.address, system.jacobian.address
     work["equilibria"] = module.equilibria.address
     work["dgeev"] = get_cython_function_address("scipy.linalg.cython_lapack", "dgeev")
     work["owner"] = -1
-    for place, states in enumerate(model.species.values()):
-        work["owner"][[model.states.index(state) for state in states]] = place
-    work["p"][len(model.parameters)] = 1.0  # the side from which kinks are approached
+    for species, places in enumerate(system.stages.values()):
+        work["owner"][places] = species
+    work["side"], work["p"][system.inputs.side] = system.inputs.side, 1.0
     return work
 
 

@@ -12,8 +12,8 @@ from numerics.engines.coast.dispersal import Dispersal
 from numerics.engines.coast.kernels import POOL, Run, advance
 from numerics.engines.runs.batch import Batch, Paths
 from numerics.parallel import paced
+from numerics.solvers.coordinates import FAILED, NEGATIVE, OK, UNBOUNDED
 from numerics.solvers.sampling import Copula, moments_at
-from numerics.solvers.steps import FAILED, NEGATIVE, OK, UNBOUNDED
 from theory.model import Model
 from theory.model.names import Disperse
 

@@ -8,7 +8,7 @@ import numpy as np
 from numerics.core.arrays import Floats, Integers
 from numerics.core.jit.decorators import call, inner, kernel
 from numerics.core.random import Stream, open_stream, uniform
-from numerics.solvers.steps import FAILED, NEGATIVE, OK, UNBOUNDED
+from numerics.solvers.coordinates import FAILED, NEGATIVE, OK, UNBOUNDED
 
 PACKETS, DIFFUSIVE, CYCLED, SHUFFLED = range(4)
 POOL = -1  # the carrier of a channel whose variable is drawn at each site

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from numerics.compile.inputs import Inputs
 from numerics.core.arrays import Floats
 from numerics.core.points import Points
 from numerics.engines.classifier.compiled import Classifier, Values, refuses_outside
@@ -30,10 +31,7 @@ class Chunk(NamedTuple):
 
 def parameter_rows(points: Points, span: tuple[int, int]) -> Floats:
     """Return the parameters of each point in a span, as compiled code takes them."""
-    rows = np.tile(np.append(points.vector, 1.0), (span[1] - span[0], 1))
-    for name, array in points.varying.items():
-        rows[:, list(points.model.parameters).index(name)] = array.flat[slice(*span)]
-    return rows
+    return Inputs(points.model).vector(points.rows(*span))
 
 
 class InvasionClassifier(Classifier):

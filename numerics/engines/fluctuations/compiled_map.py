@@ -1,47 +1,32 @@
 """A random map's compiled functions, and the facts about it that hold at every parameter point."""
 
 from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
 
-from numerics.compile.noisy import noisy_map
+from numerics.compile.system import lower
 from numerics.core.arrays import Floats, Integers
-from numerics.core.jit.decorators import call, kernel
 from numerics.solvers.sampling import law_expressions
 from theory.algebra.calculus import jacobian, substitute, symbols_of
-from theory.analysis.presence import absence, present_states, stays_absent
+from theory.analysis.presence import absence, present_states
 from theory.model import Model
 from theory.model.communities import Community
 from theory.model.names import names_in
 
 
-@kernel
-def _at_rows(function: int, states: Floats, p: Floats, draws: Floats, out: Floats) -> None:
-    for k in range(len(draws)):
-        call(function, (states[k if len(states) > 1 else 0], p, draws[k], out[k]))
-
-
-def _evaluate(function: Any, states: Floats, p: Floats, draws: Floats, width: int) -> Floats:
-    out = np.empty((len(draws), width))
-    _at_rows(function.address, np.array(states, ndmin=2, order="C"), p, draws, out)
-    return out
-
-
 class CompiledMap:
-    """Get one from `compiled_map`, which shares it.
+    """A random map on its totals. Get one from `compiled_map`, which shares it.
 
     `stages` has the indices of each species' states, and `arrivals` the species that appear when
     absent, as by immigration or mutation.
     """
 
     def __init__(self, model: Model) -> None:
-        self.model, self.module = model, noisy_map(model)
-        self.stages = {
-            name: np.array([model.states.index(state) for state in states])
-            for name, states in model.species.items()
-        }
-        self.arrivals = [name for name in model.species if not stays_absent(model, name)]
+        self.system = lower(model)
+        self.model, self.stages = self.system.model, self.system.stages
+        absent = self.system.properties.stays_absent
+        self.arrivals = [name for name, stays in zip(self.stages, absent, strict=True) if not stays]
+        _ = self.system.rates, [*map(self.system.block, self.stages)]  # before threads need them
         self.laws = law_expressions(model)
         self.variables, self.places = cache(self._variables), cache(self._places)
 
@@ -64,13 +49,12 @@ class CompiledMap:
 
     def step(self, states: Floats, p: Floats, draws: Floats) -> Floats:
         """Return the next state for each row of draws, from one state or from one a row."""
-        return _evaluate(self.module.step, states, p, draws, states.shape[-1])
+        return self.system.evaluate(self.system.rates, states, p, states.shape[-1], draws)
 
     def blocks(self, species: str, states: Floats, p: Floats, draws: Floats) -> Floats:
         """Return a species' own block of the Jacobian for each row of draws."""
-        function = getattr(self.module, f"block{list(self.stages).index(species)}")
-        n = len(self.stages[species])
-        return _evaluate(function, states, p, draws, n * n).reshape(-1, n, n)
+        function, n = self.system.block(species), len(self.stages[species])
+        return self.system.evaluate(function, states, p, n * n, draws).reshape(-1, n, n)
 
 
 compiled_map = lru_cache(maxsize=32)(CompiledMap)

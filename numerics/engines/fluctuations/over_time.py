@@ -15,16 +15,10 @@ from numerics.engines.fluctuations.invasibility import (
     Residence,
     from_levels,
 )
-from numerics.engines.fluctuations.paths import (
-    NEGATIVE,
-    OK,
-    UNBOUNDED,
-    UNDEFINED,
-    Path,
-    log_products,
-)
+from numerics.engines.fluctuations.paths import Path, log_products
 from numerics.engines.fluctuations.random_map import RandomMap, common_normals
 from numerics.engines.fluctuations.simulated import mean_and_error
+from numerics.solvers.coordinates import FAILED, NEGATIVE, OK, UNBOUNDED
 from numerics.solvers.laws import LEVELS, Floats
 from theory.errors import LimitError, NotDerivedError
 from theory.model import community_name
@@ -41,7 +35,7 @@ _SAME, _AT_REST, _MOVING = 1e-4, 1e-11, 1e-2  # changes in log densities
 _FAULTS = {
     UNBOUNDED: "grows without bound",
     NEGATIVE: "reaches a negative state, which a positive distribution may prevent",
-    UNDEFINED: "reaches a state at which the map is undefined",
+    FAILED: "reaches a state at which the map is undefined",
 }
 
 
@@ -81,7 +75,7 @@ def _rounds(steps: int) -> list[tuple[int, int]]:
 def _path(system: RandomMap, community: Community, scale: float | Floats = 1.0) -> Path:
     start, present = np.zeros(len(system.start)), system.compiled.places(community)
     start[present] = (scale * system.start)[present]
-    return Path(system.compiled, system.parameters, start)
+    return Path(system.compiled.system, system.parameters, start)
 
 
 def _require_sound(path: Path, community: Community) -> None:

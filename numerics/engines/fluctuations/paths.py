@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from numerics.core.arrays import Floats, Integers
-from numerics.core.jit.decorators import call, inner, kernel
-from numerics.engines.fluctuations.compiled_map import CompiledMap, compiled_map
+from numerics.compile.system import System, lower
+from numerics.core.arrays import Floats
+from numerics.core.jit.decorators import kernel
+from numerics.solvers.batch import Solver
+from numerics.solvers.coordinates import OK
+from numerics.solvers.start import totals_kept
 from theory.model import Model
 
-OK, UNBOUNDED, NEGATIVE, UNDEFINED = range(4)
 FAULTS = (
     "",
     "grew without bound. Look for a population that nothing limits",
@@ -21,42 +23,6 @@ FAULTS = (
     "met a value that is undefined. Look for a division by zero, or a root or logarithm of a "
     "negative number",
 )
-
-_RARE, _CEILING = 1e-60, 1e100
-
-
-@inner
-def _rescale(x: Floats, owner: Integers, species: int, shift: Floats) -> None:
-    """Hold a very rare species at a density where its map is linear, and log the difference."""
-    total = 0.0
-    for i in range(len(x)):
-        if owner[i] == species:
-            total += x[i]
-    if total > 0.0 and (total < _RARE or shift[species] < 0.0):
-        moved = min(math.log(total / _RARE), -shift[species])
-        shift[species] += moved
-        for i in range(len(x)):
-            if owner[i] == species:
-                x[i] *= math.exp(-moved)
-
-
-@kernel
-def _iterate(
-    step: int, x: Floats, p: Floats, draws: Floats, owner: Integers, shift: Floats, logs: Floats
-) -> tuple[int, int]:
-    """Fill `logs`, and return a status and the steps taken. Owner -2 marks an absent state."""
-    for t in range(len(draws)):
-        row = logs[t + 1]
-        call(step, (x, p, draws[t], row))
-        for i in range(len(x)):
-            x[i] = 0.0 if owner[i] == -2 else row[i]
-            if not 0.0 <= x[i] < _CEILING:
-                return (NEGATIVE if x[i] < 0.0 else UNBOUNDED if x[i] > 0.0 else UNDEFINED), t
-        for species in range(len(shift)):
-            _rescale(x, owner, species, shift)
-        for i in range(len(x)):
-            row[i] = math.log(x[i]) + (shift[owner[i]] if owner[i] >= 0 else 0.0)
-    return OK, len(draws)
 
 
 @kernel
@@ -82,40 +48,42 @@ def log_products(matrices: Floats) -> Floats:
     return logs
 
 
-@lru_cache(maxsize=256)
-def _owners(compiled: CompiledMap, present: tuple[bool, ...]) -> Integers:
-    owner = np.full(len(present), -1)
-    for index, (name, stages) in enumerate(compiled.stages.items()):
-        if name not in compiled.arrivals:
-            owner[stages] = index if any(present[place] for place in stages) else -2
-    return owner
-
-
 class Path:
-    """A run that can be continued. `status` indexes FAULTS."""
+    """A run that can be continued. A species that starts absent stays so, unless it can arrive.
 
-    def __init__(self, compiled: CompiledMap, parameters: Floats, start: Floats) -> None:
+    Attributes:
+        state: the present state, with very rare species scaled up so that none underflows.
+        status: an index of FAULTS.
+    """
+
+    def __init__(self, system: System, parameters: Floats, start: Floats) -> None:
+        self._solver, self._steps = Solver(system, log=True), 0
+        absent = np.zeros(len(start), bool)
+        for stages, stays in zip(
+            system.stages.values(), system.properties.stays_absent, strict=True
+        ):
+            absent[stages] = stays and not start[stages].any()
+        self._solver.hold(absent)
+        self._begin = parameters[None], start[None]
         self.state, self.status = np.array(start, dtype=np.float64), OK
-        self._step, self._parameters = compiled.module.step.address, parameters
-        self._owner = _owners(compiled, tuple((self.state != 0).tolist()))
-        self._shift = np.zeros(len(compiled.stages))
-        with np.errstate(divide="ignore"):
-            self._logs = np.log(self.state)
 
     def advance(self, draws: Floats) -> Floats:
         """Return log states over (step, state), the present one first, and NaN after a fault."""
-        logs = np.empty((len(draws) + 1, len(self.state)))
-        logs[0] = self._logs
-        self.status, taken = _iterate(
-            self._step, self.state, self._parameters, draws, self._owner, self._shift, logs
+        if self.status != OK:
+            return np.full((len(draws) + 1, len(self.state)), np.nan)
+        times = np.arange(self._steps, self._steps + len(draws) + 1.0)
+        noise = np.concatenate([np.zeros((1, draws.shape[1])), draws])[None]
+        solve = self._solver.resume if self._steps else partial(self._solver.solve, *self._begin)
+        runs, self._steps = solve(times, noise), self._steps + len(draws)
+        self.state, self.status = (
+            self._solver.stepper["x"][: len(self.state)].copy(),
+            int(runs.status[0]),
         )
-        logs[taken + 1 :] = np.nan
-        self._logs = logs[-1].copy()
-        return logs
+        return runs.states[0]
 
 
 def _vector(model: Model, values: Mapping[str, Any]) -> Floats:
-    return np.array([*(float(values[name]) for name in model.parameters), 1.0])
+    return np.array([float(values[name]) for name in model.parameters])
 
 
 def _by_step(model: Model, draws: Mapping[str, Floats]) -> Floats:
@@ -129,7 +97,9 @@ def log_path(
 
     A path that stops is NaN from there on.
     """
-    path = Path(compiled_map(model), _vector(model, values), start)
+    parameters = _vector(model, values)
+    totals = totals_kept(model, dict(zip(model.parameters, parameters, strict=True)), start)
+    path = Path(lower(model, totals), parameters, start)
     return path.advance(_by_step(model, draws)), path.status
 
 
@@ -142,4 +112,6 @@ def log_growth(
 ) -> Floats:
     """Return a rare species' log growth at each step. Its mean is the Lyapunov exponent."""
     path, noise = np.column_stack([states[name] for name in model.states]), _by_step(model, draws)
-    return log_products(compiled_map(model).blocks(invader, path, _vector(model, values), noise))
+    system, n = lower(model, "none"), len(model.species[invader])
+    blocks = system.evaluate(system.block(invader), path, _vector(model, values), n * n, noise)
+    return log_products(blocks.reshape(-1, n, n))

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from numerics.compile.noisy import noisy_source
 from numerics.compile.plain import is_kept
+from numerics.compile.system import lower
 from numerics.core.arrays import Floats
 from numerics.core.points import Points
 from numerics.engines.classifier.compiled import Values
@@ -26,7 +26,6 @@ from numerics.solvers.laws import require_distributions
 from numerics.solvers.means import evaluate
 from numerics.solvers.sampling import CorrelationError
 from numerics.solvers.start import initial_state
-from theory.analysis.totals import confined
 from theory.errors import LimitError, NotDerivedError
 from theory.model import Model, community_name
 
@@ -50,10 +49,10 @@ class RateClassifier(InvasionClassifier):
     @property
     def source(self) -> str:
         """The generated numba code."""
-        return noisy_source(self.model)
+        return lower(self.model, "none").source
 
     def prepare(self) -> None:
-        compiled_map(confined(self.model))
+        compiled_map(self.model)
 
     def _systems(self, rows: Floats) -> list[RandomMap | None]:
         """Return the map at each row of parameters, or None where a constraint is broken."""
@@ -63,7 +62,7 @@ class RateClassifier(InvasionClassifier):
         inside, systems = rows[allowed], list[RandomMap | None]([None] * len(rows))
         values = dict(zip(model.parameters, inside.T, strict=False))
         starts = np.broadcast_to(initial_state(model, values), (len(inside), len(model.states)))
-        compiled = compiled_map(confined(model))
+        compiled = compiled_map(model)
         columns = [np.broadcast_to(evaluate(each, values), len(inside)) for each in compiled.laws]
         numbers = np.column_stack(columns).tolist()
         for k, row in enumerate(np.flatnonzero(allowed)):

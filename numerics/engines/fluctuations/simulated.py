@@ -9,8 +9,9 @@ import numpy as np
 
 from numerics.core.arrays import Floats
 from numerics.engines.fluctuations.invasibility import START_SCALES
-from numerics.engines.fluctuations.paths import FAULTS, OK, log_growth, log_path
+from numerics.engines.fluctuations.paths import FAULTS, log_growth, log_path
 from numerics.results.outcomes import InvasionRate
+from numerics.solvers.coordinates import OK
 from numerics.solvers.sampling import draw
 from numerics.solvers.start import initial_state
 from theory.analysis.presence import present_states, stays_absent

@@ -9,8 +9,9 @@ from scipy.integrate import simpson
 
 from numerics.core.arrays import Floats
 from numerics.engines.runs.batch import Batch, Paths
-from numerics.engines.well_mixed.ode import Runs, check_size, integrate
-from numerics.solvers.steps import OK
+from numerics.engines.well_mixed.ode import check_size, integrate
+from numerics.solvers.batch import Runs
+from numerics.solvers.coordinates import OK
 from theory.fluctuations.spatial import deterministic
 
 _PANELS = (2**10, 2**13, 2**16, 2**19)
@@ -28,7 +29,7 @@ def run_ode(batch: Batch) -> Paths:
         found = solve(grid)
         paths.density[run], paths.final[run] = found.states[: len(batch.times)], found.states[-1]
         if found.status == OK:
-            average = _map_average if model.kind == "map" else _flow_average
+            average = _map_average if model.structure.discrete else _flow_average
             found, paths.average[run] = average(solve, batch.burn_in, batch.end)
         paths.status[run], paths.reached[run] = found.status, found.reached
     return paths

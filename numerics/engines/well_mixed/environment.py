@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from numerics.engines.fluctuations.paths import OK, log_path
+from numerics.engines.fluctuations.paths import log_path
 from numerics.engines.runs.batch import Batch, Paths
 from numerics.engines.well_mixed.ode import check_size
+from numerics.solvers.coordinates import OK
 from numerics.solvers.sampling import draw
 
 

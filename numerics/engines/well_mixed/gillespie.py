@@ -26,9 +26,9 @@ from numerics.core.arrays import Floats, Integers, aligned_zeros
 from numerics.core.jit.decorators import call, inner, kernel
 from numerics.core.random import Stream, as_float, new_stream, open_stream, poisson, stream_key
 from numerics.engines.runs.batch import Batch, PathArrays, Paths
-from numerics.engines.well_mixed.ode import ENDLESS
 from numerics.parallel import paced
-from numerics.solvers.steps import FAILED, OK, UNBOUNDED
+from numerics.solvers.batch import ENDLESS
+from numerics.solvers.coordinates import FAILED, OK, UNBOUNDED
 from theory.errors import InputError, LimitError
 from theory.fluctuations.spatial import deterministic
 

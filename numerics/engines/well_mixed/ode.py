@@ -3,25 +3,21 @@
 import math
 import numbers
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from numerics.compile import dynamics
-from numerics.compile.modules import compiled
-from numerics.core.arrays import Floats, Integers
+from numerics.compile.system import Totals, lower
+from numerics.core.arrays import Floats
 from numerics.core.points import Points
 from numerics.parallel import chunk_bounds, paced, run_chunks
 from numerics.results.provenance import Provenance
-from numerics.solvers.coordinates import new_stepper
-from numerics.solvers.runs import PROGRESS, continue_runs
-from numerics.solvers.start import initial_state, lives_on_totals
-from numerics.solvers.steps import OK
-from theory.analysis.totals import confined
+from numerics.solvers.batch import Runs, Solver
+from numerics.solvers.coordinates import OK
+from numerics.solvers.start import initial_state, totals_kept
 from theory.errors import InputError, LimitError
 from theory.fluctuations.spatial import deterministic
 from theory.model import Model, ModelLike, as_model, given_values
@@ -30,7 +26,6 @@ MAX_NUMBERS = 500_000_000
 STATUSES = ("ok", "unbounded", "negative", "failed")
 
 _FLOW_TIMES = 201
-ENDLESS = 2**62
 FAULTS = (
     "",
     "grew past 1e100. Look for a population that nothing limits",
@@ -38,15 +33,6 @@ FAULTS = (
     "could not go on. Look for an equation that is undefined or singular there, or a map that "
     "gives exactly 0",
 )
-
-
-@dataclass(frozen=True)
-class Runs:
-    """States over (..., time, state), and each run's index in STATUSES and last time."""
-
-    states: Floats
-    status: Integers
-    reached: Floats
 
 
 def integrate(
@@ -65,47 +51,33 @@ def integrate(
     grid, checked = checked_times(model, times), Points(model, values)
     check_size(checked.size * len(grid) * len(model.states))
     starts = initial_state(model, values, start)
-    if lives_on_totals(model, values, starts):
-        model = confined(model, conserved=False)
     shape, n = starts.shape[:-1], len(model.states)
     check_size(starts.size * len(grid))
     spread = {name: np.broadcast_to(values[name], shape) for name in checked.varying}
     points, size = Points(model, {**values, **spread}), math.prod(shape)
-    compiled(model, dynamics)  # once here, and not in every thread
-    out = np.empty((size, len(grid), n))
-    status, reached = np.empty(size, dtype=np.int64), np.empty(size)
-    work = partial(_integrate_chunk, points, starts.reshape(size, n), grid, tolerance, bool(log))
+    solver = partial(_solver, model, totals_kept(model, values, starts), tolerance, bool(log))
+    solver()  # compiles once here, and not in every thread
+    work = partial(_integrate_chunk, solver, points, starts.reshape(size, n), grid)
     chunks = chunk_bounds(size, smallest=max(32, min(size // 8, 256)), largest=4096)
+    out, status, reached = Runs.blank(size, len(grid), n)
     for (first, stop), runs in run_chunks(work, chunks, threads=threads):
-        rows = slice(first, stop)
-        out[rows], status[rows], reached[rows] = runs.states, runs.status, runs.reached
+        out[first:stop], status[first:stop], reached[first:stop] = runs
     return Runs(out.reshape(*shape, len(grid), n), status.reshape(shape), reached.reshape(shape))
 
 
+def _solver(model: Model, totals: Totals, tolerance: float, log: bool) -> Solver:
+    # A chunk may go to another process, so it carries the model and not the compiled system.
+    return Solver(lower(model, totals), tolerance, log=log, pace=partial(paced, first=2000))
+
+
 def _integrate_chunk(
+    solver: Callable[[], Solver],
     points: Points,
     starts: Floats,
     grid: Floats,
-    tolerance: float,
-    log: bool,
     bounds: tuple[int, int],
 ) -> Runs:
-    model, rows = points.model, slice(*bounds)
-    own = Points(model, points.fixed | {name: a.flat[rows] for name, a in points.varying.items()})
-    module, starts = compiled(model, dynamics), np.array(starts[rows], order="C")
-    size, n = starts.shape
-    runs = Runs(np.full((size, len(grid), n), np.nan), np.empty(size, np.int64), np.empty(size))
-    s, r = new_stepper(model, module, tolerance), np.zeros(1, PROGRESS)[0]
-    s["p"][: len(own.vector)] = own.vector
-    r["stop"], r["log"], r["fed"][:n] = size, log, module.FED
-    arrays = (own.layout, starts, grid, runs.states, runs.status, runs.reached)
-
-    def step(done: int, stop: int) -> int:
-        continue_runs(s, r, *arrays, stop - done)
-        return ENDLESS if r["run"] == r["stop"] else stop
-
-    paced(step, ENDLESS, first=2000)
-    return runs
+    return solver().solve(points.rows(*bounds), starts[slice(*bounds)], grid)
 
 
 def trajectories(
@@ -159,7 +131,7 @@ def times_up_to(model: Model, time: Any) -> Floats:
     """Return the times that are reported when only the last is given."""
     if not isinstance(time, numbers.Real) or not 0 < float(time) < math.inf:
         raise InputError(f"time is {time!r}. Give a positive number, or a list as times=.")
-    if model.kind != "map":
+    if not model.structure.discrete:
         return np.linspace(0.0, float(time), _FLOW_TIMES)
     check_size(float(time) * len(model.states))
     return np.append(np.arange(float(time)), float(time))
@@ -175,7 +147,7 @@ def checked_times(model: Model, times: Any) -> Floats:
         raise InputError("times must be a flat list of finite numbers, such as [0, 1, 10].")
     if grid[0] < 0 or (np.diff(grid) <= 0).any():
         raise InputError("times must rise, from 0 or later. Sort them and drop repeats.")
-    if model.kind == "map" and (grid % 1).any():
+    if model.structure.discrete and (grid % 1).any():
         raise InputError("A map moves in whole steps. Give whole numbers as times.")
     return grid
 

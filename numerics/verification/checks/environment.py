@@ -8,9 +8,10 @@ from scipy import stats
 
 from numerics.core.random import generator
 from numerics.engines.dispatch import classifier
-from numerics.engines.fluctuations.paths import OK, log_path
+from numerics.engines.fluctuations.paths import log_path
 from numerics.engines.fluctuations.simulated import BATCHES, persists, simulated_invasion_rates
 from numerics.results.outcomes import InvasionRate
+from numerics.solvers.coordinates import OK
 from numerics.solvers.sampling import draw
 from numerics.solvers.start import initial_state
 from numerics.verification.findings import Finding, Inconclusive, Subject, Values

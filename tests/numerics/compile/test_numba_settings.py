@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 OVERRUN = """
 import numpy as np
@@ -37,6 +38,19 @@ def results():
 if __name__ == "__main__":
     print(json.dumps(results()))
 """
+WITHOUT_INTERNALS = """
+import warnings
+import numba.core.ccallback
+{damage}
+with warnings.catch_warnings(record=True) as caught:
+    from numerics.core.jit import decorators
+assert decorators.BACKEND.__name__.endswith("public") and "lacks" in str(caught[0].message)
+"""
+LOGISTIC = """
+import numerics, theory
+model = theory.Model(flow={"x": "x*(1 - x)"})
+print(numerics.trajectories(model, times=[2], start={"x": 0.5}).item())
+"""
 
 
 def run(script, **settings):
@@ -58,3 +72,19 @@ def test_plain_python_agrees_with_compiled_code(tmp_path):
     assert plain_outcomes == outcomes
     for ours, compiled in zip(plain_runs, runs, strict=True):
         np.testing.assert_allclose(ours, compiled, rtol=1e-9)
+
+
+def test_plain_numba_takes_over_when_an_internal_is_missing(tmp_path):
+    assert not run(WITHOUT_INTERNALS.format(damage="del numba.core.caching.NullCache")).stderr
+    script = WITHOUT_INTERNALS.format(damage="del numba.core.compiler.CompileResult._rebuild")
+    found = run(script + LOGISTIC, SYMPATRY_CACHE=str(tmp_path))
+    assert found.returncode == 0, found.stderr
+    assert float(found.stdout) == pytest.approx(1 / (1 + np.exp(-2)), rel=1e-7)
+
+
+@pytest.mark.slow
+def test_plain_numba_runs_every_engine(tmp_path):
+    script = WITHOUT_INTERNALS.format(damage="del numba.core.compiler.CompileResult._rebuild")
+    public = run(script + ENGINES, SYMPATRY_CACHE=str(tmp_path))
+    assert public.returncode == 0, public.stderr
+    assert public.stdout == run(ENGINES).stdout

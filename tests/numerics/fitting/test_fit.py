@@ -7,9 +7,10 @@ import pytest
 from click.testing import CliRunner
 
 from numerics import fit
-from numerics.analysis.fitting.sensitivities import Sensitivities
 from numerics.cli import main
+from numerics.compile.system import lower
 from numerics.results.formats import offscreen_axes
+from numerics.solvers.plain import PlainSolver
 from theory import Model
 from theory.errors import InputError
 
@@ -28,10 +29,10 @@ def logistic(start=2.0, noise=0.0, seed=0):
 @pytest.mark.parametrize("kind", ["flow", "map"])
 def test_sensitivities_match_differences(kind):
     equations = {"x": "a*x*(1 - x^b) - min(x, y)/9", "y": "x/(1 + y) - y/5"}
-    dynamics = Sensitivities(Model(**{kind: equations}, parameters={"a": 1, "b": 2}))
+    solver = PlainSolver(lower(Model(**{kind: equations}, parameters={"a": 1, "b": 2})))
 
     def solve(point):
-        return dynamics.solve(point[:2], point[2:], np.arange(5.0), np.ones(2))
+        return solver.tangents(point[:2], point[2:], np.arange(5.0))
 
     point = np.array([1.5, 1.7, 0.4, 0.1])
     for k, step in enumerate(1e-4 * np.eye(4)):

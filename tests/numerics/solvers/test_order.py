@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+import sympy
 from scipy.integrate import solve_ivp
 
-from numerics.compile import dynamics
-from numerics.compile.modules import compiled
+from numerics.compile.system import lower
 from numerics.core.jit.decorators import kernel
 from numerics.solvers.coordinates import TRIAL, Y, new_stepper
 from numerics.solvers.steps import explicit_step, implicit_step, restart
@@ -20,14 +20,18 @@ def march(s, h, count, implicit):
             explicit_step(s, h)
         for i in range(s.n):
             s.v[Y, i] = s.v[TRIAL, i]
+        s.t += h
 
 
 @pytest.mark.parametrize(("implicit", "order"), [(False, 5), (True, 4)])
-def test_measured_order(implicit, order):
+@pytest.mark.parametrize("forcing", [0, 1])
+def test_measured_order(implicit, order, forcing):
     model = Model(flow={"N": "N*(1 - P)", "P": "P*(N - 1)"})
+    seasonal = model.equations["N"] + forcing * sympy.Symbol("N") * sympy.sin(3 * sympy.Symbol("t"))
+    model = model.with_dynamics({**model.equations, "N": seasonal}, ())
     start, errors = np.log([3.0, 1.0]), []
     exact = solve_ivp(
-        lambda _, y: [1 - np.exp(y[1]), np.exp(y[0]) - 1],
+        lambda t, y: [1 - np.exp(y[1]) + forcing * np.sin(3 * t), np.exp(y[0]) - 1],
         (0, 2),
         start,
         "DOP853",
@@ -35,7 +39,7 @@ def test_measured_order(implicit, order):
         atol=1e-15,
     ).y[:, -1]
     for count in (80, 160):
-        s = new_stepper(model, compiled(model, dynamics), 1e-8)
+        s = new_stepper(lower(model), 1e-8)
         s["v"][Y, :2] = start
         march(s, 2 / count, count, implicit)
         errors.append(np.linalg.norm(s["v"][Y, :2] - exact))
