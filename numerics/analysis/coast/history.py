@@ -11,6 +11,7 @@ import xarray as xr
 from numerics.analysis.simulation.ensemble import schedule
 from numerics.core.arrays import Floats
 from numerics.core.checks import whole
+from numerics.core.random import stream_key
 from numerics.engines.coast.connectivity import Connectivity
 from numerics.engines.coast.dispersal import Dispersal
 from numerics.engines.coast.engine import FAULTS, Runner
@@ -141,7 +142,7 @@ def connectivity_matrix(
     point, sites = parameter_point(model, values, named), larvae.size(None)
     check_size(len(larvae.carried) * sites**2)
     out = np.zeros((1, len(larvae.carried), sites, sites))
-    transport = larvae.transport(point, seed, whole("replicate", replicate, 0))
+    transport = larvae.transport(point, stream_key(seed), whole("replicate", replicate, 0))
     carry_years(transport, 0, year, np.eye(sites), out)
     labels = _site_labels(larvae, sites)
     return xr.DataArray(

@@ -12,6 +12,7 @@ from numerics.analysis.coast.history import matrix_dispersal, parameter_point
 from numerics.core.arrays import Floats
 from numerics.core.checks import whole
 from numerics.core.estimate import mean_and_error
+from numerics.core.random import stream_key
 from numerics.core.tolerances import ROUNDING
 from numerics.engines.coast.connectivity import Connectivity
 from numerics.engines.coast.kernels import CYCLED, Transport, carry_years
@@ -129,7 +130,7 @@ def estimate_moments(
     model, seed, years = as_model(model), checked_seed(seed), whole("years", years, 2)
     point = parameter_point(model, values, named)
     larvae = matrix_dispersal(model, dispersal, connectivity)
-    transport = larvae.transport(point, seed, 0)
+    transport = larvae.transport(point, stream_key(seed), 0)
     if connectivity is not None:
         transport, years = transport._replace(kind=CYCLED), connectivity.years
     elif larvae.name == "diffusive":

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from numerics.compile.plain import Values, evaluator
 from numerics.core.arrays import Floats, Integers
 from numerics.core.checks import one_of
-from numerics.core.random import new_stream, stream_key
+from numerics.core.random import Stream, new_stream
 from numerics.core.tolerances import ROUNDING
 from numerics.engines.coast.connectivity import Connectivity
 from numerics.engines.coast.kernels import (
@@ -66,7 +66,7 @@ class Dispersal:
             raise LimitError(f"size is {wanted:,}. Give at most {MAX_SITES:,} sites.")
         return self.sites or wanted or DEFAULT_SITES
 
-    def transport(self, values: Values, seed: int, replicate: int) -> Transport:
+    def transport(self, values: Values, key: Stream, replicate: int) -> Transport:
         """Return what a kernel needs for one run, at one point of parameter values."""
         coast, count = self.model.coast, len(self.carried)
         opening, packets = np.zeros(count), np.zeros(count, dtype=np.int64)
@@ -80,7 +80,7 @@ class Dispersal:
         room = coast.sites + coast.width + 1 if coast else 1
         year = (np.zeros(length, dtype=np.int64) for length in (count, most, most))
         scratch = (np.zeros(room, dtype=dtype) for dtype in (np.float64, np.float64, np.int64))
-        begin(stream := new_stream(), stream_key(seed), replicate)
+        begin(stream := new_stream(), key, replicate)
         fields = (kind, _travel(coast), self._matrices, opening, packets, *year, *scratch, stream)
         return Transport._make(fields)
 

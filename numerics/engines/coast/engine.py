@@ -7,7 +7,7 @@ import numpy as np
 
 from numerics.compile.sites import site_module
 from numerics.core.arrays import Floats
-from numerics.core.random import generator
+from numerics.core.random import generator, stream_key
 from numerics.engines.coast.dispersal import Dispersal
 from numerics.engines.coast.kernels import POOL, Run, advance
 from numerics.engines.runs.batch import Batch, Paths
@@ -59,7 +59,7 @@ class Runner:
         self._functions = module.release.address, module.update.address, module.recruit.address
         names = [call.args[0].name for call in self.layout.channels]
         carriers = [carried.index(name) if name in carried else POOL for name in names]
-        self._carriers = np.array(carriers, dtype=np.int64)
+        self._carriers, self._key = np.array(carriers, dtype=np.int64), stream_key(batch.seed)
 
     def run(
         self, row: int, paths: Paths, *, start: Floats | None = None, record: bool = False
@@ -91,7 +91,7 @@ class Runner:
 
     def _run_years(self, run: Run, replicate: int) -> tuple[int, int]:
         point = dict(zip(self.batch.model.parameters, run.values.tolist(), strict=True))
-        transport = self.dispersal.transport(point, self.batch.seed, replicate)
+        transport = self.dispersal.transport(point, self._key, replicate)
         # Blocks have a fixed length, so that the draws depend neither on timing nor on the end.
         block, outcome = max(1, _SITE_YEARS_A_CALL // self.sites), (OK, 0)
         if self.layout.drawn:

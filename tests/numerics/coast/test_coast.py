@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from numerics import coast_history, connectivity_matrix, estimate_moments, simulate
+from numerics.core.random import stream_key
 from numerics.engines.coast.dispersal import Dispersal
 from numerics.engines.coast.kernels import carry_years
 from numerics.plot.coast import plot_connectivity, plot_recruitment
@@ -27,7 +28,7 @@ def packets(*window):
 @pytest.mark.parametrize("ends", ["ring", "open"])
 def test_prefix_sums_give_the_boxcars_of_eq_5(ends):
     model = varied(coast={"ends": ends}).with_values(overlap=10)
-    transport = Dispersal(model).transport(model.values(), 1, 0)
+    transport = Dispersal(model).transport(model.values(), stream_key(1), 0)
     for year in range(10):
         out = np.zeros((1, 2, 100, 100))
         carry_years(transport, year, 0, np.eye(100), out)
