@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from numerics.core.arrays import Floats
 from numerics.core.checks import check_confidence, whole
 from numerics.core.random import generator
 from numerics.parallel import checked_seed
+from numerics.results.provenance import Provenance
 from numerics.results.words import outcome_words
 from numerics.tables.cells import loose_matches
 from numerics.tables.tables import Table, read_table
@@ -40,6 +42,11 @@ class OutcomeShares(Assembly):
         self.from_table = from_table
 
     @property
+    def provenance(self) -> Provenance:
+        """How the counts were made. A table's rows need no seed."""
+        return replace(super().provenance, seed=None if self.from_table else self.seed)
+
+    @property
     def coexistence(self) -> float:
         """The share of draws in which all species together attract, from some start or from all."""
         return self.attracts(*self.model.species).probability
@@ -55,7 +62,7 @@ class OutcomeShares(Assembly):
 
     def to_json(self) -> dict[str, Any]:
         """Return the counts, shares and intervals as plain values."""
-        return super().to_json() | {"seed": None if self.from_table else self.seed}
+        return super().to_json() | {"seed": self.provenance.seed}
 
     def __repr__(self) -> str:
         rows = [

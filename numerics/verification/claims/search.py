@@ -157,7 +157,8 @@ def search_claim(trial: Trial, seed: int, effort: float = 1) -> ClaimResult:
         failed = len(failures) + len(suspects[tested:])
         example, detail = space.values(simplest), _refuted(trial, simplest)
     counts = passed, failed, judged - passed - failed
-    return ClaimResult(*counts, example, detail, provenance=space.provenance(seed))
+    made = space.provenance(seed).of_verdicts() if trial.classifies else space.provenance(seed)
+    return ClaimResult(*counts, example, detail, provenance=made)
 
 
 def _community(space: Space, name: str | None) -> str | None:
