@@ -149,7 +149,7 @@ def reference_rates(model: Model, values: Mapping[str, sympy.Rational]) -> dict[
     for place, name in enumerate(model.species):
         found = _residents(model, regimes, name)
         state = found.state if found.kind == "equilibrium" else _averages(model, numbers, name)
-        growth = growth_function(model, values, name, state)
+        growth = growth_function(model, numbers, name, state)
         invaders.append(_Invader(name, place, growth, np.array([state[x] for x in states])))
     factors = np.zeros((len(states), len(states)))
     with np.errstate(all="ignore"):
