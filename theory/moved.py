@@ -13,6 +13,8 @@ THEORY = {
     "derivation": "derived.derivation",
     "equilibria": "analysis.equilibria",
     "fluctuations.mechanisms": "derived.mechanisms",
+    "faces": "model.communities analysis.faces",
+    "roots": "algebra.roots",
     "invasion": "analysis.invasion",
     "niche": "derived.niche",
     "reactions": "analysis.reactions",

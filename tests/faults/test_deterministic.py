@@ -22,6 +22,7 @@ from numerics import (
     phase_diagram,
     simulate,
     trajectories,
+    verify,
 )
 from numerics.cli import main
 from theory import InputError, Model, ModelError, NotDerivedError, derive
@@ -152,6 +153,16 @@ def test_weights_may_hold_parameters():
     )
     for y in (0.5, 2):
         assert classifier(model).at(y=y).attractors[0].state["N"] == pytest.approx(1 + y)
+
+
+def test_a_total_may_count_what_quotas_hold():
+    flow = {"R": "N*(Q/10 - R/(1 + R))", "Q": "R/(1 + R) - (Q - 0.2)", "N": "N*(0.9 - 0.2/Q)"}
+    model = Model(flow=flow, species={"alga": ["N", "Q"]}, start={"R": 1, "Q": 0.5, "N": 0.1})
+    assert Model.from_toml(model.to_toml()) == model
+    assert classifier(model).at().attractors[0].state["N"] == pytest.approx((1.05 - 1 / 44) * 4.5)
+    assert classifier(model).at(total=0.02).outcome == "none"
+    assert derive(model).condition("alga").subs("total", 0.03)
+    assert verify(model, only="integration", effort=0.05).holds
 
 
 def test_overlapping_totals():

@@ -12,6 +12,7 @@ from theory.model.arithmetic import call
 from theory.model.conservation import conserved_sums
 from theory.model.terms import is_defined, summands
 from theory.model.totals import independent, weighted_sum
+from theory.model.traits import quotas_of
 
 
 def balances(model: Model) -> list[Expr]:
@@ -106,7 +107,7 @@ def _typical_rate(model: Model) -> Expr:
     for total in model.totals:
         for place, (name, weight) in enumerate(total.weights.items()):
             share = sympy.Rational(7 + place, 9 * len(total.weights))
-            state[Symbol(name)] = share * (total.value or 1) / weight
+            state[Symbol(name)] = share * (total.value or 1) / weight.xreplace(state)
     members = dict.fromkeys(name for total in model.totals for name in total.weights)
     terms = (term / Symbol(name) for name in members for term in summands(model.equations[name]))
     sizes = filter(is_defined, (term.xreplace(state) for term in terms))
@@ -116,7 +117,8 @@ def _typical_rate(model: Model) -> Expr:
 @lru_cache(maxsize=32)
 def unknown_total(model: Model) -> str | None:
     """Say which conserved total has no value and how to give it one, if there is such a total."""
-    sums = conserved_sums(model.changes)
+    quotas = {} if model.structure.discrete else quotas_of(model.species, model.traits)
+    sums = conserved_sums(model.changes, quotas)
     found = [Total(weights, sympy.S.Zero, True) for weights in sums if len(weights) > 1]
     for total in independent([*model.totals, *found], model.states)[len(model.totals) :]:
         text = formula(total.expression)

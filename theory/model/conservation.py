@@ -1,6 +1,7 @@
 """Find the sums of states that the equations conserve, and test those that they may keep."""
 
 import random
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from inspect import isclass
 from itertools import combinations, islice
@@ -13,6 +14,8 @@ from theory.model.names import FUNCTIONS
 from theory.model.terms import like_terms
 
 Weights = dict[str, Expr]
+Quotas = Mapping[str, Sequence[str]]
+"""The abundances that go with each quota or trait."""
 
 _MAX_COMBINATIONS = 500
 _TRIALS = 12
@@ -20,32 +23,41 @@ _DIGITS = 60
 _AGREEMENT = sympy.Float("1e-40")
 
 
-def conserved_sums(changes: Mapping[str, Expr]) -> list[Weights]:
+def conserved_sums(changes: Mapping[str, Expr], quotas: Quotas) -> list[Weights]:
     """Return independent weights w for which the terms of Σ w_i*change_i cancel.
 
     Weights may hold parameters, such as yields. They are non-negative where that is possible.
+    An abundance's weight may also hold its quota, as in R + Q*N.
     """
-    states = list(changes)
-    exact = _coefficients(changes)
+    amounts = [(state, sympy.S.One) for state in changes]
+    amounts += [(state, Symbol(quota)) for quota, own in quotas.items() for state in own]
+    rates = [sympy.Add(*_rate_terms(changes, unit * Symbol(state))) for state, unit in amounts]
+    exact = _coefficients(rates, [Symbol(state) for state in changes])
     generic = _at_generic_values(exact)
     found = []
     for vector in _least_mixed(_null_vectors(generic)):
         support = [place for place, weight in enumerate(vector) if weight != 0]
         for weights in _null_vectors(exact[:, support]):
-            unit = _simplest(weights)
-            found.append(
-                {states[k]: sympy.factor(w / unit) for k, w in zip(support, weights, strict=True)}
-            )
+            scale, merged = _simplest(weights), defaultdict(int)
+            for (state, unit), weight in zip((amounts[k] for k in support), weights, strict=True):
+                merged[state] += unit * sympy.factor(weight / scale)
+            found.append(dict(merged))
     return found
 
 
-def _coefficients(changes: Mapping[str, Expr]) -> sympy.Matrix:
-    """Return each state's coefficient (columns) of each term in the states (rows)."""
-    symbols = [Symbol(state) for state in changes]
-    columns = [like_terms(change, symbols) for change in changes.values()]
+def _rate_terms(changes: Mapping[str, Expr], amount: Expr) -> list[Expr]:
+    """Return each state's part in the change of an amount, by the chain rule."""
+    return [
+        amount.diff(Symbol(x)) * change for x, change in changes.items() if amount.has(Symbol(x))
+    ]
+
+
+def _coefficients(rates: Sequence[Expr], states: Sequence[Symbol]) -> sympy.Matrix:
+    """Return each rate's coefficient (columns) of each term in the states (rows)."""
+    columns = [like_terms(rate, states) for rate in rates]
     terms = dict.fromkeys(term for column in columns for term in column)
     rows = ([column.get(term, 0) for column in columns] for term in terms)
-    return sympy.Matrix([[0] * len(symbols), *rows])
+    return sympy.Matrix([[0] * len(rates), *rows])
 
 
 def _at_generic_values(matrix: sympy.Matrix) -> sympy.Matrix:
@@ -99,8 +111,8 @@ def keeps(changes: Mapping[str, Expr], weights: Weights, value: Expr | None) -> 
     The identity is tested to 40 digits at random points, as simplifying it can take hours.
     """
     draw = random.Random(0)
-    terms = [weight * changes[state] for state, weight in weights.items()]
     total = sympy.Add(*(weight * Symbol(state) for state, weight in weights.items()))
+    terms = _rate_terms(changes, total)
     symbols = sympy.Tuple(*terms, total, value or 0).free_symbols
     tested = 0
     for _ in range(_TRIALS):

@@ -26,7 +26,7 @@ from theory.model.rationals import exact, plain
 from theory.model.scope import Scope, resolve_definitions
 from theory.model.species import read_species
 from theory.model.totals import name_totals, read_totals
-from theory.model.traits import read_traits
+from theory.model.traits import quotas_of, read_traits
 
 Parameters = Mapping[str, Parameter]
 
@@ -62,9 +62,10 @@ def read_model(document: Document) -> Contents:
     start = _start(document, states)
     with document.at("start"):
         check_constraints(constraints, default_values(parameters) | start)
-    totals = read_totals(document, scope, changes, events, start)
-    totals = name_totals(document, totals, parameters, start)
     traits = read_traits(document, species, equations, changes)
+    quotas = quotas_of(species, traits) if dynamics == "flow" else {}
+    totals = read_totals(document, scope, changes, events, start, quotas)
+    totals = name_totals(document, totals, parameters, start)
     return Contents(
         name=tables.get("name", ""),
         description=tables.get("description", ""),

@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from theory.errors import ModelError, warn
-from theory.model.conservation import Weights, conserved_sums, keeps
+from theory.model.conservation import Quotas, Weights, conserved_sums, keeps
 from theory.model.constraints import read_equations
 from theory.model.document import Document
 from theory.model.events import Event
@@ -24,7 +24,7 @@ _MAX_CANDIDATES = 40
 
 @dataclass(frozen=True)
 class Total:
-    """Σ weights[state]*state = value, where weights and value may hold parameters.
+    """Σ weights[state]*state = value, where the value may hold parameters, and weights quotas too.
 
     A `conserved` total stays at any value that it starts from. Another, such as the sum of a
     replicator equation's frequencies, stays only at this one. `implied` totals are not written
@@ -58,17 +58,20 @@ def read_totals(
     changes: Mapping[str, Expr],
     events: Sequence[Event],
     start: Mapping[str, Expr],
+    quotas: Quotas,
 ) -> list[Total]:
     """Return the totals that the constraints state, and then those that are implied."""
     found = []
     for index, text in enumerate(document.typed["constraints"]):
         with document.at("constraints", index):
-            stated = [_stated_total(*sides, changes) for sides in read_equations(text, scope)]
+            stated = [
+                _stated_total(*sides, changes, quotas) for sides in read_equations(text, scope)
+            ]
         with document.at("start"):
             for total in stated:
                 _check_start(total, start)
         found += stated
-    found += _full_sites(events, list(changes), start) + _conserved_totals(changes, start)
+    found += _full_sites(events, list(changes), start) + _conserved_totals(changes, start, quotas)
     if not document.tables.get("random"):
         found += _kept_frequencies(changes, start)
     return independent(found, list(changes))
@@ -103,9 +106,9 @@ def name_totals(
     return named
 
 
-def _stated_total(left: Expr, right: Expr, changes: Mapping[str, Expr]) -> Total:
+def _stated_total(left: Expr, right: Expr, changes: Mapping[str, Expr], quotas: Quotas) -> Total:
     """Read the constraint left == right, which must be linear in the states and kept."""
-    states = [Symbol(state) for state in changes]
+    states = [Symbol(state) for state in changes if state not in quotas]
     difference = left - right if left.has(*states) else right - left
     weights = {x.name: difference.diff(x) for x in states if difference.has(x)}
     if not weights:
@@ -114,7 +117,7 @@ def _stated_total(left: Expr, right: Expr, changes: Mapping[str, Expr]) -> Total
         raise ModelError('an equation must be a weighted sum of states, such as "x + y == 1".')
     value = -difference.xreplace(dict.fromkeys(states, sympy.S.Zero))
     weights, value = _without_minus(weights, value)
-    if not keeps(changes, weights, value):
+    if value.has(*map(Symbol, quotas)) or not keeps(changes, weights, value):
         raise ModelError(
             "the dynamics do not keep this equation. Remove it, or correct the equations."
         )
@@ -156,12 +159,19 @@ def _full_sites(
     return [Total(FrozenMap(dict.fromkeys(states, sympy.S.One)), sympy.S.One, True, implied=True)]
 
 
-def _conserved_totals(changes: Mapping[str, Expr], start: Mapping[str, Expr]) -> list[Total]:
+def _conserved_totals(
+    changes: Mapping[str, Expr], start: Mapping[str, Expr], quotas: Quotas
+) -> list[Total]:
     """Return the conserved sums to which the start gives a value. States left out count as 0."""
     found = []
-    for weights in conserved_sums(changes) if start else []:
-        value = sympy.Add(*(weight * start.get(state, 0) for state, weight in weights.items()))
-        if any(start.get(state, 0) for state in weights):
+    at_start = {Symbol(state): start.get(state, sympy.S.Zero) for state in changes}
+    for weights in conserved_sums(changes, quotas) if start else []:
+        total = weighted_sum(weights)
+        unknown = any(total.has(Symbol(quota)) for quota in quotas.keys() - start.keys())
+        value = total.xreplace(at_start)
+        if any(start.get(state, 0) for state in weights) and not (
+            unknown or weights.keys() & quotas
+        ):
             weights, value = _without_minus(weights, value)
             found.append(Total(FrozenMap(weights), value, True, implied=True))
     return found

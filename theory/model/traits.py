@@ -102,3 +102,8 @@ def _exchanges(side: Expr, others: list[Expr]) -> bool:
     """Tell whether a loss of one state is another's gain, as when susceptibles fall ill."""
     gains = {term for other in others for term in summands(other)}
     return any(-term in gains for term in summands(side) if not term.is_number)
+
+
+def quotas_of(species: Species, traits: Mapping[str, str]) -> dict[str, list[str]]:
+    """Return the abundances of each trait's species."""
+    return {trait: [s for s in species[name] if s not in traits] for trait, name in traits.items()}

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from numerics.core.arrays import Floats
+from numerics.core.random import generator
 from numerics.engines.classifier import kernels
 from numerics.engines.classifier.workspace import CHECK_RUNS, STABLE, STATE, STATUS, Workspace
 from numerics.solvers.lsoda import IntegrationError, lsoda
@@ -68,14 +69,14 @@ class _Runs:
         return np.array(path)
 
     def _distance(self, path: Floats) -> float:
-        """Return how far a stretch strays from the stable equilibrium that is nearest to it."""
+        """Return how far a stretch goes from the stable equilibrium that is nearest to it."""
         gaps = abs(np.maximum(path[:, None], self._floors) - self._targets)
         return float(gaps.max(axis=(0, 2)).min())
 
     def _has_arrived(self, y: Floats) -> bool:
         return self._distance(y[None]) <= _ARRIVED
 
-    def stray(self, y: Floats) -> Floats | None:
+    def unconverged_end(self, y: Floats) -> Floats | None:
         """Return where a run from y has got to, unless it nears an equilibrium or breaks down."""
         self._calls, length, distance = 0, self._first_length, math.inf
         for _ in range(_STRETCHES):
@@ -95,7 +96,7 @@ class _Runs:
 
 def _starts(runs: _Runs) -> Iterator[Floats]:
     """Yield starts inside the constraints, by turns near the usual densities and far below."""
-    random = np.random.default_rng(0)
+    random = generator(0, "cycle check")
     for run in range(CHECK_RUNS):
         y = random.uniform(-8.0 if run % 2 else -3.0, 1.0, runs.n)
         lowered = (y - 0.35 * step for step in range(40))
@@ -113,5 +114,5 @@ def unconverged_runs(work: Workspace, equilibria: Floats) -> Floats:
         return np.empty((0, work["n"]))
     with np.errstate(all="ignore"):
         runs = _Runs(work, equilibria)
-        ends = [end for end in map(runs.stray, _starts(runs)) if end is not None]
+        ends = [end for end in map(runs.unconverged_end, _starts(runs)) if end is not None]
     return np.reshape(ends, (-1, runs.n)) + np.log(runs.scale)

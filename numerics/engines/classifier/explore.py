@@ -5,6 +5,7 @@ import math
 from numerics.core.arrays import Floats
 from numerics.core.jit.decorators import call, inner, kernel
 from numerics.core.points import load_point
+from numerics.core.random import open_stream, uniform
 from numerics.engines.classifier.enumeration import enumerate_equilibria
 from numerics.engines.classifier.follow import UNSETTLED, follow
 from numerics.engines.classifier.kernels import reason_of
@@ -17,7 +18,6 @@ from numerics.engines.classifier.monitor import (
     RATE,
     Monitor,
     set_scales,
-    uniform,
 )
 from numerics.engines.classifier.search import search_face
 from numerics.engines.classifier.stability import community_of
@@ -86,7 +86,7 @@ def _start_beside(
 ) -> None:
     """Start beside an equilibrium. An odd run takes the side opposite to the run before."""
     for i in range(work.n):
-        monitor.nudge[i] = -monitor.nudge[i] if run % 2 else 2.0 * uniform(monitor) - 1.0
+        monitor.nudge[i] = -monitor.nudge[i] if run % 2 else 2.0 * uniform(monitor.stream) - 1.0
         value, nudge = table[row, STATE + i], monitor.nudge[i]
         near = math.log(value) + _NUDGE * nudge if value else monitor.scale[i] + _INVADER + nudge
         _set_state(work, stepper, monitor, i, near, live)
@@ -102,7 +102,7 @@ def _start_at_random(
     wedge along an axis. Later ones start by turns near the usual densities and far below.
     """
     for i in range(work.n):
-        below = (10.0 if run >= work.species and run % 2 else 3.0) * uniform(monitor)
+        below = (10.0 if run >= work.species and run % 2 else 3.0) * uniform(monitor.stream)
         _set_state(
             work,
             stepper,
@@ -243,7 +243,8 @@ def explore_points(
         load_point(work.p, batch.layout, batch.indices[done])
         for k in range(work.parameters):
             stepper.p[k] = spare.p[k] = work.p[k]
-        monitor.seed, monitor.orbit_count, monitor.escape, monitor.unsettled = 1, 0, DECIDED, 0
+        open_stream(monitor.stream, monitor.key, 0)  # afresh, so that neighbours do not matter
+        monitor.orbit_count, monitor.escape, monitor.unsettled = 0, DECIDED, 0
         enumerate_equilibria(work, table, formulas)
         degenerate = work.flags & DEGENERATE != 0
         searched = work.flags != OUTSIDE and (degenerate or not work.complete)

@@ -3,7 +3,7 @@
 import math
 
 from numerics.core.arrays import Floats
-from numerics.core.jit.decorators import inner
+from numerics.core.jit.decorators import call, inner
 from numerics.engines.classifier.monitor import (
     BLOCKS,
     EARLIER,
@@ -28,7 +28,7 @@ from numerics.engines.classifier.recurrence import (
     start_lap,
 )
 from numerics.engines.classifier.rest import is_at_rest
-from numerics.engines.classifier.verdicts import GROWS, HALTS, TURNS_NEGATIVE
+from numerics.engines.classifier.verdicts import GROWS, HALTS, LEAVES
 from numerics.engines.classifier.workspace import (
     Workspace,
 )
@@ -53,9 +53,11 @@ _DEEP, _MAX_COMEBACKS = -1e6, 3
 
 
 @inner
-def _escape(monitor: Monitor, status: int) -> int:
-    """Note why a run left. Growth without bound says most, and a halt least."""
-    reason = GROWS if status == UNBOUNDED else TURNS_NEGATIVE if status == NEGATIVE else HALTS
+def _escape(work: Workspace, stepper: Stepper, monitor: Monitor, status: int) -> int:
+    """Note why a run left. Of several reasons, the point gives the first in REASONS."""
+    call(work.field, (stepper.x, work.p, work.rates))
+    outside = status == NEGATIVE or (status == UNBOUNDED and not work.rates[2 * work.n])
+    reason = LEAVES if outside else GROWS if status == UNBOUNDED else HALTS
     monitor.escape = min(monitor.escape, reason) if monitor.escape else reason
     return ESCAPED
 
@@ -80,7 +82,7 @@ def _run_window(work: Workspace, stepper: Stepper, monitor: Monitor, steps: int,
                 return (
                     UNSETTLED
                     if status == FAILED and stepper.steps > 4
-                    else _escape(monitor, status)
+                    else _escape(work, stepper, monitor, status)
                 )
             share = near_return(stepper, monitor)
             if 0.0 < share < 1.0:
@@ -160,7 +162,7 @@ def follow(
         if fate != GOING:
             return fate
         if _is_stalled(stepper, monitor, elapsed):
-            return _escape(monitor, FAILED)
+            return _escape(work, stepper, monitor, FAILED)
         spent = stepper.steps >= monitor.budget
         if _is_irregular(work, stepper, monitor, spent):
             return SETTLED

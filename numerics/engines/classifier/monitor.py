@@ -12,6 +12,7 @@ import numpy as np
 
 from numerics.core.arrays import Floats, Integers
 from numerics.core.jit.decorators import inner
+from numerics.core.random import Stream, stream_key
 from numerics.core.records import Record
 from numerics.engines.classifier.workspace import CHECK_RUNS, STATE, Workspace
 from numerics.solvers.coordinates import (
@@ -60,7 +61,8 @@ class Monitor(Record):
     default: _Vector
     scale: _Vector
     floor: _Vector
-    seed: int
+    key: Annotated[Stream, 2]
+    stream: Annotated[Stream, 4]
     nudge: _Vector
     # What became of the point's runs.
     escape: int
@@ -97,6 +99,7 @@ def new_monitor(
 ) -> Monitor:
     """Return a monitor for one thread."""
     monitor, is_map = Monitor.zeros(), model.kind == "map"
+    monitor["key"] = stream_key(0, "starts")
     monitor["effort"], monitor["survey"] = effort, survey
     monitor["least_turns"] = (2**12 if is_map else 2**8) * (
         2**6 if survey and is_map else 16**survey
@@ -116,13 +119,6 @@ def add_starts(monitor: Monitor, logs: Floats) -> None:
     """Have each point also run from these states, given by rows as logarithms."""
     monitor["starts"][monitor["start_count"] :][: len(logs), : logs.shape[1]] = logs
     monitor["start_count"] += len(logs)
-
-
-@inner
-def uniform(monitor: Monitor) -> float:
-    """Return a number in [0, 1) from Knuth's MMIX generator. Each point starts it afresh."""
-    monitor.seed = monitor.seed * 6364136223846793005 + 1442695040888963407
-    return (monitor.seed >> 11 & (2**52 - 1)) / 2.0**52
 
 
 @inner

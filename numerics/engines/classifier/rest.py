@@ -4,11 +4,11 @@ import math
 
 from numerics.core.arrays import Floats
 from numerics.core.jit.decorators import call, inner
+from numerics.core.random import uniform
 from numerics.engines.classifier.monitor import (
     BLOCKS,
     LAST_BLOCK,
     Monitor,
-    uniform,
     widest,
 )
 from numerics.engines.classifier.recurrence import (
@@ -157,7 +157,7 @@ def is_at_rest(
             if not monitor.negligible[i]:
                 stepper.v[Y, i] += (
                     _NEAR
-                    * (uniform(monitor) - 0.5)
+                    * (uniform(monitor.stream) - 0.5)
                     * (stepper.v[Y, i] if stepper.mode[i] == LINEAR else 1.0)
                 )
         restart(stepper)

@@ -4,7 +4,8 @@ import math
 
 from numerics.core.arrays import Floats
 from numerics.core.jit.decorators import call, inner
-from numerics.engines.classifier.monitor import Monitor, set_scales, uniform
+from numerics.core.random import uniform
+from numerics.engines.classifier.monitor import Monitor, set_scales
 from numerics.engines.classifier.stability import community_of, judge
 from numerics.engines.classifier.workspace import (
     DEGENERATE,
@@ -149,14 +150,14 @@ def _guess(
 
     Starts take turns: near the known scales, far from them, and near the face's known roots.
     """
-    row = int(uniform(monitor) * work.count)
+    row = int(uniform(monitor.stream) * work.count)
     while row < work.count and table[row, MASK] != mask:
         row += 1
     for i in range(work.n):
         centre, spread = monitor.scale[i] - 1.0, 14.0 if turn % 4 == 1 else 3.0
         if turn % 4 == 2 and row < work.count and table[row, STATE + i] > 0.0:
             centre, spread = math.log(table[row, STATE + i]), 1.5
-        stepper.v[Y, i] = centre + spread * (2.0 * uniform(monitor) - 1.0)
+        stepper.v[Y, i] = centre + spread * (2.0 * uniform(monitor.stream) - 1.0)
     evaluate(stepper, Y)
     stays = True
     for i in range(work.n):

@@ -32,11 +32,12 @@ REASONS = (
     "an invasion rate among fluctuating residents cannot be told from zero: the point is on or "
     "near a boundary",
     "no attractor was found, and trajectories grow without bound",
-    "no attractor was found, and trajectories leave the state space: a state turns negative",
+    "no attractor was found, and in computed trajectories a state turns negative or breaks a "
+    "constraint",
     "no attractor was found, and trajectories halt where the equations are undefined or jump",
 )
 DECIDED, ON_BOUNDARY, BREAKS_CONSTRAINT, TOO_MANY, NEVER_SETTLES, RATE_NEAR_ZERO = range(6)
-GROWS, TURNS_NEGATIVE, HALTS = range(6, len(REASONS))
+GROWS, LEAVES, HALTS = range(6, len(REASONS))
 # These two send a point on to the slow path.
 NO_FORMULA, MAY_CYCLE = range(len(REASONS), len(REASONS) + 2)
 
