@@ -5,7 +5,7 @@ from typing import Any
 
 import mpmath
 import numpy as np
-from sympy import Matrix, Symbol
+from sympy import S
 
 from numerics.core.arrays import Floats
 from numerics.core.tolerances import ROUNDING
@@ -29,16 +29,23 @@ class Orbits:
         self.model, self._values = model, values
         self._names = (*model.states, *values)
         self._sides = function_of(tuple(model.equations.values()), self._names, "math")
-        point = {Symbol(name): value for name, value in values.items()}
-        rows = [[*(t.weights.get(x, 0) for x in model.states), t.value] for t in model.totals]
-        table = np.array(Matrix(rows).xreplace(point), float).reshape(-1, len(model.states) + 1)
-        self._weights, self._totals = table[:, :-1], table[:, -1]
+        rows = ([*(t.weights.get(x, S.Zero) for x in model.states), t.value] for t in model.totals)
+        self._table = function_of(
+            tuple(entry for row in rows for entry in row), self._names, "math"
+        )
+
+    def _totals(self, state: Floats) -> tuple[Floats, Floats]:
+        """Return the totals' weights, which may hold quotas, and what each lacks of its value."""
+        table = np.reshape(
+            self._table(*state.tolist(), *self._values.values()), (-1, len(state) + 1)
+        )
+        return table[:, :-1], table[:, -1] - table[:, :-1] @ state
 
     def _towards_totals(self, state: Floats) -> Floats:
         """Give each total its value by the least relative change, but cut no state by over 90%."""
         if not self.model.totals:
             return state
-        weights, lacking = self._weights, self._totals - self._weights @ state
+        weights, lacking = self._totals(state)
         multipliers = np.linalg.lstsq(weights * state @ weights.T, lacking, rcond=None)[0]
         return state * np.maximum(1 + multipliers @ weights, 0.1)
 
@@ -57,8 +64,9 @@ class Orbits:
         """Tell whether a state keeps the model's constraints and totals."""
         limits = tuple(each.expression for each in self.model.state_constraints)
         room = function_of(limits, self._names, "math")
-        weights, slack = self._weights, ROUNDING * state.sum() if self.model.totals else 0
-        if (abs(weights @ state - self._totals) > _SETTLED * abs(weights) @ state).any():
+        weights, lacking = self._totals(state)
+        slack = ROUNDING * state.sum() if self.model.totals else 0
+        if (abs(lacking) > _SETTLED * abs(weights) @ state).any():
             return False
         try:
             return all(x >= -slack for x in room(*state.tolist(), *self._values.values()))
