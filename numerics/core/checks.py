@@ -2,9 +2,10 @@
 
 import math
 import numbers
+from collections.abc import Collection, Iterable
 from typing import Any
 
-from theory.errors import InputError
+from theory.errors import InputError, suggest
 
 
 def whole(name: str, value: Any, least: int) -> int:
@@ -33,3 +34,12 @@ def check_confidence(confidence: Any) -> None:
     """Refuse a confidence level that is not strictly between 0 and 1."""
     if not (isinstance(confidence, numbers.Real) and 0 < float(confidence) < 1):
         raise InputError(f"confidence is {confidence!r}. Give a number such as 0.95.")
+
+
+def known_names(given: str | Iterable[str], known: Collection[str], kind: str) -> list[str]:
+    """Return one name or several as a list, if each is a known `kind`, such as "state"."""
+    names = [given] if isinstance(given, str) else list(given)
+    for name in names:
+        if name not in known:
+            raise InputError(f"{name!r} is not a {kind}. {suggest(str(name), known)}")
+    return names

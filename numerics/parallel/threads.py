@@ -12,7 +12,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from theory.errors import InputError
+from numerics.core.checks import whole
 
 _CALL_SECONDS = 0.05
 _worker = threading.local()
@@ -23,9 +23,7 @@ def thread_count(threads: int | None) -> int:
     if threads is None:
         usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
         return len(usable) if usable else os.cpu_count() or 1
-    if not isinstance(threads, int) or threads < 1:
-        raise InputError(f"threads is {threads!r}. Give a whole number from 1 up.")
-    return threads
+    return whole("threads", threads, 1)
 
 
 @contextmanager

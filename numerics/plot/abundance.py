@@ -12,10 +12,11 @@ from numerics.analysis.diagrams.choice import choose_axes
 from numerics.analysis.diagrams.phase import phase_diagram
 from numerics.analysis.diagrams.result import PhaseDiagram
 from numerics.core.axes import split_settings
+from numerics.core.checks import known_names
 from numerics.plot.boundaries import is_geometric
 from numerics.plot.style import INK, Entry, add_legend, label_axes, state_words, styled_axes
 from numerics.results.words import outcome_colour, state_colour
-from theory.errors import InputError, suggest
+from theory.errors import InputError
 from theory.model import Model, ModelLike, as_model, community_name, given_values
 
 # A step between neighbouring points is a jump if it is this share of the largest abundance, or
@@ -59,7 +60,7 @@ def plot_abundance(
         'abundance'
     """
     model = as_model(model)
-    shown = check_states(model, model.states if states is None else states)
+    shown = known_names(model.states if states is None else states, model.states, "state")
     swept, fixed = split_settings(model, given_values(values, named))
     swept = swept or choose_axes(model, fixed, count=1, order=order)
     if len(swept) != 1:
@@ -74,15 +75,6 @@ def plot_abundance(
     ax.set(xscale="log" if is_geometric(axis) else "linear", xlim=(axis.min(), axis.max()))
     add_legend(ax, entries)
     return ax
-
-
-def check_states(model: Model, names: Sequence[str]) -> list[str]:
-    """Return the names if each is a state of the model."""
-    listed = [names] if isinstance(names, str) else list(names)
-    for name in listed:
-        if name not in model.states:
-            raise InputError(f"{name!r} is not a state. {suggest(name, model.states)}")
-    return listed
 
 
 def branches(abundance: np.ndarray) -> list[Branch]:

@@ -6,9 +6,9 @@ from itertools import combinations_with_replacement
 import xarray as xr
 from matplotlib.axes import Axes
 
+from numerics.core.checks import known_names
 from numerics.plot.style import INK, Entry, add_legend, styled_axes, typeset
 from numerics.results.words import state_colour
-from theory.errors import InputError, suggest
 
 
 def plot_correlations(
@@ -16,10 +16,7 @@ def plot_correlations(
 ) -> Axes:
     """Draw g(r): solid for a state with itself, dashed for two different states."""
     names = [str(name) for name in g["i"].values]
-    states = [states] if isinstance(states, str) else states
-    for state in states:
-        if state not in names:
-            raise InputError(f"{state!r} is not a state. {suggest(str(state), names)}")
+    states = known_names(states, names, "state")
     ax = styled_axes(ax)
     ax.axhline(1, color=INK, linewidth=0.6)
     entries: list[Entry] = []

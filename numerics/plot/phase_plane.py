@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 
 from numerics.compile.plain import evaluate
 from numerics.core.axes import all_values, split_settings
+from numerics.core.checks import known_names
 from numerics.engines.dispatch import classifier
-from numerics.plot.abundance import check_states
 from numerics.plot.style import INK, Entry, add_legend, state_words, styled_axes, typeset
 from numerics.results.outcomes import FixedPoint
 from numerics.results.provenance import Provenance
@@ -160,7 +160,7 @@ def _shown_states(model: Model, states: Sequence[str] | None) -> list[str]:
     if states is None:
         last_stages = [stages[-1] for stages in model.species.values()]
         return list(dict.fromkeys([*last_stages, *model.states]))[:2]
-    shown = check_states(model, states)
+    shown = known_names(states, model.states, "state")
     if not len(set(shown)) == len(shown) == min(2, len(model.states)):
         raise InputError(f"Choose two different states from {listing(model.states)}.")
     return shown
@@ -169,7 +169,7 @@ def _shown_states(model: Model, states: Sequence[str] | None) -> list[str]:
 def _held_states(
     model: Model, shown: list[str], equilibria: Sequence[FixedPoint], hold: Mapping[str, float]
 ) -> dict[str, float]:
-    for name in check_states(model, list(hold)):
+    for name in known_names(list(hold), model.states, "state"):
         if name in shown or not 0 <= hold[name] < np.inf:
             raise InputError(f"Cannot hold {name}. Hold states that are not shown, at 0 or more.")
     richest = max(equilibria, key=lambda p: (bool(p.stable), len(p.species)), default=None)

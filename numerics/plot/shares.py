@@ -10,9 +10,10 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
+from numerics.core.checks import known_names
 from numerics.plot.regions import cell_edges, check_extent, draw_boundaries, frame_axes
 from numerics.plot.style import Entry, add_legend, plain, styled_axes
-from theory.errors import InputError, suggest
+from theory.errors import InputError
 
 if TYPE_CHECKING:
     from numerics.analysis.diagrams.result import PhaseDiagram
@@ -31,9 +32,7 @@ def plot_share(
     """Shade a species' mean final share, black below the diagram's least share."""
     if "share" not in diagram.data_vars:
         raise InputError("Only a simulated diagram has shares. Give an engine such as gillespie.")
-    names = list(diagram.model.species)
-    if species not in names:
-        raise InputError(f"{species!r} is not a species. {suggest(str(species), names)}")
+    known_names([species], list(diagram.model.species), "species")
     check_extent(diagram)
     ax = styled_axes(ax)
     share = np.atleast_2d(diagram["share"].sel(species=species).values)

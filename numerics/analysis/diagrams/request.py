@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from numerics.compile.plain import is_kept
-from numerics.core.arrays import Floats, Integers
+from numerics.core.arrays import Floats
 from numerics.core.axes import Axes, grid
 from numerics.results.outcomes import Verdict
 from theory.errors import InputError, LimitError
@@ -65,7 +66,7 @@ class Request:
 class Labels:
     """The position in `verdicts` of each point, with the engine's own variables and attributes."""
 
-    codes: Integers
+    codes: NDArray[np.integer]
     verdicts: tuple[Verdict, ...]
     data: xr.Dataset
     order: int | None

@@ -94,7 +94,8 @@ def simulate(
     batch = Batch(model, rows, starts, grid, end, float(burn_in), size, options.seed, options=own)
     paths = _finished_paths(chosen, batch, options.threads)
     if runs < count:
-        paths = Paths(*(np.repeat(array, count, axis=0) for array in paths.arrays))
+        copies: list[np.ndarray] = [np.repeat(array, count, axis=0) for array in paths.arrays]
+        paths = Paths(*copies)
     provenance = Provenance(model, point.fixed, seed=options.seed if chosen.stochastic else None)
     provenance = provenance.of_runs(engine)
     if provenance.assumption:
