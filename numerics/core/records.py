@@ -26,8 +26,13 @@ class Record:
         """Return a new record whose fields are all zero."""
         return cast(Self, np.zeros(1, _dtype(cls))[0])
 
-    def copy(self) -> Self:
-        """Return a record with the same values."""
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Self:
+        """Return a new record from another's `tobytes()`. NumPy's `copy` takes ten times longer."""
+        return cast(Self, np.frombuffer(bytearray(content), _dtype(cls))[0])
+
+    def tobytes(self) -> bytes:
+        """Return the record's memory."""
         raise NotImplementedError("Make a record with zeros().")
 
     def __getitem__(self, field: str) -> Any:

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from numerics.compile.system import System
 from numerics.core.arrays import Floats, Integers
-from numerics.solvers.coordinates import OK, new_stepper
+from numerics.solvers.coordinates import new_stepper
 from numerics.solvers.runs import Progress, continue_runs
 
 ENDLESS = 2**62
+_NO_NOISE = np.empty((0, 0, 0))
 
 Pace = Callable[[Callable[[int, int], int], int], object]
 
@@ -28,8 +29,8 @@ class Runs(NamedTuple):
 
     @classmethod
     def blank(cls, runs: int, times: int, states: int) -> "Runs":
-        """Return room for a batch."""
-        return cls(np.full((runs, times, states), np.nan), np.full(runs, OK), np.zeros(runs))
+        """Return room for a batch, with each status OK."""
+        return cls(np.empty((runs, times, states)), np.zeros(runs, np.int64), np.zeros(runs))
 
 
 def _at_once(step: Callable[[int, int], int], total: int) -> None:
@@ -54,7 +55,7 @@ class Solver:
     ) -> None:
         self.stepper, self._progress = new_stepper(system, tolerance), Progress.zeros()
         self._pace, self._progress["log"] = pace, log
-        self.hold(np.zeros(len(system.model.states), bool))
+        self.stepper["held"].fill(False)
 
     def hold(self, states: NDArray[np.bool_]) -> None:
         """Keep these states of a map at zero once they are there, whatever their equations give."""
@@ -79,7 +80,6 @@ class Solver:
             noise: the random variables over (run, time, variable). Each row is held from the time
                 before until its own.
         """
-        self._progress["begun"] = False
         self._given = np.array(parameters, float, order="C"), np.array(starts, float, order="C")
         return self._run(times, noise)
 
@@ -91,9 +91,8 @@ class Solver:
     def _run(self, times: Floats, noise: Floats | None) -> Runs:
         progress, (count, states) = self._progress, self._given[1].shape
         runs = Runs.blank(count, len(times), states)
-        noise = np.empty((0, 0, 0)) if noise is None else np.ascontiguousarray(noise, float)
+        noise = _NO_NOISE if noise is None else np.ascontiguousarray(noise, float)
         batch = (*self._given, np.ascontiguousarray(times, float), noise, *runs)
-        progress["run"], progress["output"], progress["entered"] = 0, 0, False
         if not len(times):
             return runs
 

@@ -75,13 +75,13 @@ class Stepper(Record):
 
 def new_stepper(system: System, tolerance: float) -> Stepper:
     """Return a stepper for one thread, at time 0 and with every state `held`."""
-    s = _blank(system).copy()
+    s = Stepper.from_bytes(_blank(system))
     s["tolerance"] = tolerance
     return s
 
 
 @lru_cache(maxsize=32)
-def _blank(system: System) -> Stepper:
+def _blank(system: System) -> bytes:
     s, n, inputs, facts = (
         Stepper.zeros(),
         len(system.model.states),
@@ -98,7 +98,7 @@ def _blank(system: System) -> Stepper:
     s["fed"][:n], s["natural"][:n] = facts.fed, np.where(facts.fed, LINEAR, LOG)
     for places in system.stages.values():
         s["group"][places], s["living"][places], s["natural"][places] = min(places), True, LOG
-    return s
+    return s.tobytes()
 
 
 @inner

@@ -105,7 +105,7 @@ def _take_extremes(s: Stepper) -> int:
 
 @inner
 def map_step(s: Stepper) -> int:
-    """Step from `s.x`, which stands for Y. `s.unscaled` then says if `s.f` is the new state."""
+    """Step from `s.x`, which stands for Y. `s.unscaled` then says if it still does."""
     apply_map(s)
     s.old_t, s.taken, unscaled = s.t, 1.0, True
     set_time(s, s.t + 1.0)
@@ -121,5 +121,6 @@ def map_step(s: Stepper) -> int:
         return _take_extremes(s)
     for i in range(s.n):
         if s.mode[i] != ZERO:
+            s.x[i] = s.f[i]
             s.v[Y, i] = s.f[i] / s.unit[i] if s.mode[i] == LINEAR else math.log(s.f[i])
     return OK

@@ -85,7 +85,8 @@ class PlainSolver:
             path = self._states(p, start, grid, None if noise is None else noise[run])
             lowest = 0.0 if self.system.discrete else -self._tolerance * self._scale
             sound = np.logical_and.accumulate(((lowest <= path) & (path < 1e100)).all(axis=1))
-            runs.states[run, sound], runs.reached[run] = path[sound], grid[sound.sum()]
+            runs.states[run] = np.where(sound[:, None], path, np.nan)
+            runs.reached[run] = grid[sound.sum()]
             if not sound.all():
                 first = path[sound.sum()]
                 fault = UNBOUNDED if (first >= 1e100).any() else FAILED

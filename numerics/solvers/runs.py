@@ -131,19 +131,9 @@ def _flow(s: Stepper, r: Progress, until: float) -> int:
 def _map(s: Stepper) -> int:
     """Take one step, and leave in `s.x` the state that the next one starts from."""
     status = map_step(s)
-    if s.unscaled:
-        for i in range(s.n):
-            s.x[i] = s.f[i]
-    else:
+    if not s.unscaled:
         locate(s, Y)
     return status
-
-
-@inner
-def _hold_noise(s: Stepper, r: Progress, batch: _Batch) -> None:
-    """Set the random variables for the interval that ends at the next output."""
-    for j in range(batch.noise.shape[2]):
-        s.p[s.noise_place + j], r.changed = batch.noise[r.run, r.output, j], True
 
 
 @inner
@@ -164,9 +154,16 @@ def _begin(s: Stepper, r: Progress, batch: _Batch) -> None:
 
 @inner
 def _reading(s: Stepper, r: Progress, i: int) -> float:
-    if not r.log:
-        return density(s, i)
-    return s.v[Y, i] if s.mode[i] == LOG else math.log(density(s, i))
+    return math.log(density(s, i)) if r.log else density(s, i)
+
+
+@inner
+def _end(s: Stepper, r: Progress, batch: _Batch, status: int) -> None:
+    batch.status[r.run], batch.reached[r.run] = status, s.t if status == OK else s.old_t
+    for output in range(r.output, len(batch.times)):
+        for i in range(s.n):
+            batch.states[r.run, output, i] = math.nan
+    r.run, r.output, r.begun, r.entered = r.run + 1, 0, False, False
 
 
 @kernel
@@ -174,21 +171,24 @@ def continue_runs(s: Stepper, r: Progress, fields: tuple[Any, ...], budget: int)
     """Go on with a batch for at most `budget` steps, and tell whether it is finished."""
     batch = _Batch(*fields)
     for _ in range(budget):
-        if r.run == len(batch.starts):
+        run, output = r.run, r.output
+        if run == len(batch.starts):
+            r.run = 0
             return True
         if not r.entered:
-            _hold_noise(s, r, batch)
+            for j in range(batch.noise.shape[2]):
+                s.p[s.noise_place + j], r.changed = batch.noise[run, output, j], True
             r.entered = True
         if not r.begun:
             _begin(s, r, batch)
-        status, until = OK, batch.times[r.output]
+        status, until = OK, batch.times[output]
         if s.t < until:
             status = _map(s) if s.is_map else _flow(s, r, until)
         if status == OK and s.t >= until:
             for i in range(s.n):
-                batch.states[r.run, r.output, i] = _reading(s, r, i)
-            r.output, r.entered = r.output + 1, False
+                logged = r.log and s.mode[i] == LOG
+                batch.states[run, output, i] = s.v[Y, i] if logged else _reading(s, r, i)
+            r.output, r.entered = output + 1, False
         if status != OK or r.output == len(batch.times):
-            batch.status[r.run], batch.reached[r.run] = status, s.t if status == OK else s.old_t
-            r.run, r.output, r.begun, r.entered = r.run + 1, 0, False, False
+            _end(s, r, batch, status)
     return False

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from numerics.compile.system import System, lower
 from numerics.core.arrays import Floats
@@ -48,6 +49,15 @@ def log_products(matrices: Floats) -> Floats:
     return logs
 
 
+@lru_cache(maxsize=256)
+def _absent(system: System, present: tuple[bool, ...]) -> NDArray[np.bool_]:
+    """Mark the states of the species that are absent and cannot arrive."""
+    absent = np.zeros(len(present), bool)
+    for stages, stays in zip(system.stages.values(), system.properties.stays_absent, strict=True):
+        absent[stages] = stays and not any(present[place] for place in stages)
+    return absent
+
+
 class Path:
     """A run that can be continued. A species that starts absent stays so, unless it can arrive.
 
@@ -58,12 +68,7 @@ class Path:
 
     def __init__(self, system: System, parameters: Floats, start: Floats) -> None:
         self._solver, self._steps = Solver(system, log=True), 0
-        absent = np.zeros(len(start), bool)
-        for stages, stays in zip(
-            system.stages.values(), system.properties.stays_absent, strict=True
-        ):
-            absent[stages] = stays and not start[stages].any()
-        self._solver.hold(absent)
+        self._solver.hold(_absent(system, tuple((start != 0).tolist())))
         self._begin = parameters[None], start[None]
         self.state, self.status = np.array(start, dtype=np.float64), OK
 
@@ -75,10 +80,8 @@ class Path:
         noise = np.concatenate([np.zeros((1, draws.shape[1])), draws])[None]
         solve = self._solver.resume if self._steps else partial(self._solver.solve, *self._begin)
         runs, self._steps = solve(times, noise), self._steps + len(draws)
-        self.state, self.status = (
-            self._solver.stepper["x"][: len(self.state)].copy(),
-            int(runs.status[0]),
-        )
+        self.state = self._solver.stepper["x"][: len(self.state)].copy()
+        self.status = runs.status.item()
         return runs.states[0]
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from numerics.compile import criteria as layout
 from numerics.compile.criteria import Branch, Criteria
+from numerics.compile.inputs import Inputs
 from numerics.core.arrays import Floats
 from numerics.core.jit.decorators import call, kernel
 from numerics.engines.fluctuations import criteria as kinds
@@ -67,7 +68,7 @@ def _candidates(
 
 def survey(model: Model, compiled: Criteria, community: Community, rows: Floats) -> Survey:
     """Find the community's one feasible equilibrium at each point, or why there is not one."""
-    first_rate = layout.MEANS + len(model.states)
+    first_rate, rows = layout.MEANS + len(model.states), Inputs(model).vector(rows)
     table = np.full((len(rows), first_rate + 2 * len(model.species)), np.nan)
     count, unknown = np.zeros(len(rows)), np.full(len(rows), compiled.branches[community] is None)
     for found, feasible, degenerate in _candidates(compiled, community, rows, table.shape[1]):
