@@ -54,9 +54,9 @@ def _all_positive(expressions: list[Expr]) -> Expr:
 
 
 def _outputs(facts: TemporalDerivation, point: Equilibrium) -> list[Expr]:
-    model, calm = facts.model, facts.calm.model
-    criteria = internal_criteria(calm, point)
-    allowed = point.evaluate(Function(calm).holds(calm.state_constraints))
+    model, constant = facts.model, facts.calm.model
+    criteria = internal_criteria(constant, point)
+    allowed = point.evaluate(Function(constant).holds(constant.state_constraints))
     positives = [x for x in point.values() if x != 0] + [*point.requires, allowed]
     stable = [point.evaluate(each.expression) for each in criteria]
     saddle = [-x for x, each in zip(stable, criteria, strict=True) if each.kind == "fold"]

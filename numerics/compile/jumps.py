@@ -30,7 +30,7 @@ _IMPORTS = "from numerics.core.random import as_float, as_word, exponential, tur
 @lru_cache(maxsize=256)
 def compiled_step(model: Model) -> ModuleType:
     """Return a module with `step`. Equal mean fields can hide unequal events, so no key is used."""
-    if model.kind == "map":
+    if model.structure.discrete:
         return load(HEADER + _map_source(model))
     return load(HEADER + _IMPORTS + _gillespie_source(model))
 

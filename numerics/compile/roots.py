@@ -5,12 +5,12 @@ bracket those of the one before, and Newton's method runs inside the brackets.
 """
 
 import math
-from typing import Any
 
+from numerics.core.arrays import Floats
 from numerics.core.jit.decorators import inner
+from numerics.core.tolerances import ROUNDING
 
-# A value this small beside its own terms is zero to within rounding.
-_ZERO = 1e-12
+# At a turning point, a value this small beside its own terms marks a double root.
 _DOUBLE_ROOT = 1e-13
 
 
@@ -27,13 +27,13 @@ def roots_offset(degree: int) -> int:
 @inner
 def linear_root(constant: float, slope: float, constant_size: float, slope_size: float) -> float:
     """Return the root of constant + slope*x: -1 if it has none, NaN if every x is one."""
-    if abs(slope) <= _ZERO * slope_size:
-        return math.nan if abs(constant) <= _ZERO * constant_size else -1.0
-    return 0.0 if abs(constant) <= _ZERO * constant_size else -constant / slope
+    if abs(slope) <= ROUNDING * slope_size:
+        return math.nan if abs(constant) <= ROUNDING * constant_size else -1.0
+    return 0.0 if abs(constant) <= ROUNDING * constant_size else -constant / slope
 
 
 @inner
-def _horner(work: Any, first: int, degree: int, x: float) -> tuple[float, float]:
+def _horner(work: Floats, first: int, degree: int, x: float) -> tuple[float, float]:
     value, slope = work[first + degree], 0.0
     for k in range(degree - 1, -1, -1):
         slope = slope * x + value
@@ -43,7 +43,7 @@ def _horner(work: Any, first: int, degree: int, x: float) -> tuple[float, float]
 
 @inner
 def _root_between(
-    work: Any, first: int, degree: int, low: float, high: float, rises: bool
+    work: Floats, first: int, degree: int, low: float, high: float, rises: bool
 ) -> float:
     if degree <= 2:
         c, b = work[first], work[first + 1]
@@ -68,7 +68,7 @@ def _root_between(
 
 
 @inner
-def real_roots(work: Any, start: int, degree: int) -> int:
+def real_roots(work: Floats, start: int, degree: int) -> int:
     """Find the roots x >= 0 of Σ c[k] x^k and return their number, or -1 if that cannot be told.
 
     From `start`, `work` holds the degree + 1 coefficients and then their magnitudes. Leading
@@ -85,7 +85,7 @@ def real_roots(work: Any, start: int, degree: int) -> int:
     for k in range(width):
         if not math.isfinite(work[start + k]):
             return -1
-        if abs(work[start + k]) > _ZERO * work[sizes + k]:
+        if abs(work[start + k]) > ROUNDING * work[sizes + k]:
             lowest, highest = min(lowest, k), k
     if highest < 0:
         return -1

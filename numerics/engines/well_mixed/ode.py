@@ -95,9 +95,33 @@ def trajectories(
 ) -> xr.DataArray:
     """Solve dx/dt = f(x), or iterate x' = f(x), from time 0. The result is (..., time, state).
 
-    Give the last `time`, or the `times` to report. Parameter values and starts may be arrays,
-    which broadcast. `log` gives natural logarithms, which do not underflow. A single run that
-    cannot go on is an error; in a batch it is NaN from there on, with a warning and a `status`.
+    Flows use the Dormand-Prince 5(4) pair, and RODAS 4(3) while they are stiff (Hairer and Wanner,
+    Solving Ordinary Differential Equations). Species are followed in logarithms, so a rare one
+    keeps its relative accuracy.
+
+    Args:
+        model: a model, a file, or a name in the catalog.
+        values: parameter values. They and the starts may be arrays, which broadcast to a batch.
+        time: the end of the run. It is reported at 201 even times, or at each step of a map.
+        times: the rising times to report, in place of `time`.
+        start: initial densities, over those of the model.
+        tolerance: the relative error allowed in each step of a flow.
+        log: give natural logarithms, which do not underflow.
+        threads: how many threads share a batch.
+        **named: more parameter values.
+
+    Returns:
+        The densities. A run of a batch that cannot go on is NaN from there, with a warning, and
+        the coordinate `status` says why.
+
+    Raises:
+        InputError: a single run cannot go on.
+
+    Examples:
+        >>> import sympatry
+        >>> runs = sympatry.trajectories("facilitation", times=[1, 10], c1=[0.5, 1, 2])
+        >>> runs.dims, runs.shape[:2]
+        (('dim_0', 'time', 'state'), (3, 2))
     """
     basis = Provenance(model := as_model(model)).of_runs("ode").method_fields()
     model = deterministic(model)
