@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import sympy
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 from sympy import Expr, Symbol
 
 from numerics.compile.printer import python_function
@@ -43,7 +43,9 @@ class PlainSolver:
         scale: each state's typical size. Below a thousandth of it, errors are absolute.
     """
 
-    def __init__(self, system: System, tolerance: float = 1e-9, scale: ArrayLike = 1.0) -> None:
+    def __init__(
+        self, system: System, tolerance: float = 1e-9, scale: Floats | float = 1.0
+    ) -> None:
         self.system, self._tolerance = system, tolerance
         model, inputs = system.model, system.inputs
         states, self._scale = symbols_of(model.states), np.ones(len(model.states)) * scale
@@ -105,7 +107,11 @@ class PlainSolver:
         return np.array(path[1:])
 
     def tangents(
-        self, parameters: Floats, start: Floats, times: Floats, varied: ArrayLike = True
+        self,
+        parameters: Floats,
+        start: Floats,
+        times: Floats,
+        varied: NDArray[np.bool_] | bool = True,
     ) -> Floats:
         """Return [x, S] over (time, state, 1 + parameters + states), or NaN on failure.
 

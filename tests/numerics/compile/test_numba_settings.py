@@ -11,7 +11,7 @@ import pytest
 
 OVERRUN = """
 import numpy as np
-from numerics.classify.screening import relabel
+from numerics.engines.classifier.screening import relabel
 labels = np.array([7, 8, 9], np.uint16)
 relabel(np.array([2], np.uint16), labels[:2], np.zeros(1, np.uint16))
 """

@@ -9,7 +9,7 @@ from numerics.core.jit import fingerprint, store
 
 SCRIPT = """
 import numpy as np
-from numerics.classify.screening import relabel
+from numerics.engines.classifier.screening import relabel
 out = np.zeros(2, np.uint16)
 relabel(np.array([1, 0], np.uint16), np.array([7, 9], np.uint16), out)
 print(out, sum(relabel.stats.cache_hits.values()))
