@@ -24,12 +24,12 @@ class Record:
     @classmethod
     def zeros(cls) -> Self:
         """Return a new record whose fields are all zero."""
-        return cast(Self, np.zeros(1, _dtype(cls))[0])
+        return cast(Self, np.zeros(1, _dtype(cast(type, cls)))[0])
 
     @classmethod
     def from_bytes(cls, content: bytes) -> Self:
         """Return a new record from another's `tobytes()`. NumPy's `copy` takes ten times longer."""
-        return cast(Self, np.frombuffer(bytearray(content), _dtype(cls))[0])
+        return cast(Self, np.frombuffer(bytearray(content), _dtype(cast(type, cls)))[0])
 
     def tobytes(self) -> bytes:
         """Return the record's memory."""

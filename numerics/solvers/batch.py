@@ -53,7 +53,8 @@ class Solver:
     def __init__(
         self, system: System, tolerance: float = 1e-8, *, log: bool = False, pace: Pace = _at_once
     ) -> None:
-        self.stepper, self._progress = new_stepper(system, tolerance), Progress.zeros()
+        self.stepper = new_stepper(system, tolerance, jacobian=not system.discrete)
+        self._progress = Progress.zeros()
         self._pace, self._progress["log"] = pace, log
         self.stepper["held"].fill(False)
 

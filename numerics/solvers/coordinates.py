@@ -73,15 +73,18 @@ class Stepper(Record):
     matrix: Annotated[Floats, _N * _N]
 
 
-def new_stepper(system: System, tolerance: float) -> Stepper:
-    """Return a stepper for one thread, at time 0 and with every state `held`."""
-    s = Stepper.from_bytes(_blank(system))
+def new_stepper(system: System, tolerance: float, *, jacobian: bool = True) -> Stepper:
+    """Return a stepper for one thread, at time 0 and with every state `held`.
+
+    Without `jacobian` it waits for one compile less, and can only step a map.
+    """
+    s = Stepper.from_bytes(_blank(system, jacobian))
     s["tolerance"] = tolerance
     return s
 
 
 @lru_cache(maxsize=32)
-def _blank(system: System) -> bytes:
+def _blank(system: System, jacobian: bool) -> bytes:
     s, n, inputs, facts = (
         Stepper.zeros(),
         len(system.model.states),
@@ -90,7 +93,7 @@ def _blank(system: System) -> bytes:
     )
     s["n"], s["is_map"], s["rates"] = n, system.discrete, system.rates.address
     s["reaches_zero"] = facts.kinks or inputs.time > inputs.noise
-    if not system.discrete:
+    if jacobian:
         s["jacobian"] = system.jacobian.address
         s["time_derivative"] = system.time_derivative.address if facts.timed else 0
     s["noise_place"], s["time_place"], s["p"][inputs.side] = inputs.noise, inputs.time, 1.0

@@ -94,8 +94,6 @@ class PointSolver:
         model = self.points.model
         system = lower(model)
         steppers = [new_stepper(system, _TOLERANCE) for _ in range(2)]
-        for stepper in steppers:  # a map steps without its Jacobian, but Newton's method needs it
-            stepper["jacobian"] = system.jacobian.address
         effort = _THOROUGH_EFFORT if thorough else 1
         self.monitor = new_monitor(
             model, system.properties.stays_absent, effort=effort, survey=survey
