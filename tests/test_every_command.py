@@ -14,7 +14,7 @@ MODELS = Path(__file__).parent / "faults" / "models"
 KINDS = {
     "flow": "lotka-volterra",
     "map": "annual-plants",
-    "events": "facilitation",
+    "events": "neighbourhood",
     "frequencies": "hawk-dove",
     "full-sites": "two-strains",
     "quotas": str(MODELS / "quota.toml"),

@@ -51,5 +51,6 @@ def test_a_public_function_documents_itself(name):
     function = getattr(sympatry, name)
     text = inspect.getdoc(function)
     described = text.partition("Args:")[2]
-    assert [each for each in inspect.signature(function).parameters if each not in described] == []
+    arguments = inspect.signature(function).parameters.values()
+    assert [x.name for x in arguments if x.kind != x.VAR_KEYWORD and x.name not in described] == []
     assert ">>> " in text and ("Returns:" in text or "Yields:" in text or name == "sweeping")

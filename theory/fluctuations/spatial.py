@@ -22,6 +22,9 @@ def mean_model(model: Model, order: int = DEFAULT_ORDER) -> Model:
         model: a Model. One with no random variable is returned as it is.
         order: the highest moment to keep. Past 2 the distributions must be named.
 
+    Returns:
+        A Model without random variables, whose states are means over sites.
+
     Example:
         >>> import sympatry
         >>> means = sympatry.mean_model(sympatry.Model.load("turbulent"))

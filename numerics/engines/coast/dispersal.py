@@ -26,7 +26,7 @@ from theory.model import Model
 from theory.model.coast import Coast
 from theory.model.limits import MAX_PACKETS, MAX_SITES
 from theory.model.names import Disperse
-from theory.model.structure import SPATIAL_NOISE
+from theory.model.structure import NAMED_LAWS, SPATIAL_NOISE
 
 DEFAULT_SITES = 100
 _TAIL = 9  # standard deviations, past which a normal has less than 1e-18
@@ -93,10 +93,8 @@ class Dispersal:
             if name in self.carried:
                 continue
             if variable.distribution is None:
-                raise InputError(
-                    f"{name} has moments but no distribution, so it cannot be drawn at each site. "
-                    "Name one in [random], or give connectivity matrices for what disperses."
-                )
+                mend = "Name one in [random], or give connectivity matrices for what disperses."
+                self.model.structure.require("Drawing at each site", NAMED_LAWS, mend=mend)
             if linked := [other for other in variable.correlation if other in self.carried]:
                 raise InputError(
                     f"{name} is correlated with {linked[0]}, which {self.name} dispersal replaces. "
