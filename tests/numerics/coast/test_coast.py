@@ -150,7 +150,7 @@ def test_plots_show_the_data():
     ("model", "options", "words"),
     [
         ("facilitation", {}, "needs variation over space"),
-        ("turbulent", {}, "DA has moments but no distribution"),
+        ("turbulent", {}, "gives only moments for DA"),
         ("turbulent", {"dispersal": "diffusive"}, r"from \[coast\]"),
         (MODEL, {"size": 50}, "has 100 sites"),
         (MODEL, {"dispersal": "eddies"}, "'packets' or 'diffusive'"),
