@@ -38,7 +38,8 @@ def conserved_sums(changes: Mapping[str, Expr], quotas: Quotas) -> list[Weights]
     for vector in _least_mixed(_null_vectors(generic)):
         support = [place for place, weight in enumerate(vector) if weight != 0]
         for weights in _null_vectors(exact[:, support]):
-            scale, merged = _simplest(weights), defaultdict(int)
+            scale = _simplest(weights)
+            merged: Weights = defaultdict(int)
             for (state, unit), weight in zip((amounts[k] for k in support), weights, strict=True):
                 merged[state] += unit * sympy.factor(weight / scale)
             found.append(dict(merged))

@@ -19,7 +19,7 @@ from numerics.engines.coast.kernels import carry_years
 from numerics.engines.runs.batch import Batch, Paths
 from numerics.engines.well_mixed.ode import check_size
 from numerics.parallel import checked_seed
-from numerics.results.result import Provenance
+from numerics.results.result import Provenance, with_provenance
 from numerics.results.selection import ResultDataset
 from numerics.solvers.start import initial_state
 from theory.errors import InputError
@@ -37,6 +37,7 @@ class CoastHistory(ResultDataset):
 
     __slots__ = ()
 
+    @with_provenance
     def plot(self, state: str | None = None, ax: Axes | None = None) -> Axes:  # type: ignore[override]
         """Draw a state's density over the coast and the years."""
         from numerics.plot.coast import plot_sites

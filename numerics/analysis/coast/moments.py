@@ -96,7 +96,7 @@ class DispersalMoments(Result):
         return self.table().to_string()
 
     def _repr_html_(self) -> str:
-        return str(self.table().to_html())
+        return str(self.table().to_html()) + self.provenance.to_html()
 
 
 def estimate_moments(

@@ -92,7 +92,7 @@ class Profile(Result):
         return pd.concat([self.rss, self.parameters, self.outcome], axis=1)
 
     def _repr_html_(self) -> str:
-        return str(self._table().to_html(max_rows=30))
+        return str(self._table().to_html(max_rows=30)) + self.provenance.to_html()
 
     def __repr__(self) -> str:
         return repr(self._table())

@@ -16,7 +16,7 @@ from numerics.core.arrays import Floats
 from numerics.core.estimate import Estimate
 from numerics.engines.closure.community import Steady, invasion_rate, with_rare, without_extinct
 from numerics.engines.closure.equations import geometry_for, rules_at
-from numerics.results.result import Provenance, Result
+from numerics.results.result import Provenance, Result, with_provenance
 from numerics.solvers.start import initial_state
 from theory.errors import InputError, suggest
 from theory.model import Model, ModelLike, as_model, community_name, given_values
@@ -137,6 +137,7 @@ class PairClosure(Result):
         attrs = self.provenance.to_attrs("pair closure", "closure") | {"community": self.community}
         return xr.Dataset({"g": self.g, "density": density}, attrs=attrs)
 
+    @with_provenance
     def plot(self, ax: Axes | None = None, *, states: Sequence[str] | None = None) -> Axes:
         """Draw g(r) for each pair of `states`, by default those present."""
         from numerics.plot.closure import plot_correlations

@@ -7,44 +7,7 @@ from numerics.core.arrays import Floats
 from numerics.core.jit.decorators import call, inner
 from numerics.engines.classifier.stability import judge
 from numerics.engines.classifier.workspace import DEGENERATE, OUTSIDE, Formulas, Workspace
-
-_SINGULAR = 1e-11
-_NONE, _ONE, _MANY = range(3)
-
-
-@inner
-def _triangulate(work: Workspace, size: int) -> int:
-    """Reduce the rows [A | b] in `work.matrix`, and say how many solutions they have.
-
-    `work.sizes` follows the magnitude of each entry, so that a pivot is known from rounding error.
-    """
-    a, sizes, width, rank = work.matrix, work.sizes, size + 1, 0
-    for column in range(size):
-        best, largest = -1, 0.0
-        for row in range(rank, size):
-            entry = abs(a[row * width + column])
-            if entry > largest and entry > _SINGULAR * sizes[row * width + column]:
-                best, largest = row, entry
-        if best < 0:
-            continue
-        top = rank * width
-        if best != rank:
-            for k in range(column, width):
-                low = best * width + k
-                a[top + k], a[low] = a[low], a[top + k]
-                sizes[top + k], sizes[low] = sizes[low], sizes[top + k]
-        inverse = 1.0 / a[top + column]
-        for row in range(rank + 1, size):
-            ratio = a[row * width + column] * inverse
-            weight = sizes[row * width + column] * abs(inverse)
-            for k in range(column + 1, width):
-                a[row * width + k] -= ratio * a[top + k]
-                sizes[row * width + k] += weight * abs(a[top + k]) + abs(ratio) * sizes[top + k]
-        rank += 1
-    for row in range(rank, size):
-        if abs(a[row * width + size]) > _SINGULAR * sizes[row * width + size]:
-            return _NONE
-    return _ONE if rank == size else _MANY
+from numerics.solvers.linear import MANY_SOLUTIONS, ONE_SOLUTION, triangulate
 
 
 @inner
@@ -62,10 +25,10 @@ def linear_face(work: Workspace, table: Floats, rows: Floats, mask: int) -> None
             place = FIRST + work.members[row] * (n + 1) + work.members[column]
             work.matrix[row * (size + 1) + column] = rows[place]
             work.sizes[row * (size + 1) + column] = rows[place + n * (n + 1)]
-    solutions = _triangulate(work, size)
-    if solutions == _MANY:
+    solutions = triangulate(work.matrix, work.sizes, size)
+    if solutions == MANY_SOLUTIONS:
         work.flags |= DEGENERATE
-    if solutions != _ONE:
+    if solutions != ONE_SOLUTION:
         return
     for row in range(size - 1, -1, -1):
         first = row * (size + 1)

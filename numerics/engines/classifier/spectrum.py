@@ -6,6 +6,7 @@ z = (1 + w)/(1 - w), which makes them Jury's. Larger blocks and close calls use 
 
 import math
 
+from numerics.core.arrays import Floats
 from numerics.core.jit.decorators import call, inner
 from numerics.engines.classifier.workspace import (
     MARGINAL,
@@ -69,7 +70,7 @@ def _by_eigenvalues(work: Workspace, size: int, scale: float) -> int:
 
 
 @inner
-def _invariants(a: Workspace, size: int, sign: float) -> tuple[float, float, float]:
+def _invariants(a: Floats, size: int, sign: float) -> tuple[float, float, float]:
     """Return a1, a2, a3 of det(λI - A) for sign -1; for sign 1 and A >= 0, their sizes."""
     if size == 2:
         return sign * (a[0] + a[3]), a[0] * a[3] + sign * a[1] * a[2], 0.0

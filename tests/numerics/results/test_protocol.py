@@ -55,22 +55,11 @@ EXAMPLES = {
 }
 # Public functions also return xarray's own types, Axes, and these, which are not results.
 OTHER_TYPES = {"Analysis", "Classifier", "Table"}
-_PLOT = pytest.mark.xfail(strict=True, reason="its plot lacks @with_provenance")
-_PAGE = pytest.mark.xfail(strict=True, reason="its _repr_html_ lacks provenance.to_html()")
-UNLABELLED = {
-    "CoastHistory": _PLOT,
-    "PairClosure": _PLOT,
-    "DispersalMoments": _PAGE,
-    "Profile": _PAGE,
-}
 
 
 @cache
 def example(name):
-    result = EXAMPLES[name]()
-    if name == "Mechanisms" and not isinstance(result, Result):
-        pytest.xfail("Mechanisms is not a Result")
-    return result
+    return EXAMPLES[name]()
 
 
 def test_every_type_that_a_public_function_returns_is_covered():
@@ -108,9 +97,7 @@ def test_each_file_holds_the_result_and_its_provenance(name, tmp_path):
         result.save(tmp_path / "result.txt")
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=UNLABELLED.get(name, ())) for name in EXAMPLES]
-)
+@pytest.mark.parametrize("name", EXAMPLES)
 def test_pictures_and_pages_say_what_it_rests_on_as_text(name, monkeypatch):
     result = copy.copy(example(name))
     marked = replace(result.provenance, rests_on=(HOSTILE,))
