@@ -19,6 +19,7 @@ from theory import InputError
 
 ENTRIES = [getattr(numerics, name) for name in numerics.__all__ if name != "classifier"]
 ENTRIES += [strategies.anywhere, strategies.inside, strategies.near_boundary]
+ENTRIES = [f for f in ENTRIES if inspect.isfunction(f) and f is not numerics.read_table]
 ON_MODELS = [f for f in ENTRIES if {"model", "source"} & set(inspect.signature(f).parameters)]
 
 

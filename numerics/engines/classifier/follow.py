@@ -154,15 +154,16 @@ def follow(
     """
     stepper.steps, monitor.resting, monitor.passes = 0, 0, 0
     steps, elapsed = 4, 10.0 * restart(stepper)
-    comebacks, was_returning = 0, False
+    comebacks, returning = 0, 0  # the states that are rising from a deep trough, as bits
     open_span(stepper, monitor, WINDOW)
     for _ in range(_MAX_WINDOWS):
         mark_negligible(stepper, monitor, WINDOW)
         fate = _run_window(work, stepper, monitor, steps, 3.0 * elapsed / (BLOCKS * steps))
+        if fate == GOING and _is_stalled(stepper, monitor, elapsed):
+            fate = _escape(work, stepper, monitor, FAILED)
         if fate != GOING:
-            return fate
-        if _is_stalled(stepper, monitor, elapsed):
-            return _escape(work, stepper, monitor, FAILED)
+            # After so deep a trough, a run that breaks down may only have outrun its precision.
+            return UNSETTLED if fate == ESCAPED and comebacks else fate
         spent = stepper.steps >= monitor.budget
         if _is_irregular(work, stepper, monitor, spent):
             return SETTLED
@@ -170,13 +171,11 @@ def follow(
         mark_negligible(stepper, monitor, LAST_BLOCK)
         if is_at_rest(work, stepper, monitor, spare, table):
             return SETTLED
-        returning = False
+        earlier, returning = returning, 0
         for i in range(stepper.n):
-            returning |= stepper.mode[i] == LOG and monitor.low[WINDOW, i] < min(
-                _DEEP, stepper.v[Y, i] - 100.0
-            )
-        comebacks += returning and not was_returning
-        was_returning = returning
+            rose = monitor.low[WINDOW, i] < min(_DEEP, stepper.v[Y, i] - 100.0)
+            returning |= (stepper.mode[i] == LOG and rose) << i
+        comebacks += returning & ~earlier != 0
         if spent or comebacks == _MAX_COMEBACKS:
             break
         steps *= 2 if monitor.clock < elapsed or stepper.is_map else 1
