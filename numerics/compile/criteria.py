@@ -58,6 +58,7 @@ def _outputs(facts: TemporalDerivation, point: Equilibrium) -> list[Expr]:
     criteria = internal_criteria(constant, point)
     allowed = point.evaluate(Function(constant).holds(constant.state_constraints))
     positives = [x for x in point.values() if x != 0] + [*point.requires, allowed]
+    positives += map(point.evaluate, point.case.margins)
     stable = [point.evaluate(each.expression) for each in criteria]
     saddle = [-x for x, each in zip(stable, criteria, strict=True) if each.kind == "fold"]
     means, spread = [sympy.nan] * len(point), sympy.S.Zero

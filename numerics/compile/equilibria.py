@@ -8,7 +8,7 @@ from itertools import islice
 import sympy
 from sympy import Expr
 
-from numerics.compile.printer import HEADER, Exceeds, Function
+from numerics.compile.printer import HEADER, KINK_WIDTH, Exceeds, Function
 from numerics.compile.roots import roots_offset, workspace_size
 from theory.algebra.budget import within
 from theory.analysis.faces import Face, Step
@@ -99,21 +99,26 @@ def _candidates(model: Model, faces: Sequence[Face]) -> tuple[str, int]:
     steps = [step for face in faces for chain in face.chains for step in chain]
     guards = list(dict.fromkeys(guard for face in faces for guard in face.guards))
     purpose = "Each non-negative equilibrium: its species as bits, and then its states."
-    function = _opening(model, purpose, [*guards, *(c for s in steps for c in s.coefficients)])
+    parts = [part for face in faces for part in face.smooth_parts]
+    used = [*guards, *(c for step in steps for c in step.coefficients)]
+    function = _opening(model, purpose, used + [m for part in parts for m in part.case.margins])
     clear = [Exceeds(guard**2, (_GUARD_WIDTH * function.magnitude(guard)) ** 2) for guard in guards]
     function.assign({"generic": sympy.Mul(*clear)})
     function.line("doubt = generic == 0.0")
     function.line(f"row = {FIRST}")
     work = 0
-    for face in faces:
-        for chain in face.chains:
-            work = max(work, _write_chain(function, chain, community_mask(model, face.species)))
+    for part in parts:
+        mask = community_mask(model, part.species)
+        for chain in part.chains:
+            work = max(work, _write_chain(function, chain, mask, part.case.margins))
     function.line(f"out[{COUNT}] = (row - {FIRST}) // {len(model.states) + 1}")
     function.line(f"out[{DOUBT}] = doubt")
     return function.source(), work
 
 
-def _write_chain(function: Function, chain: Sequence[Step], mask: int) -> int:
+def _write_chain(
+    function: Function, chain: Sequence[Step], mask: int, margins: Sequence[Expr]
+) -> int:
     """Write nested loops over the roots of each step. Returns the work space that they use."""
     start = 0
     function.line(f"# species {mask:b}")
@@ -133,6 +138,11 @@ def _write_chain(function: Function, chain: Sequence[Step], mask: int) -> int:
             nest.enter_context(function.block(f"for k{depth} in range(roots{depth})"))
             function.line(f"{state} = work[{start + roots_offset(degree)} + k{depth}]")
             start += workspace_size(degree)
+        if margins:
+            # A point on a kink is listed by both cases. The kernel keeps one, and sees the kink.
+            beyond = [Exceeds(-each, KINK_WIDTH * function.magnitude(each)) for each in margins]
+            function.assign({"beyond": sympy.Add(*beyond)})
+            nest.enter_context(function.block("if beyond == 0.0"))
         solved = {step.state for step in chain}
         function.line(f"out[row] = {mask}.0")
         for place, symbol in enumerate(function.states, 1):

@@ -22,7 +22,7 @@ from theory.model import Constraint, Model
 
 HEADER = "import math\n\nfrom numerics.core.jit.decorators import callback\n"
 
-_KINK_WIDTH = sympy.Rational(1, 10**9)
+KINK_WIDTH = sympy.Rational(1, 10**9)
 
 
 class Size(sympy.Function):
@@ -167,7 +167,7 @@ class Function:
 
     def _with_steps(self, expression: Expr) -> Expr:
         def step(value: Expr, *_: Expr) -> Expr:
-            width = _KINK_WIDTH * magnitude(value, self._non_negative) + sympy.Rational(1, 10**300)
+            width = KINK_WIDTH * magnitude(value, self._non_negative) + sympy.Rational(1, 10**300)
             return Exceeds(value, SIDE * width)
 
         if not expression.has(sympy.Heaviside, sympy.sign):

@@ -18,6 +18,7 @@ BOUNDARY_STYLES: dict[str, tuple[LineStyleType, str]] = {
     "fold": ("dashed", "fold: equilibria appear"),
     "hopf": ("dotted", "Hopf: oscillations begin"),
     "flip": ("dashdot", "flip: period doubles"),
+    "kink": ((0, (5, 1, 1, 1, 1, 1)), "kink: a min, max or abs switches"),
 }
 
 Entry = tuple[Artist, str]

@@ -13,7 +13,7 @@ from theory.errors import NotDerivedError
 
 MAX_BLOCK = 6
 
-Bifurcation = Literal["invasion", "fold", "hopf", "flip"]
+Bifurcation = Literal["invasion", "fold", "hopf", "flip", "kink"]
 
 
 @dataclass(frozen=True)

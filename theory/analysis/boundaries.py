@@ -10,6 +10,7 @@ from sympy import Expr, Symbol
 from theory.algebra.budget import within
 from theory.algebra.polynomials import Polynomial, Ring, bounded, factors, tidy
 from theory.algebra.stability import Bifurcation, Criterion
+from theory.analysis.cases import split
 from theory.analysis.conditions import all_criteria, state_limits
 from theory.analysis.equilibria import Equilibrium, face_equilibria
 from theory.analysis.faces import solve_face
@@ -38,11 +39,20 @@ def _resultant(left: Polynomial, right: Polynomial, variable: int) -> Polynomial
     return bounded(left.resultant(right, variable))
 
 
+def _criteria(model: Model, equilibrium: Equilibrium) -> Iterator[Criterion]:
+    """Yield what is positive at a feasible, stable equilibrium, with each branch of any kink."""
+    states = [Symbol(name) for name, value in equilibrium.items() if value != 0]
+    limits, count = state_limits(model, equilibrium), len(equilibrium.case.margins)
+    criteria = [Criterion(edge, "invasion") for edge in (*states, *limits[count:])]
+    for criterion in criteria + all_criteria(model, equilibrium):
+        for _, (smooth,) in split(equilibrium.case, [criterion.expression]):
+            yield Criterion(smooth, criterion.kind)
+    yield from (Criterion(margin, "kink") for margin in limits[:count])
+
+
 def boundaries_of(model: Model, equilibrium: Equilibrium, gaps: list[str]) -> Iterator[Boundary]:
     """Yield an equilibrium's boundaries, with its roots eliminated by resultants."""
-    edges = [Symbol(name) for name, value in equilibrium.items() if value != 0]
-    criteria = [Criterion(edge, "invasion") for edge in (*edges, *state_limits(model, equilibrium))]
-    for criterion in criteria + all_criteria(model, equilibrium):
+    for criterion in _criteria(model, equilibrium):
         if criterion.kind is None:
             continue
         value = equilibrium.evaluate(criterion.expression)

@@ -11,6 +11,7 @@ from theory.algebra.inequalities import Region, all_positive, inequality
 from theory.algebra.polynomials import Ring, factors, shortest, tidy
 from theory.algebra.roots import at_some_root
 from theory.algebra.stability import Criterion
+from theory.analysis.cases import alternatives, either
 from theory.analysis.equilibria import Equilibrium
 from theory.analysis.linearisation import block, resident_block
 from theory.analysis.presence import present_states
@@ -31,7 +32,7 @@ def _without_zero_states(equilibrium: Equilibrium, expression: sympy.Basic) -> s
     result = substitute(expression, zero)
     if not is_defined(result):
         raise NotDerivedError("the model is undefined or has no derivative at this equilibrium")
-    return result
+    return equilibrium.case.apply(result)
 
 
 def state_region(model: Model, equilibrium: Equilibrium, expressions: Sequence[Expr]) -> Region:
@@ -46,8 +47,9 @@ def state_region(model: Model, equilibrium: Equilibrium, expressions: Sequence[E
 
 
 def state_limits(model: Model, equilibrium: Equilibrium) -> list[Expr]:
-    """Return the constraints on states, less those that the equilibrium always just meets."""
-    return [
+    """Return the case's margins, and the constraints on states that are not always just met."""
+    margins = [_without_zero_states(equilibrium, each) for each in equilibrium.case.margins]
+    return margins + [
         _without_zero_states(equilibrium, constraint.expression)
         for constraint in model.state_constraints
         if constraint.strict or not equilibrium.vanishes(constraint.expression)
@@ -183,6 +185,11 @@ def _in_named_states(equilibrium: Equilibrium, positives: Sequence[Expr]) -> Boo
 def stable_condition(model: Model, equilibrium: Equilibrium) -> Boolean:
     """Return the condition for the equilibrium to be feasible and locally stable."""
     positives = [criterion.expression for criterion in all_criteria(model, equilibrium)]
+    ways = alternatives(equilibrium.case, positives)
+    return either(_stable_if(model, equilibrium, way) for way in ways)
+
+
+def _stable_if(model: Model, equilibrium: Equilibrium, positives: Sequence[Expr]) -> Boolean:
     decisive = [positive for positive in positives if not _always_zero(equilibrium, positive)]
     condition = feasible_and(model, equilibrium, decisive)
     if len(decisive) < len(positives) and condition is not sympy.false:
@@ -211,5 +218,5 @@ def oscillation_condition(model: Model, equilibrium: Equilibrium) -> Boolean:
         ways = [[-other, *folds] for other in others]
     else:
         ways = [[-expression] for expression in others + (folds if size > 1 else [])]
-    either = sympy.Or(*(feasible_and(model, equilibrium, way) for way in ways))
-    return at_some_root(equilibrium.where, either)
+    some_way = sympy.Or(*(feasible_and(model, equilibrium, way) for way in ways))
+    return at_some_root(equilibrium.where, some_way)

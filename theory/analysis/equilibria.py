@@ -1,7 +1,7 @@
 """Equilibria as formulas: closed forms where they are safe, and otherwise roots."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from string import ascii_lowercase
 
 import sympy
@@ -11,6 +11,7 @@ from sympy.logic.boolalg import Boolean
 from theory.algebra.calculus import substitute
 from theory.algebra.inversion import Identity
 from theory.algebra.polynomials import Ring, coefficients, remainder, tidy
+from theory.analysis.cases import Case
 from theory.analysis.faces import Face, Step
 from theory.errors import NotDerivedError
 from theory.model import Model, formula, latex, positive_parameters
@@ -52,6 +53,8 @@ class Equilibrium(Mapping[str, Expr]):
     """The states that are the one positive root of a quadratic."""
     identities: tuple[Identity, ...] = ()
     """Functions of the states whose values here are shorter than substitution would give."""
+    case: Case = field(default_factory=Case)
+    """Which branch of each min, max and abs applies here. Its margins are part of `feasible`."""
 
     def __getitem__(self, state: str) -> Expr:
         return self.state[state]
@@ -65,8 +68,10 @@ class Equilibrium(Mapping[str, Expr]):
     def evaluate(self, expression: Expr) -> Expr:
         """Return an expression in the states, taken at this equilibrium."""
         values = {Symbol(name): value for name, value in self.items()}
+        zero = {state: value for state, value in values.items() if value == 0}
+        if self.case.model is not None:
+            expression = self.case.apply(substitute(expression, zero))
         for identity in self.identities:
-            zero = {state: value for state, value in values.items() if value == 0}
             expression = identity.apply(substitute(expression, zero))
         result = substitute(expression, values)
         if not is_defined(result):
@@ -104,15 +109,27 @@ def face_equilibria(model: Model, face: Face) -> list[Equilibrium]:
     """Substitute each chain of a face into itself. Feasibility is left to `feasible_and`."""
     number = community_mask(model, face.species)
     found = []
-    for place, chain in enumerate(face.chains):
+    chains = [(part, chain) for part in face.smooth_parts for chain in part.chains]
+    for place, (part, chain) in enumerate(chains):
         letter = "" if len(face.chains) == 1 else ascii_lowercase[place % 26] * (1 + place // 26)
         names = {s: fresh_symbol(model, f"{s}_eq{number}{letter}") for s in model.states}
-        equilibrium = _from_chain(model, face, chain, names)
-        if equilibrium is None:
+        equilibrium = _from_chain(model, part, chain, names)
+        if equilibrium is None or (equilibrium := _in_its_case(face, part, equilibrium)) is None:
             continue
         if all(any(equilibrium[s] != 0 for s in model.species[name]) for name in face.species):
             found.append(equilibrium)
     return found
+
+
+def _in_its_case(face: Face, part: Face, equilibrium: Equilibrium) -> Equilibrium | None:
+    """Add the case. One that always lies on a kink belongs to the first case that borders it."""
+    margins = part.case.margins
+    ties = tuple(filter(equilibrium.vanishes, margins))
+    for earlier in face.smooth_parts[: face.smooth_parts.index(part)] if ties else ():
+        if all(each in margins or equilibrium.vanishes(each) for each in earlier.case.margins):
+            return None
+    strict = tuple(each for each in margins if each not in ties)
+    return replace(equilibrium, case=replace(part.case, margins=strict, ties=ties))
 
 
 def _from_chain(

@@ -1,6 +1,6 @@
 """The equilibrium equations on one face of the state space, reduced to chains of polynomials."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sympy
 from sympy import Expr, Symbol
@@ -9,6 +9,7 @@ from theory.algebra.calculus import substitute, symbols_of
 from theory.algebra.elimination import Elimination
 from theory.algebra.inversion import Identity, Inverter
 from theory.algebra.polynomials import Ring, coefficients
+from theory.analysis.cases import Case, split, whole_space
 from theory.analysis.presence import absence, present_states
 from theory.analysis.totals import balances
 from theory.errors import NotDerivedError
@@ -30,6 +31,8 @@ class Face:
     """Every equilibrium with just these species present, provided that no guard is zero.
 
     `requires` lists what must be positive for a logarithm or a root in the chains to be real.
+    A face with min, max or abs has one of its `parts` for each case. A part's chains give
+    equilibria only where the margins of its `case` are not negative.
     """
 
     species: Community
@@ -37,6 +40,13 @@ class Face:
     guards: tuple[Expr, ...]
     requires: tuple[Expr, ...]
     identities: tuple[Identity, ...]
+    case: Case = field(default_factory=Case)
+    parts: tuple["Face", ...] = ()
+
+    @property
+    def smooth_parts(self) -> tuple["Face", ...]:
+        """The parts, or the face itself if it is not split."""
+        return self.parts or (self,)
 
 
 def equations_on(model: Model, species: Community) -> list[Expr]:
@@ -58,6 +68,16 @@ def solve_face(model: Model, species: Community) -> Face:
     """Reduce the face's equations, or raise NotDerivedError with the reason."""
     _refuse_signed_powers_of_zero(model, species)
     equations = equations_on(model, species)
+    cases = split(whole_space(model), equations)
+    parts = tuple(_solve_case(model, species, *each) for each in cases)
+    if len(parts) == 1:
+        return parts[0]
+    chains = tuple(chain for part in parts for chain in part.chains)
+    guards = tuple(dict.fromkeys(guard for part in parts for guard in part.guards))
+    return Face(species, chains, guards, (), (), parts=parts)
+
+
+def _solve_case(model: Model, species: Community, case: Case, equations: list[Expr]) -> Face:
     present = symbols_of(present_states(model, species))
     if any(each != 0 and not each.has(*present) for each in equations[: len(model.totals)]):
         return Face(species, (), (), (), ())  # nothing is left to make up a total
@@ -87,7 +107,7 @@ def solve_face(model: Model, species: Community) -> Face:
     ]
     kept = tuple(chain for chain in chains if not _loses_a_species(model, species, chain))
     guards = (*inverter.guards, *map(ring.nested, elimination.guards))
-    return Face(species, kept, guards, tuple(inverter.requires), tuple(inverter.identities))
+    return Face(species, kept, guards, tuple(inverter.requires), tuple(inverter.identities), case)
 
 
 def _loses_a_species(model: Model, species: Community, chain: tuple[Step, ...]) -> bool:

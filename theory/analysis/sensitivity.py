@@ -76,6 +76,7 @@ def sensitivity(
     The proof of the sign may take `seconds`.
     """
     implicit = implicit_derivative(model, equilibrium.species, state, parameter)
+    implicit = equilibrium.case.apply(implicit)
     closed = not equilibrium.where
     slope = tidy(differentiate(equilibrium[state], Symbol(parameter))) if closed else implicit
     if equilibrium[state] == 0 or slope == 0:

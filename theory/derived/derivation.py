@@ -148,7 +148,7 @@ class Derivation:
 
     def _at_step(self, what: str, at: Equilibrium, work: Callable[[Model, Equilibrium], T]) -> T:
         what = f"{what} at the equilibrium of {community_name(at.species)}"
-        return self._step(what, tuple(at.items()), lambda: work(self.model, at))
+        return self._step(what, (*at.items(), at.case), lambda: work(self.model, at))
 
     def jacobian(self, at: Residents | None = None) -> sympy.ImmutableMatrix:
         """Return the matrix of ∂f_i/∂x_j, in the order of `model.states`.
@@ -324,8 +324,11 @@ class Derivation:
         what, community = f"∂{state}/∂{parameter}", self._community(at)
         proof = self.budget / 2  # a sign that is slow to prove must not cost the formula
         try:
-            self.equilibria(*community)
+            cases = {each.case for each in self.equilibria(*community) if each.case.margins}
+            implicit = len(cases) > 1 and not isinstance(at, Equilibrium)
         except NotDerivedError:
+            implicit = True
+        if implicit:
             work = partial(face_sensitivity, self.model, community, state, parameter, seconds=proof)
             return self._step(what, community, work)
         slope = partial(sensitivity, state=state, parameter=parameter, seconds=proof)
@@ -348,7 +351,7 @@ class Derivation:
             gaps: a list that gains a sentence for each curve that could not be derived.
 
         Returns:
-            Curves `expression = 0`, each of the `kind` invasion, fold, hopf or flip.
+            Curves `expression = 0`, each of the `kind` invasion, fold, hopf, flip or kink.
 
         Example:
             >>> import sympatry
