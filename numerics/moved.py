@@ -17,7 +17,7 @@ NUMERICS = {
     "fitting.profile": "analysis.fitting.profile",
     "fitting.result": "analysis.fitting.result",
     "fitting.solve": "analysis.fitting.solve",
-    "fluctuations.invasion": "analysis.invasion.rates",
+    "fluctuations.invasion": "analysis.invasion.rates analysis.invasion.rows",
     "fluctuations.mechanisms": "analysis.mechanisms.terms",
     "lattice.closure": "analysis.lattice.closure",
     "lattice.invasion": "analysis.lattice.invasion",

@@ -11,7 +11,7 @@ from numerics.cli.options import load, model_options
 from numerics.cli.output import notice, show, state_text
 
 if TYPE_CHECKING:
-    from numerics.analysis.invasion.rows import RateRow
+    from numerics.results.outcomes import InvasionRate
     from theory.model import Model
 
 _MOST_NAMED = 12
@@ -65,7 +65,7 @@ def invade(source: str, settings: dict[str, str], as_json: bool, order: Any, see
     show(as_json, [rate.to_json() for rate in rates], map(_row_text, rates) if rates else [nothing])
 
 
-def _note_absent_residents(model: "Model", rows: list["RateRow"]) -> None:
+def _note_absent_residents(model: "Model", rows: list["InvasionRate"]) -> None:
     names, listed = sorted(model.species), {row.residents for row in rows}
     every = (some for size in range(1, len(names)) for some in combinations(names, size))
     absent = list(islice(("+".join(each) for each in every if each not in listed), _MOST_NAMED + 1))
@@ -74,8 +74,8 @@ def _note_absent_residents(model: "Model", rows: list["RateRow"]) -> None:
         notice(f"No state to invade was found for these residents, so they have no row: {named}.")
 
 
-def _row_text(row: "RateRow") -> str:
-    from numerics.analysis.invasion.rates import ExpandedRate
+def _row_text(row: "InvasionRate") -> str:
+    from numerics.analysis.invasion.rows import ExpandedRate
     from numerics.results.words import invasion_words
 
     notes = []

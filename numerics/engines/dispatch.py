@@ -1,29 +1,96 @@
-"""`classifier(model)`: the kind of classifier that suits a model."""
+"""Which engine decides outcomes and finds regimes, for each kind of model."""
 
 import warnings
+from pkgutil import resolve_name
+from typing import NamedTuple
 
 from numerics.engines.classifier.compiled import Classifier
-from numerics.engines.fluctuations.spatial import SpatialClassifier
+from numerics.engines.classifier.residents import Request
+from numerics.results.outcomes import Regime
 from theory.fluctuations.moments import series_order
-from theory.model import ModelLike, as_model
+from theory.model import Model, ModelLike, as_model
+from theory.model.structure import NO_NOISE, SPATIAL_NOISE, TEMPORAL_NOISE, Need
+
+
+class Engine(NamedTuple):
+    """One kind of model's code, named from `numerics.engines` so that it is loaded only on use.
+
+    Attributes:
+        needs: What it needs of a model.
+        classifier: A subclass of `Classifier`.
+        regimes: A function from a `Request` to a list of `Regime`.
+        options: The classifier's keywords. One that takes an `order` is a series.
+    """
+
+    needs: tuple[Need, ...]
+    classifier: str
+    regimes: str
+    options: tuple[str, ...] = ()
+
+
+ENGINES = (
+    Engine(
+        (NO_NOISE,),
+        "classifier.compiled:Classifier",
+        "classifier.residents:listed_regimes",
+        ("thorough",),
+    ),
+    Engine(
+        (SPATIAL_NOISE,),
+        "fluctuations.rates:OverSpaceClassifier",
+        "fluctuations.over_space:regimes",
+    ),
+    Engine(
+        (TEMPORAL_NOISE,), "fluctuations.rates:OverTimeClassifier", "fluctuations.simulated:regimes"
+    ),
+    Engine(
+        (SPATIAL_NOISE,),
+        "fluctuations.spatial:SpatialClassifier",
+        "fluctuations.spatial:regimes",
+        ("order", "thorough"),
+    ),
+    Engine(
+        (TEMPORAL_NOISE,),
+        "fluctuations.temporal:TemporalClassifier",
+        "fluctuations.temporal:regimes",
+        ("order",),
+    ),
+)
+
+
+def _engine(model: Model, order: int | None) -> Engine:
+    suited = (each for each in ENGINES if model.structure.meets(*each.needs))
+    return next(each for each in suited if ("order" in each.options) == (order is not None))
 
 
 def classifier(model: ModelLike, *, order: int | None = None, thorough: bool = False) -> Classifier:
-    """Return the compiled classifier of a model, a catalog name or a path.
+    """Return the compiled map from a model's parameters to the communities that attract.
 
-    A thorough one runs many trajectories at every point, to find cycles beside stable equilibria.
-    Where random variables have named distributions, exact or simulated rates decide. An `order`
-    asks instead for the verdict of the series in their moments, which is otherwise to order 2.
+    Where random variables have named distributions, exact or simulated invasion rates decide, by
+    the criterion of Hofbauer and Schreiber (2022). Where they have only moments, a series does.
+
+    Args:
+        model: A model, a catalog name or a path.
+        order: Asks for the verdict of the series to this order. The default series has order 2.
+        thorough: Run many trajectories at every point, to find cycles beside stable equilibria.
+
+    Returns:
+        A `Classifier`. Call it with numbers or arrays, or use `at` for one point's attractors.
+
+    >>> import sympatry
+    >>> sympatry.classifier("lotka-volterra").at(alpha12=0.5, alpha21=0.5).outcome
+    'N1+N2'
     """
     model = as_model(model)
     order = series_order(model, order)
-    if not model.random:
-        return Classifier(model, thorough)
-    if order is not None and model.over == "space":
-        return SpatialClassifier(model, order, thorough)
-    if thorough:
+    engine, given = _engine(model, order), {"order": order, "thorough": thorough}
+    if thorough and "thorough" not in engine.options:
         warnings.warn("thorough does nothing where invasion rates decide.", stacklevel=2)
-    from numerics.engines.fluctuations.rates import RateClassifier  # slow to load
-    from numerics.engines.fluctuations.temporal import TemporalClassifier
+    build = resolve_name(f"{__package__}.{engine.classifier}")
+    return build(model, **{name: given[name] for name in engine.options})
 
-    return RateClassifier(model) if order is None else TemporalClassifier(model, order)
+
+def regimes(request: Request) -> list[Regime]:
+    """Return what the residents settle to, each regime with the rates of the absent species."""
+    find = resolve_name(f"{__package__}.{_engine(request.model, request.order).regimes}")
+    return [each for each in find(request) if request.residents in (None, each.species)]

@@ -15,8 +15,8 @@ from matplotlib.axes import Axes
 from numerics.analysis.diagrams.choice import choose_axes
 from numerics.analysis.diagrams.phase import phase_diagram
 from numerics.analysis.diagrams.result import PhaseDiagram
-from numerics.analysis.invasion.rates import ExpandedRate, compared_rows, invasion_rates
-from numerics.analysis.invasion.rows import RateRow, series_rows
+from numerics.analysis.invasion.rates import invasion_rates
+from numerics.analysis.invasion.rows import ExpandedRate, compared_rows, series_rows
 from numerics.core.axes import DEFAULT_POINTS, build_axes, split_settings
 from numerics.engines.dispatch import classifier
 from numerics.parallel import checked_seed
@@ -56,10 +56,10 @@ class Analysis:
     verification: Verification | None
     order: int = DEFAULT_ORDER
     """The order of the series in a random model's formulas."""
-    exact_rates: list[RateRow] | str = ""
+    exact_rates: list[InvasionRate] | str = ""
     """The rates with no expansion, or why there are none."""
-    series_rates: Sequence[RateRow] = ()
-    missing_rates: Sequence[RateRow] = ()
+    series_rates: Sequence[InvasionRate] = ()
+    missing_rates: Sequence[InvasionRate] = ()
     """The rows that have no rate, and so are not among `invasion_rates`."""
     by_series: bool = False
     """Whether the outcome, the diagram and `invasion_rates` rest on that series too."""
@@ -155,7 +155,7 @@ def analyze(
     return Analysis(given, summary, answer, rates, diagram, picture, marked, verification, *noise)
 
 
-def _exact_rates(model: Model, seed: int) -> list[RateRow] | str:
+def _exact_rates(model: Model, seed: int) -> list[InvasionRate] | str:
     try:
         return invasion_rates(model, order="exact", seed=seed)
     except (InputError, NotDerivedError) as error:

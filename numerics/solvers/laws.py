@@ -8,15 +8,15 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special, stats
 
+from numerics.core.arrays import Floats, Integers
 from numerics.solvers.sampling import Copula, Moments, from_normal, moments_at
-from theory.errors import InputError, LimitError
+from theory.errors import LimitError
 from theory.model import Model
 from theory.model.noise import DISTRIBUTIONS
+from theory.model.structure import NAMED_LAWS
 
-Floats = NDArray[np.float64]
 Nodes = tuple[dict[str, Floats], Floats]
 
 MAX_NODES = 3_000_000
@@ -27,11 +27,8 @@ _NEGLIGIBLE = 1e-16
 
 def require_distributions(model: Model) -> None:
     """Refuse a model that gives only the moments of some variable."""
-    if unnamed := [name for name, each in model.random.items() if each.distribution is None]:
-        raise InputError(
-            f"An exact mean needs a distribution, and none is named for {', '.join(unnamed)}. In "
-            f"[random], set distribution to one of {', '.join(DISTRIBUTIONS)}, or use order 2."
-        )
+    mend = f"In [random], set distribution to one of {', '.join(DISTRIBUTIONS)}, or use order 2."
+    model.structure.require("An exact mean", NAMED_LAWS, mend=mend)
 
 
 def nodes(
@@ -151,7 +148,7 @@ def _packets(model: Model, moments: Moments, names: tuple[str, ...]) -> Nodes:
 @lru_cache(maxsize=16)
 def _counts(
     totals: tuple[int, ...], shares: tuple[tuple[tuple[int, ...], int], ...], chance: float
-) -> tuple[Any, Floats]:
+) -> tuple[tuple[Integers, ...], Floats]:
     """Convolve the binomial counts that a site on a ring gets from each share of the packets."""
     shape = [int(stats.binom.isf(_NEGLIGIBLE, total, chance)) + 1 for total in totals]
     _require_room(math.prod(shape))

@@ -1,59 +1,50 @@
 """Means of expressions over nodes, refined until they stop changing."""
 
-from collections.abc import Callable, Iterable, Mapping
-from functools import lru_cache
-from typing import Any
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
-import sympy
 from sympy import Expr
 
-from numerics.solvers.laws import LEVELS, Floats, Nodes, nodes
+from numerics.compile.plain import Values, evaluate
+from numerics.core.arrays import Floats
+from numerics.solvers.laws import LEVELS, Nodes, nodes
 from theory.errors import LimitError, NotDerivedError
 from theory.model import Model
 
 _CONVERGED, _USABLE = 1e-9, 1e-4
 _NEAR_ZERO = 1e-6
+_SAFETY = 3
+_SHARED_ERROR = 1e-8  # what all levels may share, such as that of the residents' state
 
 
-@lru_cache(maxsize=512)
-def _compiled(expression: Expr) -> tuple[list[str], Callable[..., Any]]:
-    symbols = sorted(expression.free_symbols, key=str)
-    blanks = [sympy.Dummy() for _ in symbols]
-    safe = expression.xreplace(dict(zip(symbols, blanks, strict=True)))
-    safe = safe.xreplace({sympy.zoo: sympy.nan})
-    return [str(each) for each in symbols], sympy.lambdify(blanks, safe, "numpy", cse=True)
-
-
-def evaluate(expression: Expr, scope: Mapping[str, Any]) -> Floats:
-    """Return an expression's value, given numbers or arrays by name. It is NaN if undefined."""
-    names, function = _compiled(expression)
-    with np.errstate(all="ignore"):
-        return np.asarray(function(*(np.asarray(scope[n], dtype=float) for n in names)), float)
-
-
-def mean(expression: Expr, scope: Mapping[str, Any], law: Nodes) -> float:
+def mean(expression: Expr, scope: Values, law: Nodes) -> float:
     """Return the weighted mean of an expression over the nodes of a law."""
+    columns, weights = law
+
+    def with_zeros_at(small: float) -> Floats:
+        moved = {name: np.where(x == 0, small, x) for name, x in columns.items()}
+        return evaluate(expression, {**scope, **moved})
+
     with np.errstate(all="ignore"):
-        found = evaluate(expression, {**scope, **law[0]})
-        if np.isnan(found).any() and not all(column.all() for column in law[0].values()):
-            found = np.where(np.isnan(found), _limit_at_zero(expression, scope, law), found)
-        return float(np.sum(found * law[1]))
+        found = evaluate(expression, {**scope, **columns})
+        if np.isnan(found).any() and not all(column.all() for column in columns.values()):
+            found = np.where(np.isnan(found), limit_at_zero(with_zeros_at), found)
+        return float(np.sum(found * weights))
 
 
-def _limit_at_zero(expression: Expr, scope: Mapping[str, Any], law: Nodes) -> Floats:
-    """Approach each variable's zeros from above, as a share is 0/0 where no larvae settle."""
-    near, far = (
-        evaluate(expression, {**scope, **{k: np.where(x == 0, step, x) for k, x in law[0].items()}})
-        for step in (_NEAR_ZERO, 2 * _NEAR_ZERO)
-    )
-    return np.where(np.isclose(near, far, rtol=1e-3, atol=1e-3), 2 * near - far, np.nan)
+def limit_at_zero(function: Callable[[float], Floats]) -> Floats:
+    """Return the limit from above, as a share is 0/0 where no larvae settle. NaN if it has none."""
+    near, far = function(_NEAR_ZERO), function(2 * _NEAR_ZERO)
+    divergent = np.where((near > far) & (far > 0), np.inf, np.nan)
+    return np.where(np.isclose(near, far, rtol=1e-3, atol=1e-3), 2 * near - far, divergent)
 
 
 class Laws:
     """The nodes of one model at one point, made once for each set of variables and level."""
 
-    def __init__(self, model: Model, values: Mapping[str, Any]) -> None:
+    def __init__(self, model: Model, values: Mapping[str, float]) -> None:
         self.model, self.values = model, values
         self.numbers = {name: float(value) for name, value in model.values(values).items()}
         self._made: dict[tuple[frozenset[str], int], Nodes] = {}
@@ -67,26 +58,46 @@ class Laws:
         return self._made[key]
 
 
-def refine(compute: Callable[[int], Floats]) -> tuple[Floats, float]:
-    """Raise the level of quadrature until numbers of order 1 settle. Return them, and the error."""
-    found, error = compute(LEVELS[0]), np.inf
+def quadrature_error(values: Sequence[float]) -> float:
+    """Bound the error of the last of ever finer means by three, as two can agree by chance."""
+    return _bound([_change(a, b) for a, b in pairwise(values[-3:])])
+
+
+def _bound(changes: Sequence[float]) -> float:
+    return _SAFETY * max(changes[-2:]) + _SHARED_ERROR
+
+
+def _change(a: float, b: float) -> float:
+    if math.isnan(a) or math.isnan(b):
+        return 0.0 if math.isnan(a) and math.isnan(b) else math.inf
+    return 0.0 if a == b else abs(a - b)
+
+
+def refine(
+    compute: Callable[[int], Sequence[float]], *, sign_only: bool = False
+) -> tuple[Sequence[float], float]:
+    """Raise the level of quadrature until numbers of order 1 settle, or their signs are clear.
+
+    Returns:
+        The numbers, and a bound on their error.
+    """
+    found, changes = compute(LEVELS[0]), list[float]()
     for level in LEVELS[1:]:
         try:
             before, found = found, compute(level)
         except LimitError:
-            if level == LEVELS[1]:
+            if not changes:
                 raise
             break
-        with np.errstate(invalid="ignore"):
-            same = (found == before) | (np.isnan(found) & np.isnan(before))
-            change = np.where(same, 0, np.abs(found - before))
-        previous, error = error, float(change.max(initial=0))
+        changes.append(max(map(_change, before, found), default=0.0))
+        if sign_only and level > 1 and min(map(abs, found)) > _bound(changes):
+            return found, _bound(changes)
         # Coarse rules can agree by chance, or by both missing a kink in the tail.
-        if level > 2 and max(previous / 1000, error) <= _CONVERGED:
+        if level > 2 and max(changes[-2] / 1000, changes[-1]) <= _CONVERGED:
             break
-    if not error <= _USABLE:
+    if changes[-1] > _USABLE:
         raise NotDerivedError(
             "The exact mean does not converge. The model may be undefined or unbounded at values "
             "that its distributions allow: for a positive variable, use lognormal or gamma."
         )
-    return found, error
+    return found, _bound(changes)

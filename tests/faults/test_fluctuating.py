@@ -41,7 +41,8 @@ def test_points_and_arrays_get_the_right_outcome(name, values, outcome, method, 
         (x.invader, x.residents): x for x in (classify.invasion_rates(values) if rates else [])
     }
     for key, rate in rates.items():
-        assert found[key].rate == pytest.approx(rate, abs=1e-4 + 4 * found[key].error)
+        noise = found[key].standard_error or found[key].error
+        assert found[key].rate == pytest.approx(rate, abs=1e-4 + 4 * noise)
 
 
 def test_an_order_gives_the_verdict_of_the_series_and_says_so():

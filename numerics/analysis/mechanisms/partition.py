@@ -1,20 +1,21 @@
 """One species' mean growth as E and C are let vary, over nodes or over a sample."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
-from sympy import Expr, Symbol
+from sympy import Dummy, Expr, Symbol
 
-from numerics.solvers.laws import Floats, Nodes, independent
-from numerics.solvers.means import Laws, evaluate, mean
+from numerics.compile.plain import Values, evaluate
+from numerics.core.arrays import Floats, Integers
+from numerics.solvers.laws import Nodes, independent
+from numerics.solvers.means import Laws, mean
 from theory.derived.mechanisms import partition
 from theory.errors import InputError
 from theory.fluctuations.responses import Responses
 from theory.model import formula
 
 
-def _columns(meanings: Mapping[Any, Expr], scope: Mapping[str, Any], law: Nodes) -> Nodes:
+def _columns(meanings: Mapping[Dummy, Expr], scope: Values, law: Nodes) -> Nodes:
     """Return the law of the placeholders, from that of the variables."""
     columns = {}
     for placeholder, meaning in meanings.items():
@@ -28,13 +29,13 @@ def _columns(meanings: Mapping[Any, Expr], scope: Mapping[str, Any], law: Nodes)
     return columns, law[1]
 
 
-def _label(placeholder: Any) -> str:
+def _label(placeholder: Dummy) -> str:
     """Return a name that no model can use."""
     return f"#{placeholder.dummy_index}"
 
 
 def _summary(
-    split: Responses, scope: Mapping[str, Any], e: Nodes, c: Nodes, apart: Nodes, joint: Nodes
+    split: Responses, scope: Values, e: Nodes, c: Nodes, apart: Nodes, joint: Nodes
 ) -> Floats:
     """Return the five terms and then cov(E, C), which is NaN unless there is one of each."""
     meanings = {**split.environment, **split.competition}
@@ -51,7 +52,7 @@ def _summary(
     return np.array([*terms.values(), covariance])
 
 
-def over_nodes(split: Responses, scope: Mapping[str, Any], laws: Laws, level: int) -> Floats:
+def over_nodes(split: Responses, scope: Values, laws: Laws, level: int) -> Floats:
     """Return the terms and the covariance by sums or quadrature."""
     e, c = (
         _columns(meanings, scope, laws.of(meanings.values(), level))
@@ -62,7 +63,7 @@ def over_nodes(split: Responses, scope: Mapping[str, Any], laws: Laws, level: in
 
 
 def over_sample(
-    split: Responses, scope: Mapping[str, Any], sample: Mapping[str, Floats], shuffle: Any
+    split: Responses, scope: Values, sample: Mapping[str, Floats], shuffle: Integers
 ) -> Floats:
     """Return the terms and the covariance of a sample. Shuffling E removes its tie to C."""
     joint = (dict(sample), np.full(len(shuffle), 1 / len(shuffle)))

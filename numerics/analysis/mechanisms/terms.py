@@ -4,23 +4,29 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import sympy
 
-from numerics.analysis.invasion.rates import Order, Values, check_any_order, one_rate
+from numerics.analysis.invasion.rates import resident_regime
 from numerics.analysis.mechanisms.partition import over_nodes, over_sample
-from numerics.engines.fluctuations.exact import among_constant_residents
-from numerics.engines.fluctuations.mean_map import MeanMap
-from numerics.engines.fluctuations.simulated import resident_sample
-from numerics.parallel import checked_seed
-from numerics.solvers.laws import Floats, nodes, require_distributions
-from numerics.solvers.means import Laws, evaluate, refine
+from numerics.compile.plain import evaluate
+from numerics.core.arrays import Floats
+from numerics.core.random import generator
+from numerics.engines.classifier.compiled import Values
+from numerics.engines.classifier.residents import Request
+from numerics.engines.fluctuations.simulated import Environment
+from numerics.results.invasion_table import sentence
+from numerics.results.outcomes import Regime
+from numerics.results.result import Provenance, Result
+from numerics.solvers.laws import nodes
+from numerics.solvers.means import Laws, refine
 from numerics.solvers.sampling import draw
 from theory.derived.mechanisms import (
     TERMS,
+    MechanismFormulas,
     all_responses,
     check_invasion,
     compare,
@@ -29,7 +35,7 @@ from theory.derived.mechanisms import (
 from theory.errors import InputError, NotDerivedError
 from theory.fluctuations.responses import Named, Responses
 from theory.fluctuations.staying import warn_of_site_means
-from theory.model import Model, ModelLike, as_model, formula, given_values
+from theory.model import Model, ModelLike, as_model, community_name, formula, given_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +45,7 @@ _SAMPLES = (1000, 10_000_000)
 
 
 @dataclass(frozen=True, repr=False)
-class Mechanisms:
+class Mechanisms(Result):
     """`terms` are invader minus resident, and sum to `rate`.
 
     `by_species` holds each species' own terms, and `covariance` its cov(E, C), which is NaN
@@ -56,6 +62,7 @@ class Mechanisms:
     covariance: Mapping[str, float]
     environment: Mapping[str, list[str]]
     competition: Mapping[str, list[str]]
+    provenance: Provenance = field(default_factory=Provenance, kw_only=True, compare=False)
 
     @property
     def rate(self) -> float:
@@ -83,7 +90,7 @@ class Mechanisms:
     def to_json(self) -> dict[str, Any]:
         """Return what `sympatry mechanisms --json` prints."""
         own = {"residents": list(self.residents), "rate": self.rate, "method": self.method}
-        return vars(self) | own
+        return {key: x for key, x in vars(self).items() if key != "provenance"} | own
 
     def __repr__(self) -> str:
         lines = [f"{self.invader} invades {'+'.join(self.residents)} ({self.basis})"]
@@ -97,20 +104,33 @@ class Mechanisms:
         return "\n".join(lines)
 
 
-def _equilibrium(
-    model: Model, invader: str, residents: tuple[str, ...], values: Values, order: Order
-) -> dict[str, float]:
-    found = one_rate(model, invader, residents, values, order, 0)
-    if found is None and model.over == "time" and order != "exact":
+def _regime(request: Request, invader: str) -> Regime:
+    """Return the residents' one regime, or say why the invader has no rate to split there."""
+    found, name = resident_regime(request), community_name(request.residents or ())
+    if found is None and request.model.over == "time" and request.order:
         raise NotDerivedError(
-            f"{'+'.join(residents)} has no stable equilibrium without noise to expand about. Ask "
-            "for order exact, which simulates the residents."
+            f"{name} has no stable equilibrium without noise to expand about. Ask for order "
+            "exact, which simulates the residents."
         )
     if found is None:
-        raise NotDerivedError(f"{'+'.join(residents)} cannot persist at these values.")
-    if found.kind != "equilibrium" and model.over == "space":
+        raise NotDerivedError(f"{name} cannot persist at these values.")
+    if reason := found.invasion_rate(invader).reason:
+        raise NotDerivedError(sentence(reason))
+    if found.kind != "equilibrium" and request.model.over == "space":
         raise NotDerivedError("The residents' spatial means cycle. Mechanisms need them at rest.")
-    return dict(found.state)
+    return found
+
+
+def _by_series(request: Request, invader: str, formulas: MechanismFormulas, at: Regime) -> Floats:
+    """Return the table of terms. Over time its formulas are in the states without noise."""
+    if request.model.over == "time":
+        at = _regime(replace(request, order=1), invader)
+    scope = {**request.point, **at.state}
+    rows = (
+        [*terms.values(), formulas.covariance.get(name, sympy.nan)]
+        for name, terms in formulas.by_species.items()
+    )
+    return np.array([[evaluate(each, scope) for each in row] for row in rows])
 
 
 def _sites(model: Model, values: Values, size: int, rng: np.random.Generator) -> dict[str, Floats]:
@@ -141,7 +161,8 @@ def _by_quadrature(splits: Mapping[str, Responses], scope: Values, laws: Laws) -
         return np.array([over_nodes(split, scope, laws, level) for split in splits.values()])
 
     units = np.maximum(1, np.nan_to_num(np.abs(table(0))))
-    return refine(lambda level: table(level) / units)[0] * units
+    found, _ = refine(lambda level: (table(level) / units).ravel().tolist())
+    return np.reshape(found, units.shape) * units
 
 
 def _by_species(model: Model, names: Sequence[str], table: Floats) -> dict[str, dict[str, float]]:
@@ -181,60 +202,68 @@ def mechanisms(
 ) -> Mechanisms:
     """Split an invasion rate as r = Δ0 + ΔE + ΔC + Δ(E#C) + Δ(EC) (Ellner et al. 2019).
 
-    The last is the storage effect. `order` is that of an expansion, "exact", or "simulated" for
-    `samples` sites or steps. "exact" also simulates if the residents fluctuate over time.
-    `environment` and `competition` name E and C, by one expression or by one for each species.
+    Each species' growth is written g(E, C), in its response to the environment and competition.
+    Δ0 is the invader's g at their means, less the residents' mean of the same. The next terms
+    are what is gained when E varies, when C varies, when both do, and when they covary. The last
+    is the storage effect.
+
+    Args:
+        model: A map with random variables, a catalog name or a path.
+        invader: The rare species.
+        residents: The species that are present.
+        values: Parameter values by name. They may also be given as keywords.
+        order: That of a series, "exact" or "simulated". "exact" also simulates if the residents
+            fluctuate over time.
+        environment: E, as one expression or one for each species.
+        competition: C, in the same way.
+        samples: How many sites or steps a simulation takes.
+        seed: That of a simulation, or None for a fresh one.
+
+    Returns:
+        The terms, their sum `rate`, and each species' own terms and cov(E, C).
+
+    >>> import sympatry
+    >>> round(sympatry.mechanisms("lottery", "N1", "N2", order="exact").rate, 4)
+    0.036
     """
     model, values = as_model(model), given_values(values, named)
-    method: Order = "exact" if order == "simulated" else order
-    check_any_order(method)
-    seed = checked_seed(seed)
+    request = Request.of(model, values, "exact" if order == "simulated" else order, seed)
     if not isinstance(samples, int) or not _SAMPLES[0] <= samples <= _SAMPLES[1]:
         raise InputError(f"samples is {samples!r}. Give {_SAMPLES[0]:,} to {_SAMPLES[1]:,}.")
     community = check_invasion(model, invader, residents)
+    request = replace(request, residents=community, steps=samples)
     splits = all_responses(model, invader, community, environment, competition)
     warn_of_site_means(model)
-    laws, rng = Laws(model, values), np.random.default_rng([seed, 1])
-    if method == "exact":
-        require_distributions(model)
-        if model.over == "time" and among_constant_residents(MeanMap(laws, community)) is None:
-            order = "simulated"
-    if method != "exact":
-        found = mechanism_formulas(
+    regime, rng = _regime(request, invader), generator(request.seed, "mechanisms")
+    scope, order = {**request.point, **regime.state}, "simulated" if regime.sampled else order
+    if request.order:
+        formulas = mechanism_formulas(
             model,
             invader,
             community,
-            order=method,
+            order=request.order,
             environment=environment,
             competition=competition,
         )
-        state = _equilibrium(model, invader, community, values, method)
-        calm = _equilibrium(model, invader, community, values, 1) if model.over == "time" else state
-        rows = [
-            [*x.values(), found.covariance.get(k, sympy.nan)] for k, x in found.by_species.items()
-        ]
-        tables = [np.array([[evaluate(x, laws.numbers | calm) for x in row] for row in rows])]
-    elif order == "simulated" and model.over == "time":
-        run = resident_sample(model, community, values, steps=samples, seed=seed)
-        state = run.mean
-        tables = _in_batches(splits, laws.numbers, {**run.states, **run.draws}, rng)
+        tables = [_by_series(request, invader, formulas, regime)]
+    elif order == "exact":
+        tables = [_by_quadrature(splits, scope, Laws(model, values))]
+    elif regime.sampled:
+        tables = _in_batches(splits, scope, Environment(request).sample(community), rng)
     else:
-        state = _equilibrium(model, invader, community, values, method)
-        scope = laws.numbers | state
-        if order == "exact":
-            tables = [_by_quadrature(splits, scope, laws)]
-        else:
-            tables = _in_batches(splits, scope, _sites(model, values, samples, rng), rng)
+        tables = _in_batches(splits, scope, _sites(model, values, samples, rng), rng)
+    method = "expansion" if request.order else "quadrature" if order == "exact" else "simulated"
     by_species = _by_species(model, list(splits), tables[0])
     return Mechanisms(
         invader,
         community,
         order,
-        state,
+        dict(regime.state),
         compare(by_species),
         _errors(model, list(splits), tables[1:]),
         by_species,
         dict(zip(splits, tables[0][:, -1].tolist(), strict=True)),
         {name: [formula(x) for x in each.environment.values()] for name, each in splits.items()},
         {name: [formula(x) for x in each.competition.values()] for name, each in splits.items()},
+        provenance=request.provenance(method),
     )

@@ -1,5 +1,6 @@
 """Gather chunks into one result, with one code for each distinct verdict."""
 
+from collections.abc import Iterable
 from functools import cache
 from itertools import groupby
 
@@ -17,6 +18,7 @@ from numerics.engines.classifier.verdicts import (
     read_key,
 )
 from numerics.results.outcomes import Answer, Attractor, Outcomes, Verdict
+from numerics.results.provenance import Provenance
 from theory.errors import InputError, LimitError
 from theory.model import community_name
 from theory.model.communities import masked_community
@@ -92,7 +94,15 @@ class Collector:
             for point, group in groupby(rows, key=lambda row: row[POINT])
         }
         verdicts = ((point, self._verdicts[self._codes[point]]) for point in range(*bounds))
-        return [Answer(v.outcome, v.method, attractors.get(i, ()), v.reason) for i, v in verdicts]
+        made = {each.method: self._provenance([each]) for each in self._verdicts}
+        return [
+            Answer(v.outcome, v.method, attractors.get(i, ()), v.reason, provenance=made[v.method])
+            for i, v in verdicts
+        ]
+
+    def _provenance(self, verdicts: Iterable[Verdict]) -> Provenance:
+        methods = (each.method for each in verdicts)
+        return Provenance(self._model, self._points.fixed).of_verdicts(None, methods)
 
     def _attractor(self, row: list[float]) -> Attractor:
         state = dict(zip(self._model.states, row[ROW_STATE:], strict=True))
@@ -104,4 +114,5 @@ class Collector:
         shape, abundance = self._points.shape, self._abundance
         if abundance is not None:
             abundance = abundance.reshape(*shape, *abundance.shape[1:])
-        return Outcomes(self._codes.reshape(shape), tuple(self._verdicts), abundance)
+        codes, verdicts = self._codes.reshape(shape), tuple(self._verdicts)
+        return Outcomes(codes, verdicts, abundance, provenance=self._provenance(verdicts))

@@ -22,10 +22,12 @@ from numerics.engines.classifier.chunk import (
     classify_point,
 )
 from numerics.engines.classifier.collect import Collector
-from numerics.engines.classifier.regimes import fixed_points, invasion_rates, regimes
+from numerics.engines.classifier.regimes import fixed_points, regimes
 from numerics.engines.classifier.workspace import DEGENERATE, new_workspace
 from numerics.parallel import chunk_bounds, run_chunks
+from numerics.results.invasion_table import invasion_table
 from numerics.results.outcomes import Answer, FixedPoint, InvasionRate, Outcomes, Regime
+from numerics.results.provenance import Provenance
 from theory.analysis.totals import confined
 from theory.errors import InputError
 from theory.model import Model, given_values
@@ -178,7 +180,8 @@ class Classifier:
         Where residents fluctuate it is the average along their attractor, and their unstable
         equilibria are left out.
         """
-        return invasion_rates(self.regimes(given_values(values, named)))
+        point = self._checked_point(values, named).fixed
+        return invasion_table(self.regimes(point), Provenance(self.model, point))
 
     def _checked_point(self, values: Values | None, named: Values) -> Points:
         points = self._one_point(values, named)

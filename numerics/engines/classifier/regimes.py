@@ -1,12 +1,16 @@
 """The invariant states of one point, and the growth of each missing species on them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
+from numerics.compile import equilibria
+from numerics.compile.modules import compiled
 from numerics.core.arrays import Floats
+from numerics.core.estimate import Estimate, Method
 from numerics.core.points import Points
+from numerics.core.tolerances import MARGIN
 from numerics.engines.classifier import kernels
 from numerics.engines.classifier.chunk import PointSolver
 from numerics.engines.classifier.monitor import ERROR, MAX_SEARCHED_SPECIES, MEAN, RATE
@@ -24,16 +28,15 @@ from numerics.engines.classifier.workspace import (
     UNSMOOTH,
     UNSTEADY,
 )
-from numerics.results.outcomes import FixedPoint, InvasionRate, Regime
+from numerics.results.outcomes import FixedPoint, Regime
 from theory.analysis.presence import living_resources
 from theory.analysis.totals import unknown_total
 from theory.errors import NotDerivedError
 from theory.model import Model
-from theory.model.communities import masked_community
+from theory.model.communities import Community, community_mask, masked_community
 
 Jacobian = Callable[[Floats], Floats]
 
-_ROUNDING = 1e-10
 _TINY = (1e-50, 1e-70)
 
 
@@ -51,7 +54,7 @@ def leading_rate(block: Floats, kind: str) -> float:
 
 
 def _survey(points: Points, *, cycles: bool) -> PointSolver:
-    """Fill a bench's table, by the slow path only if the formulas leave something open."""
+    """Fill a solver's table, by the slow path only if the formulas leave something open."""
     solver, index = PointSolver(points, states=False), np.zeros(1, dtype=np.int64)
     solver.run(kernels.settle_points, index)
     flags = solver.work["flags"]
@@ -108,7 +111,7 @@ def _limiting_rate(model: Model, state: Floats, place: int, jacobian: Jacobian) 
     near, nearer = (
         leading_rate(each[[place]][:, [place]], model.kind) for each in jacobian(states)
     )
-    return nearer if math.isclose(near, nearer, rel_tol=_ROUNDING) else math.nan
+    return nearer if math.isclose(near, nearer, rel_tol=MARGIN) else math.nan
 
 
 def _at_equilibrium(
@@ -127,21 +130,26 @@ def _at_equilibrium(
     size = 1.0 if model.kind == "map" else float(loops[np.isfinite(loops)].max(initial=0))
     inside = np.delete(np.delete(matrix, absent, axis=0), absent, axis=1)
     excess = leading_rate(inside, model.kind) if inside.size else -math.inf
-    holds = excess < 0 if abs(excess) > _ROUNDING * size and status != UNSMOOTH else None
-    errors = dict.fromkeys(rates, _ROUNDING * size)
+    holds = excess < 0 if abs(excess) > MARGIN * size and status != UNSMOOTH else None
+    method = _method(model, point.species)
     returns = _resource_rates(model, row[STATE:], matrix)
-    returns = {name: rate for name, rate in returns.items() if abs(rate) > _ROUNDING * size}
     return Regime(
         point.species,
         "equilibrium",
         point.state,
-        point.stable,
-        holds,
-        rates,
-        errors,
-        smooth,
-        returns,
+        {name: Estimate(rate, MARGIN * size, method) for name, rate in rates.items()},
+        holds=holds,
+        stable=point.stable,
+        smooth=smooth,
+        resources={name: rate for name, rate in returns.items() if abs(rate) > MARGIN * size},
     )
+
+
+def _method(model: Model, residents: Community) -> Method:
+    """Tell whether these residents' equilibria come from formulas or from a search."""
+    module = compiled(model, equilibria)
+    solved = module.LINEAR or community_mask(model, residents) in module.SOLVED
+    return "exact" if solved else "search"
 
 
 def _resource_rates(model: Model, state: Floats, matrix: Floats) -> dict[str, float]:
@@ -155,14 +163,14 @@ def _resource_rates(model: Model, state: Floats, matrix: Floats) -> dict[str, fl
 def _on_orbit(model: Model, orbit: Floats) -> Regime:
     places = _places(model)
     species = tuple(name for name, states in places.items() if orbit[MEAN, states].any())
-    absent = {name: states[0] for name, states in places.items() if name not in species}
-    rates = {name: float(orbit[RATE, place]) for name, place in absent.items()}
-    errors = {name: float(orbit[ERROR, place]) for name, place in absent.items()}
-    stable: bool | None = not any(rates[name] > errors[name] for name in absent)
-    if stable and any(rates[name] >= -errors[name] for name in absent):
-        stable = None
+    estimates = {
+        name: Estimate(float(orbit[RATE, own[0]]), float(orbit[ERROR, own[0]]), "simulated")
+        for name, own in places.items()
+        if name not in species
+    }
+    largest = max((each.sign for each in estimates.values()), default=-1)
     state = dict(zip(model.states, orbit[MEAN].tolist(), strict=True))
-    return Regime(species, "fluctuating", state, stable, True, rates, errors)
+    return Regime(species, "fluctuating", state, estimates, stable=largest < 0 if largest else None)
 
 
 def regimes(points: Points, jacobian: Jacobian, *, partial: bool) -> list[Regime]:
@@ -181,17 +189,3 @@ def regimes(points: Points, jacobian: Jacobian, *, partial: bool) -> list[Regime
             )
         found += [_on_orbit(model, orbit) for orbit in solver.orbits]
     return sorted(found, key=lambda each: (len(each.species), each.species))
-
-
-def invasion_rates(found: Sequence[Regime]) -> list[InvasionRate]:
-    """List the rates, without the unstable equilibria of residents that fluctuate.
-
-    A state that lacks a living resource which could persist is left out too.
-    """
-    fluctuating = {each.species for each in found if each.kind == "fluctuating"}
-    return [
-        InvasionRate(invader, at.species, rate, at.state, at.kind, at.errors[invader])
-        for at in found
-        if not at.lacks_resource and (at.holds or at.species not in fluctuating)
-        for invader, rate in at.rates.items()
-    ]

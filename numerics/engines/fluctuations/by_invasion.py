@@ -1,6 +1,7 @@
 """What the classifiers that rest on invasion rates share: chunks of points, and their results."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -13,10 +14,13 @@ from numerics.core.points import Points
 from numerics.engines.classifier.compiled import Classifier, Values, refuses_outside
 from numerics.engines.classifier.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.parallel import chunk_bounds, run_chunks
-from numerics.results.outcomes import Answer, Attractor, Outcomes, Verdict
-from theory.errors import InputError, NotDerivedError
+from numerics.results.outcomes import Answer, Attractor, Kind, Outcomes, Verdict
+from numerics.results.provenance import Provenance
+from theory.errors import InputError
 from theory.fluctuations.spatial import deterministic
 from theory.model import given_values
+from theory.model.communities import Community
+from theory.model.structure import NO_TEMPORAL_NOISE
 
 OUTSIDE = REASONS[BREAKS_CONSTRAINT]
 
@@ -32,6 +36,14 @@ class Chunk(NamedTuple):
 def parameter_rows(points: Points, span: tuple[int, int]) -> Floats:
     """Return the parameters of each point in a span, as compiled code takes them."""
     return Inputs(points.model).vector(points.rows(*span))
+
+
+def attractor(
+    species: Community, kind: Kind, state: Mapping[str, float], sampled: bool = False
+) -> Attractor:
+    """Return an attractor, whose state is empty if some mean is not known."""
+    known = not any(map(math.isnan, state.values()))
+    return Attractor(species, kind, dict(state) if known else {}, sampled)
 
 
 class InvasionClassifier(Classifier):
@@ -80,28 +92,30 @@ class InvasionClassifier(Classifier):
                         means = np.pad(means, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
                     means[point, slot] = list(attractor.state.values()) or np.nan
         abundance = means.reshape(*points.shape, *means.shape[1:]) if abundances else None
-        return Outcomes(codes.reshape(points.shape), tuple(known), abundance)
+        made = self._provenance(points, *(each.method for each in known))
+        return Outcomes(codes.reshape(points.shape), tuple(known), abundance, provenance=made)
 
     def answers(self, /, values: Values | None = None, **named: ArrayLike) -> list[Answer]:
         """Return the outcome and the attractors of each point, in C order."""
-        found = []
-        for _, chunk in self._parts(Points(self.model, given_values(values, named)), states=True):
+        points, found = Points(self.model, given_values(values, named)), []
+        for _, chunk in self._parts(points, states=True):
+            made = [self._provenance(points, each.method) for each in chunk.verdicts]
             for code, attractors in zip(chunk.codes, chunk.attractors, strict=True):
-                verdict = chunk.verdicts[code]
-                found.append(Answer(verdict.outcome, verdict.method, attractors, verdict.reason))
+                each = chunk.verdicts[code]
+                found.append(
+                    Answer(
+                        each.outcome, each.method, attractors, each.reason, provenance=made[code]
+                    )
+                )
         return found
 
-    def _state(self, mean: Floats) -> dict[str, float]:
-        known = not np.isnan(mean).any()
-        return dict(zip(self.model.states, mean.tolist(), strict=True)) if known else {}
+    def _provenance(self, points: Points, *methods: str) -> Provenance:
+        return Provenance(self.model, points.fixed).of_verdicts(self.order, methods)
 
     def _deterministic(self) -> Classifier:
         """Return the classifier of the expanded map of the means, with a warning that it is."""
-        if self.model.over == "time":
-            raise NotDerivedError(
-                "This is not defined where the environment varies over time. Use invasion rates, "
-                "or model.without_noise()."
-            )
+        mend = "Use invasion rates, or model.without_noise()."
+        self.model.structure.require("A deterministic method", NO_TEMPORAL_NOISE, mend=mend)
         return Classifier(deterministic(self.model))
 
     def equilibria(self, /, *arguments: Any, **named: Any) -> Any:

@@ -1,28 +1,23 @@
 """The communities that attract where the environment varies over time, by invasion rates."""
 
 import math
-from functools import partial, reduce
-from itertools import combinations
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
-from numerics.engines.fluctuations.criteria import persists
-from numerics.engines.fluctuations.invasibility import (
-    NEAR_ZERO,
-    STANDARD_ERRORS,
-    START_SCALES,
-    Rate,
-    Residence,
-    from_levels,
-)
+from numerics.core.arrays import Floats
+from numerics.core.estimate import Estimate
+from numerics.engines.fluctuations.criteria import attractors_by_invasion, clear_sign
+from numerics.engines.fluctuations.growth import rate_along_run, rate_at_rest
 from numerics.engines.fluctuations.paths import Path, log_products
-from numerics.engines.fluctuations.random_map import RandomMap, common_normals
-from numerics.engines.fluctuations.simulated import mean_and_error
+from numerics.engines.fluctuations.random_map import START_SCALES, RandomMap, common_normals
+from numerics.results.outcomes import Kind, Regime
 from numerics.solvers.coordinates import FAILED, NEGATIVE, OK, UNBOUNDED
-from numerics.solvers.laws import LEVELS, Floats
-from theory.errors import LimitError, NotDerivedError
+from theory.errors import NotDerivedError
 from theory.model import community_name
-from theory.model.communities import Community, communities
+from theory.model.communities import Community
 
 MAX_STEPS = 2**19
 
@@ -39,26 +34,45 @@ _FAULTS = {
 }
 
 
-def attractors_over_time(system: RandomMap) -> list[Residence]:
+def attractors(system: RandomMap) -> list[Regime]:
     """Return the communities that persist and repel all others, or raise NotDerivedError.
 
-    A community persists by the criterion of Hofbauer and Schreiber (2022). One that fails it
-    must also lose a species in runs from large starts.
+    One that invasions do not lead to must also lose a species in runs from large starts.
     """
     for name in system.compiled.arrivals:
         raise NotDerivedError(f"{name} arrives when absent, so invasion rates do not apply")
-    held: dict[Community, Residence] = {}
-    for community in communities(system.model):
-        parts = {part: each for part, each in held.items() if set(part) < set(community)}
-        rates = [
-            rate for each in parts.values() for s, rate in each.rates.items() if s in community
-        ]
-        steps = _length(_LOG_CHANGE / min((abs(rate.value) for rate in rates), default=math.inf))
-        if persists(community, list(parts), lambda name, part: held[part].rates[name].sign):
-            held[community] = _residence(system, community, steps)
-        else:
-            _require_lost(system, community, steps)
-    return [each for each in held.values() if all(sign < 0 for sign in each.signs.values())]
+    return attractors_by_invasion(system.model, partial(_settle, system))
+
+
+def _settle(
+    system: RandomMap, community: Community, parts: list[Regime], persists: bool
+) -> Regime | None:
+    rates = [abs(r.value) for part in parts for s, r in part.estimates.items() if s in community]
+    steps = _length(_LOG_CHANGE / min(rates, default=math.inf))
+    if persists:
+        return _regime(system, community, steps)
+    _require_lost(system, community, steps)
+    return None
+
+
+class _MeanState(Mapping[str, float]):
+    """A mean state that is computed when first read, as a verdict does not need it."""
+
+    def __init__(self, compute: Callable[[], dict[str, float]]) -> None:
+        self._compute = compute
+
+    @cached_property
+    def _state(self) -> dict[str, float]:
+        return self._compute()
+
+    def __getitem__(self, name: str) -> float:
+        return self._state[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._state)
+
+    def __len__(self) -> int:
+        return len(self._state)
 
 
 def _length(steps: float) -> int:
@@ -73,9 +87,7 @@ def _rounds(steps: int) -> list[tuple[int, int]]:
 
 
 def _path(system: RandomMap, community: Community, scale: float | Floats = 1.0) -> Path:
-    start, present = np.zeros(len(system.start)), system.compiled.places(community)
-    start[present] = (scale * system.start)[present]
-    return Path(system.compiled.system, system.parameters, start)
+    return system.path(scale * system.start_of(community))
 
 
 def _require_sound(path: Path, community: Community) -> None:
@@ -113,22 +125,27 @@ def _require_lost(system: RandomMap, community: Community, steps: int) -> None:
             )
 
 
-def _residence(system: RandomMap, community: Community, steps: int) -> Residence:
+def _regime(system: RandomMap, community: Community, steps: int) -> Regime:
     """Find the missing species' rates, whose signs must not depend on the residents' start."""
     missing = [name for name in system.model.species if name not in community]
-    mean = partial(_mean, system, community, max(steps, _STEPS_FOR_A_MEAN))
     paths = _settled(system, community) if missing else []
     if len(paths) != 1:  # starts that meet are bounded
         _require_bounded(system, community, steps)
-    rates = [_rates(system, community, path, missing, _length(steps / 4)) for path in paths] or [{}]
-    if not all(rate.sign for each in rates for rate in each.values()):
-        raise NotDerivedError(NEAR_ZERO)
-    if any(each[name].sign != rates[0][name].sign for each in rates for name in missing):
+    resting = [system.is_at_rest(community, path.state) for path in paths]
+    rates = [
+        _rates(system, community, path, at_rest, _length(steps / 4))
+        for path, at_rest in zip(paths, resting, strict=True)
+    ]
+    if len({tuple(clear_sign(each[name]) for name in missing) for each in rates}) > 1:
         raise NotDerivedError(
             f"the community {community_name(community)} has several states, and a species invades "
             "only some"
         )
-    return Residence(community, "fluctuating" if community else "equilibrium", rates[0], mean)
+    kind: Kind = "fluctuating" if community else "equilibrium"
+    if paths and resting[0]:
+        return Regime(community, kind, system.named(paths[0].state), rates[0])
+    mean = _MeanState(partial(_mean, system, community, max(steps, _STEPS_FOR_A_MEAN)))
+    return Regime(community, kind, mean, rates[0] if rates else {}, sampled=True)
 
 
 def _require_bounded(system: RandomMap, community: Community, steps: int) -> None:
@@ -170,14 +187,12 @@ def _settled(system: RandomMap, community: Community) -> list[Path]:
 
 
 def _rates(
-    system: RandomMap, community: Community, path: Path, missing: list[str], steps: int
-) -> dict[str, Rate]:
+    system: RandomMap, community: Community, path: Path, at_rest: bool, steps: int
+) -> dict[str, Estimate]:
     """Use quadrature among constant residents, and otherwise a run, longer while in doubt."""
-    rates, x = dict[str, Rate](), path.state
-    nodes, _ = system.rule(system.compiled.variables(community), 0)
-    if not x.any() or (np.abs(system.step(x, nodes) - x) <= 100 * _AT_REST * x).all():
-        found = {name: _by_quadrature(system, community, name, x) for name in missing}
-        rates = {name: rate for name, rate in found.items() if rate is not None}
+    missing, x = [name for name in system.model.species if name not in community], path.state
+    found = {name: rate_at_rest(system, community, name, x) for name in missing if at_rest}
+    rates = {name: rate for name, rate in found.items() if rate is not None}
     growth = {name: np.empty(0) for name in missing if name not in rates}
     done = 0
     while growth:
@@ -185,55 +200,19 @@ def _rates(
         draws = system.draws(_BURN_IN + done, _BURN_IN + steps)
         states = np.exp(path.advance(draws)[:-1]) if x.any() else x
         _require_present(system, path, community)
-        controls = _controls(common_normals(draws.shape[1], _BURN_IN, _BURN_IN + steps))
+        normals = common_normals(draws.shape[1], _BURN_IN, _BURN_IN + steps)
         for name in list(growth):
             logs = log_products(system.blocks(name, community, states, draws))
             growth[name] = np.append(growth[name], logs)
-            value, error = mean_and_error(growth[name], controls)
-            if math.isnan(value):
-                raise NotDerivedError(
-                    f"the growth of {name} among {community_name(community)} is negative or "
-                    "undefined at some steps"
-                )
-            rates[name] = Rate(value, STANDARD_ERRORS * error + _SLOWEST)
-            if rates[name].sign or steps == MAX_STEPS:
+            rate = rate_along_run(community, name, growth[name], normals)
+            rates[name] = replace(rate, error=rate.error + _SLOWEST)
+            if rates[name].sign or rate.reason or steps == MAX_STEPS:
                 del growth[name]
         done, steps = steps, _length(4 * steps)
     return rates
 
 
-def _controls(normals: Floats) -> list[Floats]:
-    """Return series whose mean is 0: the normals, their centred squares and their products."""
-    z = list(normals.T[:10])
-    return [*z, *(each**2 - 1 for each in z), *(a * b for a, b in combinations(z[:4], 2))]
-
-
-def _by_quadrature(system: RandomMap, community: Community, invader: str, x: Floats) -> Rate | None:
-    """Return E[log λ], or None if it takes a product of matrices or quadrature cannot tell."""
-    names, estimates = system.compiled.variables(community, invader), []
-    for level in LEVELS:
-        try:
-            nodes, weights = system.rule(names, level)
-        except LimitError:
-            return None
-        blocks = system.blocks(invader, community, x, nodes)
-        if blocks.shape[1] == 1:
-            value = float(weights @ np.log(blocks[:, 0, 0]))
-        elif np.isfinite(blocks).all() and (blocks == blocks[0]).all():
-            value = float(np.log(np.abs(np.linalg.eigvals(blocks[0])).max()))
-        else:
-            return None
-        if math.isnan(value):
-            return None
-        estimates += [Rate(value, 0.0)] * (3 if system.is_summed(names) else 1)
-        if (rate := from_levels(estimates)).sign or rate.margin < _SLOWEST / 100:
-            return rate
-    return None
-
-
-def _mean(system: RandomMap, community: Community, steps: int) -> Floats:
+def _mean(system: RandomMap, community: Community, steps: int) -> dict[str, float]:
     path = _path(system, community)
-    if not path.state.any():
-        return path.state
     path.advance(system.draws(0, _BURN_IN))
-    return np.exp(path.advance(system.draws(_BURN_IN, _BURN_IN + steps))).mean(axis=0)
+    return system.named(np.exp(path.advance(system.draws(_BURN_IN, _BURN_IN + steps))).mean(axis=0))

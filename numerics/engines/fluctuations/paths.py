@@ -104,17 +104,3 @@ def log_path(
     totals = totals_kept(model, dict(zip(model.parameters, parameters, strict=True)), start)
     path = Path(lower(model, totals), parameters, start)
     return path.advance(_by_step(model, draws)), path.status
-
-
-def log_growth(
-    model: Model,
-    values: Mapping[str, Any],
-    invader: str,
-    states: Mapping[str, Floats],
-    draws: Mapping[str, Floats],
-) -> Floats:
-    """Return a rare species' log growth at each step. Its mean is the Lyapunov exponent."""
-    path, noise = np.column_stack([states[name] for name in model.states]), _by_step(model, draws)
-    system, n = lower(model, "none"), len(model.species[invader])
-    blocks = system.evaluate(system.block(invader), path, _vector(model, values), n * n, noise)
-    return log_products(blocks.reshape(-1, n, n))

@@ -1,29 +1,47 @@
-"""A random map at one parameter point: its nodes, its draws and its invaders' growth."""
+"""A random map at one parameter point: its nodes, its draws and its invaders' matrices."""
 
+from collections.abc import Mapping
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
-from numerics.engines.fluctuations.compiled_map import CompiledMap
-from numerics.solvers.laws import Floats, joint_nodes
+from numerics.compile.plain import evaluate
+from numerics.core.arrays import Floats
+from numerics.core.estimate import Method
+from numerics.core.random import generator
+from numerics.core.tolerances import ROUNDING
+from numerics.engines.fluctuations.compiled_map import CompiledMap, compiled_map
+from numerics.engines.fluctuations.paths import Path
+from numerics.solvers.laws import MAX_NODES, joint_nodes
+from numerics.solvers.means import limit_at_zero
 from numerics.solvers.sampling import Copula
+from numerics.solvers.start import initial_state
 from theory.errors import LimitError
+from theory.model import Model
 from theory.model.communities import Community
 
 Rule = tuple[Floats, Floats]
 """A row of values of the random variables for each node, and the nodes' weights."""
 
-_MOST_AXES = 3
-_MAX_NODES = 300_000
+START_SCALES = (1.0, 30.0, 1e3, 1e5)  # a larger start may pass an Allee threshold
+
+# The most continuous variables and nodes of a product rule, for signs and for precise rates.
+_ROOM_FOR_SIGNS, _ROOM_FOR_RATES = (3, 300_000), (6, MAX_NODES)
 _NEARLY_ZERO = 1e-12
 _RARE = 1e-60
+_AT_REST = 1e-9
 
 
 class RandomMap:
     """x' = f(x, p, e) at one point.
 
-    `parameters` is p as compiled code takes it, `moments` are the values of the model's
-    `law_expressions`, and `start` is its initial state.
+    Attributes:
+        parameters: p, as compiled code takes it.
+        moments: The values of the model's `law_expressions`.
+        start: The model's initial state.
+        precise: Whether rates are wanted to full precision, and not only for their signs.
+        sampled: Whether anything found so far rests on draws, and not on quadrature alone.
     """
 
     def __init__(
@@ -31,17 +49,42 @@ class RandomMap:
     ) -> None:
         self.compiled, self.model = compiled, compiled.model
         self.parameters, self.moments, self.start = parameters, moments, start
-        self.sampled = False
-        """Whether anything found at this point rests on draws, and not on quadrature alone."""
+        self.precise = self.sampled = False
+
+    @classmethod
+    def at_rows(cls, model: Model, rows: Floats) -> list[Self]:
+        """Return the map at each row of parameters."""
+        compiled = compiled_map(model)
+        values = dict(zip(model.parameters, rows.T, strict=False))
+        starts = np.broadcast_to(initial_state(model, values), (len(rows), len(model.states)))
+        moments = np.empty((len(rows), len(compiled.laws)))
+        for column, law in enumerate(compiled.laws):
+            moments[:, column] = evaluate(law, values)
+        points = zip(rows, map(tuple, moments.tolist()), starts, strict=True)
+        return [cls(compiled, *point) for point in points]
+
+    @classmethod
+    def for_rates(cls, model: Model, point: Mapping[str, float]) -> Self:
+        """Return the map at one point, for rates to full precision."""
+        (system,) = cls.at_rows(model, np.array([[*(point[k] for k in model.parameters), 1.0]]))
+        system.precise = True
+        return system
+
+    @property
+    def _room(self) -> tuple[int, int]:
+        return _ROOM_FOR_RATES if self.precise else _ROOM_FOR_SIGNS
+
+    def method(self, *names: tuple[str, ...]) -> Method:
+        """Tell how means over these sets of variables are taken. Many need Sobol' points."""
+        return "simulated" if max(map(self._continuous, names)) > self._room[0] else "quadrature"
 
     def rule(self, names: tuple[str, ...], level: int) -> Rule:
-        """Return nodes for these variables, finer at each level. The others stay at their means.
-
-        Past three continuous variables a product rule is too large, and Sobol' points are used.
-        """
-        self.sampled |= self._continuous(names) > _MOST_AXES
-        level = level if self._continuous(names) else 0
-        return (_small_rule if level < 3 else _rule)(self.compiled, self.moments, names, level)
+        """Return nodes for these variables, finer at each level. The others stay at their means."""
+        continuous, room = self._continuous(names), self._room
+        self.sampled |= continuous > room[0]
+        level = level if continuous else 0
+        make = _small_rule if level < 3 and not self.precise else _rule
+        return make(self.compiled, self.moments, names, level, room)
 
     def _continuous(self, names: tuple[str, ...]) -> int:
         return sum(not self.model.random[name].spawning for name in names)
@@ -52,34 +95,77 @@ class RandomMap:
 
     def draws(self, start: int, stop: int) -> Floats:
         """Return a row of variables for each step. All points share the normals behind them."""
-        make = _short_draws if stop - start <= 2**13 else _draws
+        make = _short_draws if stop - start <= 2**13 else _common_draws
         return make(self.compiled, self.moments, start, stop)
+
+    def draws_from(self, normals: Floats) -> Floats:
+        """Return the row of variables that each row of standard normals stands for."""
+        return _draws(self.compiled, self.moments, normals)
+
+    def start_of(self, community: Community) -> Floats:
+        """Return the model's start without the other species."""
+        start, present = np.zeros(len(self.start)), self.compiled.places(community)
+        start[present] = self.start[present]
+        return start
+
+    def path(self, start: Floats) -> Path:
+        """Return a run from a start, to be advanced through rows of draws."""
+        return Path(self.compiled.system, self.parameters, start)
+
+    def named(self, state: Floats) -> dict[str, float]:
+        """Return a state by name."""
+        return dict(zip(self.model.states, state.tolist(), strict=True))
 
     def step(self, states: Floats, draws: Floats) -> Floats:
         """Return the next state for each row of draws."""
         return self.compiled.step(states, self.parameters, draws)
 
+    def is_at_rest(self, community: Community, x: Floats) -> bool:
+        """Tell whether a community stays at a state whatever is drawn."""
+        nodes, _ = self.rule(self.compiled.variables(community), 0)
+        return not x.any() or bool((np.abs(self.step(x, nodes) - x) <= _AT_REST * x).all())
+
     def blocks(self, invader: str, community: Community, states: Floats, draws: Floats) -> Floats:
         """Return the matrix that multiplies a rare invader's stages, for each row of draws.
 
-        A lottery is 0/0 in an empty habitat. There the matrix is what one step does to a very
-        small population.
+        A lottery is 0/0 in an empty habitat, and has no rate there. For a sign, the matrix is
+        what one step does to a very small population.
         """
         found = self.compiled.blocks(invader, states, self.parameters, draws)
-        if not community and np.isnan(found).any():
+        if not (community or self.precise) and np.isnan(found).any():
             own = self.compiled.stages[invader]
             for column, stage in enumerate(own):
                 few = np.array(states)
                 few[..., own], few[..., stage] = _RARE**1.5, _RARE
                 found[:, :, column] = self.step(few, draws)[:, own] / _RARE
-            if len(own) == 1 and np.abs(found - 1).max() < 1e-12:
+            if len(own) == 1 and np.abs(found - 1).max() < ROUNDING:
                 found[:] = np.inf  # it keeps whatever total it starts with, so it persists
         return found
+
+    def mean_blocks(self, invader: str, community: Community, orbit: Floats, level: int) -> Floats:
+        """Return the mean over sites of an invader's matrix, at each state of an orbit."""
+        nodes, weights = self.rule(self.compiled.variables(community, invader), level)
+        unsettled = nodes == _NEARLY_ZERO
+        if not (community and unsettled.any()):
+            return np.array(
+                [(self.blocks(invader, community, x, nodes).T @ weights).T for x in orbit]
+            )
+
+        def mean(x: Floats) -> Floats:
+            def with_zeros_at(small: float) -> Floats:
+                return self.blocks(invader, community, x, np.where(unsettled, small, nodes))
+
+            found = with_zeros_at(0.0)
+            if np.isnan(found).any():
+                found = np.where(np.isnan(found), limit_at_zero(with_zeros_at), found)
+            return (found.T @ weights).T
+
+        return np.array([mean(x) for x in orbit])
 
 
 @lru_cache(maxsize=16)
 def _normals(count: int, steps: int) -> Floats:
-    return np.random.default_rng(0).standard_normal((steps, count))
+    return generator(0).standard_normal((steps, count))
 
 
 def common_normals(count: int, start: int, stop: int) -> Floats:
@@ -87,20 +173,30 @@ def common_normals(count: int, start: int, stop: int) -> Floats:
     return _normals(count, 1 << (stop - 1).bit_length())[start:stop]
 
 
-def _draws(compiled: CompiledMap, numbers: tuple[float, ...], start: int, stop: int) -> Floats:
+def _draws(compiled: CompiledMap, numbers: tuple[float, ...], normals: Floats) -> Floats:
     model, moments = compiled.model, dict(zip(compiled.laws, numbers, strict=True))
-    normals = common_normals(len(model.random), start, stop)
     copula = Copula.of(model, moments, tuple(model.random))
     return np.column_stack(copula.transform(normals, interpolate=True))
 
 
+def _common_draws(
+    compiled: CompiledMap, numbers: tuple[float, ...], start: int, stop: int
+) -> Floats:
+    return _draws(compiled, numbers, common_normals(len(compiled.model.random), start, stop))
+
+
 def _rule(
-    compiled: CompiledMap, numbers: tuple[float, ...], names: tuple[str, ...], level: int
+    compiled: CompiledMap,
+    numbers: tuple[float, ...],
+    names: tuple[str, ...],
+    level: int,
+    room: tuple[int, int],
 ) -> Rule:
     model, moments = compiled.model, dict(zip(compiled.laws, numbers, strict=True))
-    columns, weights = joint_nodes(model, moments, names, level, _MOST_AXES)
-    if len(weights) > _MAX_NODES:
-        raise LimitError(f"A mean would take over {_MAX_NODES:,} nodes.")
+    most_axes, most_nodes = room
+    columns, weights = joint_nodes(model, moments, names, level, most_axes)
+    if len(weights) > most_nodes:
+        raise LimitError(f"A mean would take over {most_nodes:,} nodes.")
     table = np.empty((len(weights), len(model.random)))
     for k, (name, variable) in enumerate(model.random.items()):
         table[:, k] = columns.get(name, moments[variable.mean])
@@ -110,4 +206,4 @@ def _rule(
 
 
 # Neighbours in a grid often have the same laws.
-_short_draws, _small_rule = lru_cache(maxsize=256)(_draws), lru_cache(maxsize=512)(_rule)
+_short_draws, _small_rule = lru_cache(maxsize=256)(_common_draws), lru_cache(maxsize=512)(_rule)

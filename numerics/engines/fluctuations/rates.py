@@ -1,33 +1,32 @@
-"""The classifier of a random map whose distributions are named. It truncates no series."""
+"""The classifiers of a random map whose distributions are named. They truncate no series."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
 
 from numerics.compile.plain import is_kept
 from numerics.compile.system import lower
-from numerics.core.arrays import Floats
 from numerics.core.points import Points
 from numerics.engines.classifier.compiled import Values
+from numerics.engines.classifier.residents import MAX_SPECIES, Request
+from numerics.engines.fluctuations import over_space, over_time, simulated
 from numerics.engines.fluctuations.by_invasion import (
     OUTSIDE,
     Chunk,
     InvasionClassifier,
+    attractor,
     parameter_rows,
 )
 from numerics.engines.fluctuations.compiled_map import compiled_map
-from numerics.engines.fluctuations.exact import MAX_SPECIES, exact_invasion_rates
-from numerics.engines.fluctuations.invasibility import Residence
-from numerics.engines.fluctuations.over_space import attractors_over_space
-from numerics.engines.fluctuations.over_time import attractors_over_time
+from numerics.engines.fluctuations.criteria import verdict
 from numerics.engines.fluctuations.random_map import RandomMap
-from numerics.results.outcomes import Attractor, InvasionRate, Verdict
+from numerics.results.invasion_table import defined_rates, invasion_table
+from numerics.results.outcomes import Attractor, InvasionRate, Regime, Verdict
 from numerics.solvers.laws import require_distributions
-from numerics.solvers.means import evaluate
 from numerics.solvers.sampling import CorrelationError
-from numerics.solvers.start import initial_state
 from theory.errors import LimitError, NotDerivedError
-from theory.model import Model, community_name
+from theory.model import Model
 
 
 class RateClassifier(InvasionClassifier):
@@ -38,6 +37,8 @@ class RateClassifier(InvasionClassifier):
     """
 
     _chunk_sizes = (16, 256)
+    _attractors: ClassVar[Callable[[RandomMap], list[Regime]]]
+    _regimes: ClassVar[Callable[[Request], list[Regime]]]
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
@@ -54,59 +55,54 @@ class RateClassifier(InvasionClassifier):
     def prepare(self) -> None:
         compiled_map(self.model)
 
-    def _systems(self, rows: Floats) -> list[RandomMap | None]:
-        """Return the map at each row of parameters, or None where a constraint is broken."""
-        model, allowed = self.model, np.ones(len(rows), bool)
+    def _classify(self, points: Points, span: tuple[int, int], *, states: bool) -> Chunk:
+        model, rows = self.model, parameter_rows(points, span)
+        allowed = np.ones(len(rows), bool)
         for constraint in model.parameter_constraints:
             allowed &= is_kept(constraint, dict(zip(model.parameters, rows.T, strict=False)))
-        inside, systems = rows[allowed], list[RandomMap | None]([None] * len(rows))
-        values = dict(zip(model.parameters, inside.T, strict=False))
-        starts = np.broadcast_to(initial_state(model, values), (len(inside), len(model.states)))
-        compiled = compiled_map(model)
-        columns = [np.broadcast_to(evaluate(each, values), len(inside)) for each in compiled.laws]
-        numbers = np.column_stack(columns).tolist()
-        for k, row in enumerate(np.flatnonzero(allowed)):
-            systems[row] = RandomMap(compiled, inside[k], tuple(numbers[k]), starts[k])
-        return systems
+        systems = iter(RandomMap.at_rows(model, rows[allowed]))
+        outside = Verdict("undecided", "quadrature", reason=OUTSIDE), ()
+        with np.errstate(all="ignore"):
+            found = [self._decide(next(systems), states) if ok else outside for ok in allowed]
+        known = dict[Verdict, int]()
+        codes = [known.setdefault(each, len(known)) for each, _ in found]
+        return Chunk(list(known), np.array(codes), [each for _, each in found if states])
 
-    def _decide(self, system: RandomMap | None) -> tuple[Verdict, list[Residence]]:
-        if system is None:
-            return Verdict("undecided", "quadrature", reason=OUTSIDE), []
+    def _decide(self, system: RandomMap, states: bool) -> tuple[Verdict, tuple[Attractor, ...]]:
         found, reason = [], None
         try:
-            if self.model.over == "time":
-                found = attractors_over_time(system)
-            else:
-                found = attractors_over_space(system)
+            found = type(self)._attractors(system)
         except CorrelationError:
             reason = "these distributions cannot have the given correlations"
         except NotDerivedError as error:
             reason = str(error)
         method = "simulated" if system.sampled else "quadrature"
         if reason:
-            return Verdict("undecided", method, reason=reason), []
-        found.sort(key=lambda each: community_name(each.community))
-        names = {community_name(each.community) for each in found}
-        moving = {community_name(each.community) for each in found if each.kind == "fluctuating"}
-        return Verdict("|".join(sorted(names)), method, tuple(sorted(moving))), found
+            return Verdict("undecided", method, reason=reason), ()
+        return verdict(found, method), tuple(self._attractor(system, at) for at in found if states)
 
-    def _classify(self, points: Points, span: tuple[int, int], *, states: bool) -> Chunk:
-        known, codes, attractors = dict[Verdict, int](), [], []
-        systems = self._systems(parameter_rows(points, span))[::-1]
-        with np.errstate(all="ignore"):
-            while systems:  # each holds its nodes, so it is let go once it is decided
-                verdict, found = self._decide(systems.pop())
-                codes.append(known.setdefault(verdict, len(known)))
-                if states:
-                    attractors.append(tuple(map(self._attractor, found)))
-        return Chunk(list(known), np.array(codes), attractors)
-
-    def _attractor(self, residence: Residence) -> Attractor:
-        return Attractor(residence.community, residence.kind, self._state(residence.mean()))
+    def _attractor(self, system: RandomMap, regime: Regime) -> Attractor:
+        return attractor(regime.species, regime.kind, regime.state, regime.sampled)
 
     def invasion_rates(self, /, values: Values | None = None, **named: float) -> list[InvasionRate]:
         """Return the exact or simulated rate of each missing species among any residents."""
-        return exact_invasion_rates(self.model, self._checked_point(values, named).fixed)
+        request = Request(self.model, self._checked_point(values, named).fixed)
+        return defined_rates(invasion_table(type(self)._regimes(request), request.provenance()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return RateClassifier, (self.model,)
+        return type(self), (self.model,)
+
+
+class OverTimeClassifier(RateClassifier):
+    """For variables that are drawn once a step."""
+
+    _attractors, _regimes = over_time.attractors, simulated.regimes
+
+
+class OverSpaceClassifier(RateClassifier):
+    """For variables that are drawn at each site."""
+
+    _attractors, _regimes = over_space.attractors, over_space.regimes
+
+    def _attractor(self, system: RandomMap, regime: Regime) -> Attractor:
+        return Attractor(regime.species, regime.kind, over_space.finer_state(system, regime))

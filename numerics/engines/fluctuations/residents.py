@@ -12,9 +12,12 @@ from numerics.compile.criteria import Branch, Criteria
 from numerics.compile.inputs import Inputs
 from numerics.core.arrays import Floats
 from numerics.core.jit.decorators import call, kernel
-from numerics.engines.fluctuations import criteria as kinds
 from theory.model import Model
 from theory.model.communities import Community
+
+# What a community does without noise and without invaders.
+ABSENT, SADDLE, STEADY, WILD, CYCLING, SEVERAL, UNKNOWN = range(7)
+NO_SIGN = 2
 
 _ZERO = 1e-11
 _MAX_SPREAD = 0.5  # of the residents' squared coefficients of variation, summed
@@ -22,9 +25,10 @@ _MAX_SPREAD = 0.5  # of the residents' squared coefficients of variation, summed
 
 @dataclass(frozen=True)
 class Survey:
-    """A row a point: the branch's outputs, its means, and the status followed by the signs."""
+    """A row a point. Each species' rate with noise comes first, and then each one's without."""
 
-    table: Floats
+    status: NDArray[np.int8]
+    rates: Floats
     means: Floats
     signs: NDArray[np.int8]
 
@@ -80,15 +84,15 @@ def survey(model: Model, compiled: Criteria, community: Community, rows: Floats)
         table[:, layout.SADDLE : first_rate] = 0.0
     means, rates = table[:, layout.MEANS : first_rate], table[:, first_rate:]
     cases = {
-        kinds.UNKNOWN: unknown,
-        kinds.ABSENT: count == 0,
-        kinds.SEVERAL: count > 1,
-        kinds.SADDLE: table[:, layout.SADDLE] > 0,
-        kinds.CYCLING: ~(table[:, layout.STABLE] > 0),
-        kinds.WILD: (table[:, layout.SPREAD] > _MAX_SPREAD) | (means < 0).any(axis=1),
+        UNKNOWN: unknown,
+        ABSENT: count == 0,
+        SEVERAL: count > 1,
+        SADDLE: table[:, layout.SADDLE] > 0,
+        CYCLING: ~(table[:, layout.STABLE] > 0),
+        WILD: (table[:, layout.SPREAD] > _MAX_SPREAD) | (means < 0).any(axis=1),
     }
-    status = np.select(list(cases.values()), list(cases), kinds.STEADY)
-    signs = np.where(np.isnan(rates), kinds.NO_SIGN, np.sign(rates) * (np.abs(rates) > _ZERO))
+    status = np.select(list(cases.values()), list(cases), STEADY)
+    signs = np.where(np.isnan(rates), NO_SIGN, np.sign(rates) * (np.abs(rates) > _ZERO))
     rates[rates <= -layout.INFINITE] = -np.inf
-    means = np.where(status[:, None] == kinds.STEADY, means, np.nan)
-    return Survey(table, means, np.column_stack([status, signs]).astype(np.int8))
+    means = np.where(status[:, None] == STEADY, means, np.nan)
+    return Survey(status.astype(np.int8), rates, means, signs.astype(np.int8))

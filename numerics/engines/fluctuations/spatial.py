@@ -1,16 +1,53 @@
-"""The classifier of a map whose random variables vary over space."""
+"""A map whose random variables vary over space, by a series for the map of the means."""
 
 from dataclasses import replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from numerics.core.points import Points
 from numerics.engines.classifier.compiled import Classifier, Values
-from numerics.engines.fluctuations.spurious import METHOD, SPURIOUS, depends_on_threshold, doubted
-from numerics.results.outcomes import Answer, Outcomes
+from numerics.engines.classifier.residents import Request, listed_regimes
+from numerics.results.outcomes import Answer, Outcomes, Regime, Verdict
+from numerics.results.provenance import Provenance
 from theory.fluctuations.spatial import mean_model
 from theory.model import Model, given_values
+
+_SPURIOUS = Verdict(
+    "undecided",
+    "expansion",
+    reason="the truncated series has alternative states that the model lacks without noise, and "
+    "they may be spurious. Lower the variance, or name a distribution and give no order",
+)
+
+
+def regimes(request: Request) -> list[Regime]:
+    """Return the regimes of the map of the means, expanded to the order asked for."""
+    assert request.order is not None
+    means = replace(request, model=mean_model(request.model, request.order), order=None)
+    if request.order <= 2:
+        return _as_series(listed_regimes(means))
+    from numerics.engines.fluctuations import over_space  # slow to load
+
+    return _as_series(over_space.regimes(means))  # a search, as formulas would take minutes
+
+
+def _as_series(found: list[Regime]) -> list[Regime]:
+    return [
+        replace(at, estimates={k: replace(r, method="expansion") for k, r in at.estimates.items()})
+        for at in found
+    ]
+
+
+def _depends_on_threshold(outcome: str) -> bool:
+    """Tell whether one attracting community lies within another, as in "A|A+B".
+
+    That takes several equilibria on one face, which a polynomial correction readily adds.
+    """
+    communities = [set(each.split("+")) - {"none"} for each in outcome.split("|")]
+    return any(small < large for small, large in permutations(communities, 2))
 
 
 class SpatialClassifier(Classifier):
@@ -26,37 +63,47 @@ class SpatialClassifier(Classifier):
         found = super().__call__(values, **options)
         own = ("abundances", "outside", "threads")
         values = given_values(values, {k: v for k, v in options.items() if k not in own})
-        suspect = np.array([depends_on_threshold(v.outcome) for v in found.verdicts], bool)
+        suspect = np.array([_depends_on_threshold(v.outcome) for v in found.verdicts], bool)
         spurious = self._spurious(np.array(suspect[found.codes]), values)
-        series = [replace(each, method=METHOD) for each in found.verdicts]
-        verdicts = [*series, *map(doubted, series)]
-        if not spurious.any() and len(set(series)) == len(series):
-            return Outcomes(found.codes, tuple(series), found.abundance)
-        first = np.array([verdicts.index(each) for each in verdicts])
-        codes = first[found.codes + spurious * len(series)]
+        verdicts = [replace(each, method="expansion") for each in found.verdicts]
+        found = replace(found, verdicts=tuple(verdicts), provenance=self._provenance(values))
+        if not spurious.any() and len(set(verdicts)) == len(verdicts):
+            return found
         if found.abundance is not None:
             found.abundance[spurious] = np.nan
-        used, codes = np.unique(codes, return_inverse=True)
-        codes = codes.reshape(found.shape).astype(np.min_scalar_type(len(used)))
-        return Outcomes(codes, tuple(verdicts[code] for code in used), found.abundance)
+        first = np.array([verdicts.index(each) for each in verdicts])
+        used, codes = np.unique(np.where(spurious, -1, first[found.codes]), return_inverse=True)
+        return replace(
+            found,
+            codes=codes.reshape(found.shape).astype(np.min_scalar_type(len(used))),
+            verdicts=tuple(verdicts[code] if code >= 0 else _SPURIOUS for code in used),
+        )
 
     def answers(self, /, values: Values | None = None, **named: ArrayLike) -> list[Answer]:
         given = given_values(values, named)
-        found = [replace(each, method=METHOD) for each in super().answers(given)]
+        found, made = super().answers(given), self._provenance(given)
         shape = np.broadcast_shapes(*map(np.shape, given.values()))
-        suspect = np.array([depends_on_threshold(each.outcome) for each in found], bool)
+        suspect = np.array([_depends_on_threshold(each.outcome) for each in found], bool)
         spurious = self._spurious(suspect.reshape(shape), given).ravel()
+        undecided = Answer("undecided", "expansion", (), _SPURIOUS.reason)
         return [
-            replace(each, outcome="undecided", attractors=(), reason=SPURIOUS) if doubt else each
+            replace(undecided if doubt else each, method="expansion", provenance=made)
             for each, doubt in zip(found, spurious, strict=True)
         ]
+
+    def regimes(self, /, values: Values | None = None, **options: Any) -> list[Regime]:
+        return _as_series(super().regimes(values, **options))
+
+    def _provenance(self, values: Values) -> Provenance:
+        held = Points(self.model, values).fixed
+        return Provenance(self.original, held).of_verdicts(self.order, ["expansion"])
 
     def _spurious(self, suspect: NDArray[np.bool_], values: Values) -> NDArray[np.bool_]:
         """Clear the suspect points at which the model has such states without noise too."""
         if suspect.any():
             some = {k: np.broadcast_to(v, suspect.shape)[suspect] for k, v in values.items()}
             plain = Classifier(self.original.without_noise())(some, outside="undecided")
-            real = np.array([depends_on_threshold(each.outcome) for each in plain.verdicts])
+            real = np.array([_depends_on_threshold(each.outcome) for each in plain.verdicts])
             suspect[suspect.copy()] = ~real[plain.codes]
         return suspect
 

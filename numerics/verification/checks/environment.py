@@ -8,8 +8,9 @@ from scipy import stats
 
 from numerics.core.random import generator
 from numerics.engines.dispatch import classifier
+from numerics.engines.fluctuations.growth import BATCHES
 from numerics.engines.fluctuations.paths import log_path
-from numerics.engines.fluctuations.simulated import BATCHES, persists, simulated_invasion_rates
+from numerics.engines.fluctuations.simulated import persists, simulated_invasion_rates
 from numerics.results.outcomes import InvasionRate
 from numerics.solvers.coordinates import OK
 from numerics.solvers.sampling import draw
@@ -44,11 +45,16 @@ def _simulated(model: Model, values: Values, seed: int) -> Rates:
     return _by_invasion(simulated_invasion_rates(model, values, seed=seed, steps=_STEPS))
 
 
+def _standard_error(run: InvasionRate) -> float:
+    assert run.standard_error is not None
+    return run.standard_error
+
+
 def _compare(rate: InvasionRate, noiseless: float, runs: list[InvasionRate], z: float) -> Finding:
     """Per unit of variance, truncation error vanishes with the noise. A wrong term stays."""
     effect, scales = rate.rate - noiseless, np.array(_SCALES)
     gaps = np.array([run.rate - noiseless for run in runs]) / scales - effect
-    doubts = np.array([z * run.error + _RATE_RESOLUTION for run in runs]) / scales
+    doubts = np.array([z * _standard_error(run) + _RATE_RESOLUTION for run in runs]) / scales
     allowed = _SHARE * abs(effect) + 2 * _RATE_RESOLUTION / scales
     if (abs(gaps) + doubts <= allowed).any():
         return Finding("passed")
@@ -87,9 +93,9 @@ def check_survivors(subject: Subject, values: Values, *, seed: int) -> list[Find
     rates = _by_invasion(subject.classify.invasion_rates(values))
     runs = _simulated(model, values, seed)
     for key, run in runs.items():
-        if key not in rates or not run.rate * np.sign(rates[key].rate) > 5 * run.error:
+        if key not in rates or not run.rate * np.sign(rates[key].rate) > run.error:
             raise Inconclusive("the expansion may give a rate the wrong sign here")
-        if abs(run.rate) < max(_CLEAR_RATE, 10 * run.error):
+        if abs(run.rate) < max(_CLEAR_RATE, 2 * run.error):
             raise Inconclusive("a rate is too near zero for a run to settle")
     draws = draw(model, values, 4 * _STEPS, generator(seed, "survivors"))
     logs, status = log_path(model, values, initial_state(model, values), draws)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from numerics.engines.classifier.regimes import invasion_rates
+from numerics.results.invasion_table import invasion_table
 from numerics.results.outcomes import Answer, Attractor, InvasionRate, Regime
 from numerics.verification.checks.abundances import check_equilibrium, check_fluctuating
 from numerics.verification.checks.inoculum import measure_invasion
@@ -50,7 +50,7 @@ def check_stochastic(
     try:
         rates = subject.classify.invasion_rates(point)
     except NotDerivedError:  # some face never settles; the others can still be measured
-        rates = invasion_rates(regimes)
+        rates = invasion_table(regimes)
     evidence = Evidence(subject, population(subject.model, point, seed), answer, regimes)
     invasions = evidence.measure_rates(rates, events / 3, false_alarm / 2)
     abundances, outcome = evidence.judge(2 * events / 3, false_alarm / 2)

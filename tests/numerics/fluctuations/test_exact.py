@@ -51,7 +51,7 @@ def test_an_impossible_correlation_is_refused():
 
 
 def test_moments_alone_are_refused():
-    with pytest.raises(InputError, match="none is named for DA, DB"):
+    with pytest.raises(InputError, match="gives only moments for DA, DB"):
         invasion_rates("turbulent", order="exact")
 
 

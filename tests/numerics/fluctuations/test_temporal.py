@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from numerics import classifier, simulate, verify
-from numerics.engines.fluctuations.simulated import resident_sample, simulated_invasion_rates
+from numerics.engines.classifier.residents import Request
+from numerics.engines.fluctuations.simulated import Environment, simulated_invasion_rates
 from numerics.engines.fluctuations.temporal import TemporalClassifier
 from numerics.solvers.sampling import draw
 from numerics.verification.checks.environment import check_small_noise
@@ -61,7 +62,8 @@ def test_error_falls_as_variance_squared(model):
     for v in (0.2, 0.05):
         rates = simulated_invasion_rates(model, {"v": v}, steps=400_000)
         (found,) = (each for each in rates if each.residents == ("x",))
-        errors.append((abs(float(formula.subs(model.values({"v": v}))) - found.rate), found.error))
+        gap = abs(float(formula.subs(model.values({"v": v}))) - found.rate)
+        errors.append((gap, found.standard_error))
     (large, _), (small, noise) = errors
     # A wrong term in v would fall 4 times, and the next order falls 16 times.
     assert small < large / 9 + 3 * noise
@@ -71,8 +73,8 @@ def test_error_falls_as_variance_squared(model):
 def test_resident_mean_is_shifted():
     values = BEVERTON_HOLT.values()
     mean = float(TemporalDerivation(BEVERTON_HOLT).equilibrium("x")["x"].subs(values))
-    sample = resident_sample(BEVERTON_HOLT, ["x"], steps=1_000_000)
-    assert mean == pytest.approx(sample.mean["x"], abs=0.003)
+    sample = Environment(Request(BEVERTON_HOLT, values, steps=1_000_000)).sample(("x",))
+    assert mean == pytest.approx(sample["x"].mean(), abs=0.003)
     assert mean < 2 - 0.01
 
 
