@@ -188,7 +188,7 @@ class Outcomes(Result):
 
     def to_json(self) -> dict[str, Any]:
         """Return the outcome and the method at each point, as nested lists."""
-        document = {"outcome": self.outcome, "method": self.method}
+        document: dict[str, Any] = {"outcome": self.outcome, "method": self.method}
         if self.abundance is not None:
             document["abundance"] = self.abundance
         return plain_values(document)
