@@ -31,6 +31,6 @@ def plot_mechanisms(result: Mechanisms, *, ax: Axes | None = None) -> Axes:
     ax.use_sticky_edges = False
     ax.margins(x=0.2)
     ax.yaxis.set_inverted(True)
-    ax.set_title(plain(f"{result.invader} invades {' + '.join(result.residents)} ({result.basis})"))
+    ax.set_title(plain(f"{result.invader} invades {' + '.join(result.residents)}"))
     ax.set_xlabel("growth per step, invader minus resident")
     return ax

@@ -82,6 +82,8 @@ def refine(
         The numbers, and a bound on their error.
     """
     found, changes = compute(LEVELS[0]), list[float]()
+    if sign_only and all(map(math.isinf, found)):
+        return found, 0.0
     for level in LEVELS[1:]:
         try:
             before, found = found, compute(level)

@@ -20,7 +20,7 @@ from numerics.engines.classifier.residents import Request
 from numerics.engines.fluctuations.simulated import Environment
 from numerics.results.invasion_table import sentence
 from numerics.results.outcomes import Regime
-from numerics.results.result import Provenance, Result
+from numerics.results.result import Provenance, Result, with_provenance
 from numerics.solvers.laws import nodes
 from numerics.solvers.means import Laws, refine
 from numerics.solvers.sampling import draw
@@ -81,6 +81,7 @@ class Mechanisms(Result):
         """The method in words, with the order of a series."""
         return f"expanded to order {self.order}" if self.method == "expansion" else self.method
 
+    @with_provenance
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the terms and their sum as bars."""
         from numerics.plot.mechanisms import plot_mechanisms

@@ -80,9 +80,9 @@ def _length(steps: float) -> int:
     return 1 << math.ceil(math.log2(min(max(steps, _BURN_IN), MAX_STEPS)))
 
 
-def _rounds(steps: int) -> list[tuple[int, int]]:
+def _rounds(steps: int, first: int = _FIRST_STEPS) -> list[tuple[int, int]]:
     """Split a run into parts that double, so that it can end early."""
-    ends = [_FIRST_STEPS << k for k in range((steps // _FIRST_STEPS).bit_length())]
+    ends = [first << k for k in range((steps // first).bit_length())]
     return list(zip([0, *ends], ends, strict=False))
 
 
@@ -170,7 +170,7 @@ def _settled(system: RandomMap, community: Community) -> list[Path]:
         scales.append(lopsided)
     paths = [first, *(_path(system, community, scale) for scale in scales)]
     present = system.compiled.places(community)
-    for start, stop in _rounds(_BURN_IN):
+    for start, stop in _rounds(_BURN_IN, 2 * _FIRST_STEPS):
         draws, apart = system.draws(start, stop), dict[Path, Floats]()
         for path in paths:
             logs = path.advance(draws)[-4:]

@@ -122,8 +122,10 @@ class RandomMap:
 
     def is_at_rest(self, community: Community, x: Floats) -> bool:
         """Tell whether a community stays at a state whatever is drawn."""
+        if not x.any():
+            return True
         nodes, _ = self.rule(self.compiled.variables(community), 0)
-        return not x.any() or bool((np.abs(self.step(x, nodes) - x) <= _AT_REST * x).all())
+        return bool((np.abs(self.step(x, nodes) - x) <= _AT_REST * x).all())
 
     def blocks(self, invader: str, community: Community, states: Floats, draws: Floats) -> Floats:
         """Return the matrix that multiplies a rare invader's stages, for each row of draws.
@@ -138,8 +140,8 @@ class RandomMap:
                 few = np.array(states)
                 few[..., own], few[..., stage] = _RARE**1.5, _RARE
                 found[:, :, column] = self.step(few, draws)[:, own] / _RARE
-            if len(own) == 1 and np.abs(found - 1).max() < ROUNDING:
-                found[:] = np.inf  # it keeps whatever total it starts with, so it persists
+            if len(own) == 1 and (found.min() > _RARE**-0.5 or np.abs(found - 1).max() < ROUNDING):
+                found[:] = np.inf  # it fills the habitat at once, or keeps any total it has
         return found
 
     def mean_blocks(self, invader: str, community: Community, orbit: Floats, level: int) -> Floats:
