@@ -6,7 +6,7 @@ import click
 
 from numerics.cli.invade import Order
 from numerics.cli.options import load, model_options, output_option, read_settings
-from numerics.cli.output import notice, show
+from numerics.cli.output import show, write
 
 
 def _named(ctx: click.Context, option: click.Parameter, items: tuple[str, ...]) -> Any:
@@ -41,7 +41,7 @@ def _response(name: str, letter: str) -> Any:
 @_response("--competition", "C")
 @click.option("--samples", default=200_000, show_default=True, help="Sites or steps to simulate.")
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(min=0))
-@output_option()
+@output_option(".json")
 def mechanisms(
     source: str,
     settings: dict[str, str],
@@ -57,9 +57,5 @@ def mechanisms(
     model, values = load(source, settings)
     others = [name for name in model.species if name != invader]
     result = decompose(model, invader, residents or others, values, **options)
-    if output is not None:
-        from numerics.results.formats import write_picture
-
-        write_picture(output, result.plot)
-        notice(f"Wrote {output}")
+    write(result, output)
     show(as_json, result.to_json(), [repr(result)])
