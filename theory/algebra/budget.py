@@ -3,7 +3,8 @@
 import ctypes
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import TypeVar
 
@@ -17,6 +18,18 @@ _SHORTEST_WAIT = 0.001
 
 RAN_OUT = threading.Event()
 """Set once any budget of this process has run out: results may then lack what more time finds."""
+
+_INTERRUPTS: dict[int, Callable[[], None]] = {}
+
+
+@contextmanager
+def interruptible(interrupt: Callable[[], None]) -> Iterator[None]:
+    """Let a budget that runs out end this thread's call into C, by calling `interrupt`."""
+    try:
+        _INTERRUPTS[threading.get_ident()] = interrupt
+        yield
+    finally:
+        _INTERRUPTS.pop(threading.get_ident(), None)
 
 
 def _cpu_clock() -> Callable[[], float]:
@@ -51,6 +64,8 @@ def within(seconds: float, work: Callable[[], T]) -> T:
                 if not finished.is_set() and (wait := deadline - clock()) <= 0:
                     RAN_OUT.set()
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(worker, ctypes.py_object(Expired))
+                    if interrupt := _INTERRUPTS.get(worker.value):
+                        interrupt()
                     wait = _REPEAT_SECONDS
 
     def stop_watching() -> None:

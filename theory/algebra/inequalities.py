@@ -1,4 +1,4 @@
-"""Conjunctions of inequalities, simplified under a model's assumptions and written to be read."""
+"""Conjunctions of inequalities, simplified on a domain and written to be read."""
 
 from collections.abc import Iterable, Sequence, Set
 
@@ -6,13 +6,13 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
+from theory.algebra.domain import Domain
 from theory.algebra.polynomials import Ring
 from theory.algebra.signs import Knowledge, Positive, consequences_of_zero, simplify_all
-from theory.model import Model, positive_parameters
 
 
 class Region:
-    """Where a model's parameters are positive and inside their constraints.
+    """A domain, and the signs that are quickly proved on it.
 
     `expressions` are all that will be asked about. `positive` adds symbols that are positive,
     `known` expressions that are, and `zero` expressions that vanish.
@@ -20,19 +20,15 @@ class Region:
 
     def __init__(
         self,
-        model: Model,
+        domain: Domain,
         expressions: Iterable[Expr],
         *,
         positive: Set[Symbol] = frozenset(),
         known: Sequence[Expr] = (),
         zero: Sequence[Expr] = (),
     ) -> None:
-        constraints = [constraint.expression for constraint in model.parameter_constraints]
-        self.ring = Ring(
-            [*expressions, *constraints, *known, *zero], positive_parameters(model) | positive
-        )
-        # Constraints that leave no interior, as a >= b with b >= a, would prove anything.
-        self._assumed = simplify_all(self.ring, map(self.statement, constraints), []) or []
+        self.ring = Ring([*expressions, *domain.limits, *known, *zero], domain.positive | positive)
+        self._assumed = simplify_all(self.ring, map(self.statement, domain.limits), []) or []
         self._assumed += map(self.statement, known)
         for expression in zero:
             self._assumed += consequences_of_zero(self.ring, self.ring.fraction(expression)[0])

@@ -12,6 +12,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
+from theory.algebra.budget import interruptible
 from theory.algebra.encoding import Encoding
 from theory.errors import NotDerivedError
 
@@ -46,7 +47,8 @@ def decide(
     solver = z3.Tactic("qfnra-nlsat", context).solver()
     solver.set(rlimit=steps, ctrl_c=False)
     solver.from_string(encoding.script())
-    answer = solver.check()
+    with interruptible(context.interrupt):
+        answer = solver.check()
     if answer != z3.sat:
         return Decision("unsat" if answer == z3.unsat else "unknown")
     model = solver.model()

@@ -15,6 +15,7 @@ from sympy.logic.boolalg import Boolean
 
 from theory.algebra.calculus import symbols_of
 from theory.algebra.inequalities import Region
+from theory.analysis.parameters import parameter_domain
 from theory.errors import NotDerivedError
 from theory.model import Model
 
@@ -80,7 +81,7 @@ def whole_space(model: Model) -> Case:
 def _proved_sign(case: Case, expression: Expr) -> int | None:
     assert case.model is not None
     states = set(symbols_of(case.model.states))
-    region = Region(case.model, [expression, *case.margins], positive=states)
+    region = Region(parameter_domain(case.model), [expression, *case.margins], positive=states)
     return region.sign(expression, given=case.margins)
 
 

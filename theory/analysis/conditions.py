@@ -14,6 +14,7 @@ from theory.algebra.stability import Criterion
 from theory.analysis.cases import alternatives, either
 from theory.analysis.equilibria import Equilibrium
 from theory.analysis.linearisation import block, resident_block
+from theory.analysis.parameters import parameter_domain
 from theory.analysis.presence import present_states
 from theory.analysis.time import time_of
 from theory.analysis.totals import balances, within_totals
@@ -39,7 +40,7 @@ def state_region(model: Model, equilibrium: Equilibrium, expressions: Sequence[E
     """Return the region in which the equilibrium's states are positive and solve its equations."""
     equations = [*balances(model), *model.changes.values()]
     return Region(
-        model,
+        parameter_domain(model),
         expressions,
         positive={Symbol(name) for name, value in equilibrium.items() if value != 0},
         zero=[_without_zero_states(equilibrium, equation) for equation in equations],
@@ -129,7 +130,7 @@ def _reduce_in_parameters(
     model: Model, equilibrium: Equilibrium, positives: Sequence[Expr]
 ) -> list[Expr] | None:
     return Region(
-        model,
+        parameter_domain(model),
         positives,
         positive=set(equilibrium.where),
         known=[equilibrium[state] for state in equilibrium.radicals],
@@ -142,7 +143,11 @@ def _unwrapped(model: Model, positive: Expr) -> Expr:
     if isinstance(positive, sympy.log):
         return positive.args[0] - 1
     if (power := positive + 1).is_Pow and not power.exp.is_Integer:
-        return power.base - 1 if Region(model, [power.exp]).sign(power.exp) == 1 else positive
+        return (
+            power.base - 1
+            if Region(parameter_domain(model), [power.exp]).sign(power.exp) == 1
+            else positive
+        )
     return positive
 
 

@@ -11,6 +11,7 @@ from theory.algebra.polynomials import shortest
 from theory.algebra.stability import characteristic
 from theory.analysis.equilibria import Equilibrium, fresh_symbol
 from theory.analysis.linearisation import block, invading_states
+from theory.analysis.parameters import parameter_domain
 from theory.analysis.presence import living_resources
 from theory.analysis.time import off_diagonal, time_of
 from theory.errors import NotDerivedError
@@ -55,7 +56,7 @@ class Invasion:
 def _require_real_leading_eigenvalue(model: Model, matrix: sympy.ImmutableMatrix) -> None:
     """Refuse a block in which one stage is proved to pass a negative number to another."""
     transfers = off_diagonal(matrix)
-    region = Region(model, transfers)
+    region = Region(parameter_domain(model), transfers)
     if any(region.sign(transfer) == -1 for transfer in transfers):
         raise NotDerivedError(
             "one of its stages lowers another when rare, so its leading eigenvalue may be complex"
@@ -97,4 +98,4 @@ def resource_invades(model: Model, equilibrium: Equilibrium) -> bool:
     lacking = [state for state in living_resources(model) if equilibrium[state] == 0]
     own = (block(model, equilibrium.species, [state], [state])[0] for state in lacking)
     gains = [equilibrium.evaluate(entry) - time_of(model).neutral for entry in own]
-    return any(Region(model, [gain]).sign(gain) == 1 for gain in gains)
+    return any(Region(parameter_domain(model), [gain]).sign(gain) == 1 for gain in gains)

@@ -15,6 +15,7 @@ from theory.algebra.stability import determinant
 from theory.analysis.conditions import feasible_and, internal_criteria, state_limits, state_region
 from theory.analysis.equilibria import Equilibrium
 from theory.analysis.linearisation import face_jacobian, resident_block
+from theory.analysis.parameters import parameter_domain
 from theory.analysis.presence import absence, present_states
 from theory.analysis.time import time_of
 from theory.analysis.totals import dependent_states
@@ -115,7 +116,9 @@ def face_sensitivity(
         criteria = time_of(model).stability_criteria(resident_block(model, community))
         given = [criterion.expression for criterion in criteria]
         states = set(symbols_of(present_states(model, community)))
-        return Region(model, [slope, *given], positive=states).sign(slope, given=given)
+        return Region(parameter_domain(model), [slope, *given], positive=states).sign(
+            slope, given=given
+        )
 
     return Sensitivity(state, parameter, slope, _sign_within(seconds, prove), implicit=True)
 

@@ -10,6 +10,7 @@ from theory.algebra.inequalities import Region, inequality
 from theory.algebra.polynomials import Polynomial, coefficients
 from theory.algebra.roots import roots_in
 from theory.algebra.signs import Positive
+from theory.analysis.parameters import parameter_domain
 from theory.errors import NotDerivedError
 from theory.model import Model, formula, latex
 from theory.model.printing import aligned
@@ -74,7 +75,7 @@ def solve_for(model: Model, condition: Boolean, name: str) -> Threshold:
     parts = sympy.And.make_args(condition)
     strict = [part for part in parts if isinstance(part, sympy.Gt | sympy.Lt)]
     positives = [part.gts - part.lts for part in strict]
-    region = Region(model, [parameter, *positives])
+    region = Region(parameter_domain(model), [parameter, *positives])
     values = {Symbol(key): value for key, value in model.values().items()}
 
     bounds: dict[int, list[Expr]] = {1: [], -1: []}

@@ -15,6 +15,7 @@ from theory.algebra.roots import at_some_root, roots_in
 from theory.analysis import conditions
 from theory.analysis.equilibria import Equilibrium
 from theory.analysis.lotka_volterra import linear_growth
+from theory.analysis.parameters import parameter_domain
 from theory.analysis.presence import require_closed
 from theory.analysis.time import time_of
 from theory.errors import NotDerivedError
@@ -75,7 +76,7 @@ def _shortened(model: Model, condition: Boolean) -> Boolean:
     merged = sympy.simplify_logic(logic, form="cnf").xreplace(meaning)
     clauses = sympy.And.make_args(merged)
     plain = [each.gts - each.lts for each in clauses if each.is_Relational]
-    region = Region(model, [each.gts - each.lts for each in relations])
+    region = Region(parameter_domain(model), [each.gts - each.lts for each in relations])
 
     def implied(clause: Boolean) -> bool:
         if not (isinstance(clause, sympy.Or) and all(each.is_Relational for each in clause.args)):
@@ -111,7 +112,9 @@ def _cycles(derivation: Derivation, states: list[Equilibrium]) -> list[Boolean]:
     if len(feasible) < len(states):
         raise NotDerivedError("a community has several equilibria, which may disagree in sign")
     rates = {(s, i): _rate(derivation, i, s) for s in feasible for i in model.species if i not in s}
-    region = Region(model, [*rates.values(), *(p for each in feasible.values() for p in each)])
+    region = Region(
+        parameter_domain(model), [*rates.values(), *(p for each in feasible.values() for p in each)]
+    )
 
     def positives(claims: set[Claim], members: list[Community]) -> list[Expr] | None:
         repelled = {(s, i) for s, i, sign in claims if sign < 0}
