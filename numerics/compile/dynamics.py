@@ -12,6 +12,7 @@ from numerics.compile.printer import HEADER, Function, Size, state_function
 from theory.algebra import calculus
 from theory.algebra.budget import within
 from theory.algebra.calculus import differentiate, substitute, symbols_of
+from theory.analysis.cases import factor_kinks
 from theory.analysis.presence import stays_absent
 from theory.derived.derivation import DEFAULT_BUDGET
 from theory.model import Model
@@ -85,8 +86,8 @@ def block(model: Model, species: str) -> str:
 
 @lru_cache(maxsize=8)
 def _slopes(model: Model) -> sympy.ImmutableMatrix:
-    sides, states = model.equations.values(), symbols_of(model.states)
-    return within(DEFAULT_BUDGET, lambda: calculus.jacobian(sides, states))
+    sides = [factor_kinks(model, side) for side in model.equations.values()]
+    return within(DEFAULT_BUDGET, lambda: calculus.jacobian(sides, symbols_of(model.states)))
 
 
 def _time(model: Model) -> Symbol:

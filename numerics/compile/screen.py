@@ -28,7 +28,7 @@ _CLEARANCE = sympy.Rational(1, 10**7)
 def generate(facts: Derivation) -> str:
     """Return the source of the screen, or "" if the conditions are not plain inequalities."""
     model = facts.model
-    if len(model.species) > MAX_SPECIES or facts.jacobian().has(sympy.Heaviside, sympy.sign):
+    if len(model.species) > MAX_SPECIES:
         return ""
     stable, circled = {}, []
     guards: list[Expr] = []

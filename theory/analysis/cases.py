@@ -13,7 +13,7 @@ import sympy
 from sympy import Expr
 from sympy.logic.boolalg import Boolean
 
-from theory.algebra.calculus import symbols_of
+from theory.algebra.calculus import per_capita, symbols_of
 from theory.algebra.inequalities import Region
 from theory.analysis.parameters import parameter_domain
 from theory.errors import NotDerivedError
@@ -22,8 +22,9 @@ from theory.model import Model
 T = TypeVar("T")
 
 MAX_CASES = 64
+CORNERS = (sympy.Min, sympy.Max, sympy.Abs)
 STEPS = (sympy.Heaviside, sympy.sign)
-KINKS = (sympy.Min, sympy.Max, sympy.Abs, *STEPS)
+KINKS = (*CORNERS, *STEPS)
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,19 @@ def whole_space(model: Model) -> Case:
     constant = _constant_kinks(model)
     is_smooth = all(each.atoms(*KINKS) <= constant for each in model.equations.values())
     return Case(None if is_smooth else model)
+
+
+def factor_kinks(model: Model, expression: Expr) -> Expr:
+    """Write min(a*x, b*x) as x*min(a, b), which has a derivative where a species' x is 0."""
+    states = symbols_of(state for stages in model.species.values() for state in stages)
+
+    def factored(kink: Expr) -> Expr:
+        for state in states:
+            if None not in (branches := [per_capita(each, state) for each in kink.args]):
+                return state * kink.func(*branches)
+        return kink
+
+    return expression.replace(lambda node: isinstance(node, CORNERS), factored)
 
 
 @lru_cache(maxsize=4096)

@@ -15,6 +15,7 @@ from theory.algebra.calculus import (
     substitute,
     symbols_of,
 )
+from theory.analysis.cases import factor_kinks
 from theory.analysis.presence import absence, present_states, stays_absent
 from theory.analysis.time import time_of
 from theory.analysis.totals import within_totals
@@ -35,7 +36,8 @@ def block(
 ) -> ImmutableMatrix:
     """Return ∂f_row/∂x_column with every state outside the community at zero."""
     zero = absence(model, community)
-    matrix = jacobian((model.equations[row] for row in rows), symbols_of(columns))
+    equations = (factor_kinks(model, model.equations[row]) for row in rows)
+    matrix = jacobian(equations, symbols_of(columns))
     return _checked(matrix.applyfunc(lambda entry: substitute(entry, zero)))
 
 

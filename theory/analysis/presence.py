@@ -7,6 +7,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from theory.algebra.calculus import substitute, symbols_of
+from theory.analysis.cases import whole_space
 from theory.errors import NotDerivedError
 from theory.model import Model
 from theory.model.terms import is_defined
@@ -29,7 +30,7 @@ def stays_absent(model: Model, species: str) -> bool:
     others = [name for name in model.species if name != species]
     zero = absence(model, others)
     rates = [substitute(model.equations[state], zero) for state in model.species[species]]
-    return all(map(_vanishes, rates))
+    return all(_vanishes(model, rate) for rate in rates)
 
 
 def require_closed(model: Model) -> None:
@@ -48,11 +49,11 @@ def living_resources(model: Model) -> tuple[str, ...]:
     living = [state for state in model.environment if state not in model.traits]
     while True:
         zero = dict.fromkeys(symbols_of(living), sympy.S.Zero)
-        staying = [s for s in living if _vanishes(substitute(model.equations[s], zero))]
+        staying = [s for s in living if _vanishes(model, substitute(model.equations[s], zero))]
         if staying == living:
             return tuple(living)
         living = staying
 
 
-def _vanishes(rate: Expr) -> bool:
-    return rate == 0 or not is_defined(rate) or sympy.expand(rate) == 0
+def _vanishes(model: Model, rate: Expr) -> bool:
+    return rate == 0 or not is_defined(rate) or sympy.expand(whole_space(model).apply(rate)) == 0

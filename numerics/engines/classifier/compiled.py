@@ -50,7 +50,17 @@ class Classifier:
     """A model's derivation, compiled. Call it with numbers or arrays, which broadcast.
 
     A parameter whose name is a keyword or one of the options goes in the first argument:
-    `classify({"lambda": 2})`.
+    `classify({"lambda": 2})`. Get one from `classifier`, which chooses it by the kind of model.
+
+    Attributes:
+        model: the model whose outcomes it gives.
+        thorough: whether every point is also searched by trajectories from many starts.
+
+    Example:
+        >>> import sympatry
+        >>> classify = sympatry.classifier("lotka-volterra")
+        >>> classify(alpha12=[0.5, 2], alpha21=2).outcome.tolist()
+        ['N1', 'N1|N2']
     """
 
     order: int | None = None
@@ -94,7 +104,18 @@ class Classifier:
         threads: int | None = None,
         **named: ArrayLike,
     ) -> Outcomes:
-        """Classify every point. `outside` says what to do with one that breaks a constraint."""
+        """Classify every point, each by the cheapest method that settles it.
+
+        Args:
+            values: parameter values by name, for a name that is a keyword or an option.
+            abundances: whether to keep the states of each attractor.
+            outside: whether a point that breaks a constraint is an error or is undecided.
+            threads: how many threads to use. The result does not depend on it.
+            **named: a number or an array for each parameter that differs from the model's own.
+
+        Returns:
+            Each point's `outcome`, `method` and whether it `fluctuates`, in the broadcast shape.
+        """
         refuse = refuses_outside(outside)
         points = Points(self.model, given_values(values, named))
         collector = Collector(points, abundances=abundances, refuse_outside=refuse)
@@ -103,7 +124,15 @@ class Classifier:
         return collector.outcomes()
 
     def answers(self, /, values: Values | None = None, **named: ArrayLike) -> list[Answer]:
-        """Return the outcome and the attractors of each point, in C order."""
+        """Return the outcome and the attractors of each point.
+
+        Args:
+            values: parameter values by name, for a name that is a keyword or an option.
+            **named: a number or an array for each parameter that differs from the model's own.
+
+        Returns:
+            An answer for each point of the broadcast arrays, in C order.
+        """
         points = Points(self.model, given_values(values, named))
         collector = Collector(points, abundances=False, refuse_outside=True)
         found = []
@@ -113,7 +142,22 @@ class Classifier:
         return found
 
     def at(self, /, values: Values | None = None, **named: float) -> Answer:
-        """Return the outcome and the attractors of one point."""
+        """Return the outcome and the attractors of one point.
+
+        A few trajectories also look for a cycle beside the stable equilibria.
+
+        Args:
+            values: parameter values by name, for a name that is a keyword or an option.
+            **named: a number for each parameter that differs from the model's own.
+
+        Returns:
+            The `outcome`, the `method`, the `attractors`, and a `reason` if it is undecided.
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.classifier("lotka-volterra").at(alpha12=0.5, alpha21=0.5).outcome
+            'N1+N2'
+        """
         return self.answers(self._one_point(values, named).fixed)[0]
 
     def _one_point(self, values: Values | None, named: Values) -> Points:
@@ -159,7 +203,15 @@ class Classifier:
             return None
 
     def equilibria(self, /, values: Values | None = None, **named: float) -> list[FixedPoint]:
-        """Return every feasible equilibrium at one point, by search where there is no formula."""
+        """Return every feasible equilibrium at one point, by search where there is no formula.
+
+        Args:
+            values: parameter values by name, for a name that is a keyword or an option.
+            **named: a number for each parameter that differs from the model's own.
+
+        Returns:
+            Each one's `species` and `state`, and `stable`, or None if linearisation cannot tell.
+        """
         return fixed_points(self._checked_point(values, named))
 
     def regimes(
@@ -167,8 +219,16 @@ class Classifier:
     ) -> list[Regime]:
         """Return every equilibrium, and each face's fluctuating attractors, with invasion rates.
 
-        If some face cannot be settled this raises NotDerivedError, or with `partial` returns
-        what was found.
+        Args:
+            values: parameter values by name, for a name that is a keyword or an option.
+            partial: whether to return what was found if some face cannot be settled.
+            **named: a number for each parameter that differs from the model's own.
+
+        Returns:
+            Each one's `species`, `kind`, `state` and stability, and the absent species' `rates`.
+
+        Raises:
+            NotDerivedError: some face cannot be settled, and `partial` is false.
         """
         points = self._checked_point(values, named)
         slopes = Classifier(confined(self.model)).jacobian
@@ -179,6 +239,13 @@ class Classifier:
 
         Where residents fluctuate it is the average along their attractor, and their unstable
         equilibria are left out.
+
+        Args:
+            values: parameter values by name, for a name that is a keyword or an option.
+            **named: a number for each parameter that differs from the model's own.
+
+        Returns:
+            Each `rate` with its `invader`, its `residents`, their `state`, and its `error`.
         """
         point = self._checked_point(values, named).fixed
         return invasion_table(self.regimes(point), Provenance(self.model, point))
@@ -189,14 +256,32 @@ class Classifier:
         return points
 
     def field(self, states: ArrayLike, /, values: Values | None = None, **named: float) -> Floats:
-        """Return the right-hand sides at states given along the last axis."""
+        """Return the right-hand sides f: a flow's rates of change, or a map's next states.
+
+        Args:
+            states: an array whose last axis is in the order of `model.states`.
+            values: parameter values by name, for a name that is a keyword or an option.
+            **named: a number for each parameter that differs from the model's own.
+
+        Returns:
+            An array in the shape of `states`.
+        """
         size = len(self.model.states)
         return self._evaluate(self.dynamics.field, states, values, named, 2 * size + 1)[..., :size]
 
     def jacobian(
         self, states: ArrayLike, /, values: Values | None = None, **named: float
     ) -> Floats:
-        """Return the Jacobian at states given along the last axis."""
+        """Return the Jacobian of the right-hand sides. On a kink it is that of one side.
+
+        Args:
+            states: an array whose last axis is in the order of `model.states`.
+            values: parameter values by name, for a name that is a keyword or an option.
+            **named: a number for each parameter that differs from the model's own.
+
+        Returns:
+            An array with one more axis than `states`, which holds ∂f_i/∂x_j at [..., i, j].
+        """
         size = len(self.model.states)
         flat = self._evaluate(self.dynamics.jacobian, states, values, named, size * (size + 1))
         return flat[..., : size * size].reshape(*flat.shape[:-1], size, size)
