@@ -9,6 +9,7 @@ import click
 
 from numerics.cli.options import budget_option, load, model_options, series_option
 from numerics.cli.output import notice, show
+from numerics.cli.series import expand_option, expanded, print_series, threshold_option
 from numerics.cli.space import print_space
 
 if TYPE_CHECKING:
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 @model_options
 @click.option("--latex", "as_latex", is_flag=True, help="Print the formulas as LaTeX.")
 @click.option("--space", is_flag=True, help="Print the equations on a lattice, for an event model.")
+@expand_option
+@threshold_option
 @series_option
 @budget_option
 def derive(
@@ -27,6 +30,8 @@ def derive(
     as_json: bool,
     as_latex: bool,
     space: bool,
+    expand: str | None,
+    threshold: str | None,
     order: int,
     budget: dict[str, float],
 ) -> None:
@@ -38,6 +43,12 @@ def derive(
     model.values(values)
     if values:
         notice("The formulas hold for all parameter values, so --set does not change them.")
+    if expand is not None and not space:
+        series = expanded(theory.derive(model, **budget), expand, order, threshold)
+        print_series(series, as_json=as_json, as_latex=as_latex)
+        return
+    if expand is not None or threshold is not None:
+        raise click.UsageError("--threshold needs --expand, and neither goes with --space.")
     if space:
         print_space(theory.derive(model).space(), as_json=as_json, as_latex=as_latex)
         return

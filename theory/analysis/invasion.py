@@ -53,7 +53,7 @@ class Invasion:
         return f"$${latex(self.rate)}$$"
 
 
-def _require_real_leading_eigenvalue(model: Model, matrix: sympy.ImmutableMatrix) -> None:
+def require_real_leading_eigenvalue(model: Model, matrix: sympy.ImmutableMatrix) -> None:
     """Refuse a block in which one stage is proved to pass a negative number to another."""
     transfers = off_diagonal(matrix)
     region = Region(parameter_domain(model), transfers)
@@ -72,7 +72,7 @@ def invasion(model: Model, invader: str, equilibrium: Equilibrium) -> Invasion:
     stages = invading_states(model, invader, equilibrium.species)
     matrix = block(model, equilibrium.species, stages, stages)
     matrix = matrix.applyfunc(lambda entry: shortest(equilibrium.evaluate(entry)))
-    _require_real_leading_eigenvalue(model, matrix)
+    require_real_leading_eigenvalue(model, matrix)
     where, root = dict(equilibrium.where), None
     if len(stages) == 1:
         leading = matrix[0]

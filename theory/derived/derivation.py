@@ -20,6 +20,8 @@ from theory.analysis.faces import Face, solve_face
 from theory.analysis.invasion import Invasion, invasion, resource_invades
 from theory.analysis.sensitivity import Sensitivity, face_sensitivity, sensitivity
 from theory.derived.permanence import permanence_condition
+from theory.derived.series.rates import invasion_series
+from theory.derived.series.result import InvasionSeries
 from theory.derived.summary import Summary, summarise
 from theory.errors import InputError, NotDerivedError, require_known
 from theory.fluctuations.expansion import Expansion, expand
@@ -366,6 +368,32 @@ class Derivation:
 
     def _boundaries(self, fixed: Mapping[str, Any], gaps: list[str]) -> list[Boundary]:
         return all_boundaries(self.model.substitute(fixed), self.budget, gaps)
+
+    def series(
+        self, parameter: str, about: object = 0, *, order: int = 2, threshold: str | None = None
+    ) -> InvasionSeries:
+        """Return every invasion rate, and a threshold of each, as Taylor series in one parameter.
+
+        An equilibrium with no formula is continued from that of the model at `about`, by the
+        implicit function theorem.
+
+        Args:
+            parameter: the name of the parameter.
+            about: a number, or an expression in the other parameters.
+            order: the highest power that is kept.
+            threshold: the parameter to solve each rate for. By default, one of the invader's.
+
+        Returns:
+            `rows`, each with a `rate` and `thresholds`, or the `reason` that it has no series.
+
+        Example:
+            >>> import sympatry
+            >>> series = sympatry.derive("lotka-volterra").series("alpha21", order=1)
+            >>> series.among("N2", "N1")[0].branches[0]
+            r2 - K1*r2*alpha21/K2 + O(alpha21^2)
+        """
+        derive = partial(Derivation, budget=self.budget)
+        return invasion_series(self, derive, parameter, about, order, threshold)
 
     def expansion(self) -> Expansion:
         """Return the expanded means and each invader's inequality, under variation over space.

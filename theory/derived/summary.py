@@ -99,7 +99,8 @@ def _where(where: Mapping[Symbol, Expr]) -> dict[str, Any]:
     return {"where": {s.name: formula(p) for s, p in where.items()}} if where else {}
 
 
-def _assumptions(model: Model) -> list[str]:
+def assumptions(model: Model) -> list[str]:
+    """Return what every formula takes for granted, as sentences."""
     positive = [name for name in model.parameters if Symbol(name) in positive_parameters(model)]
     sentences = [f"These parameters are positive: {', '.join(positive)}."] if positive else []
     if constraints := [constraint.text for constraint in model.parameter_constraints]:
@@ -115,7 +116,7 @@ def _assumptions(model: Model) -> list[str]:
 
 def summarise(derivation: Derivation) -> Summary:
     """Derive community after community, smallest first, for up to four budgets in all."""
-    summary = Summary(_assumptions(derivation.model))
+    summary = Summary(assumptions(derivation.model))
     allowed = _BUDGETS_IN_ALL * derivation.budget
     deadline = time.thread_time() + allowed
     for done, community in enumerate(communities(derivation.model)):

@@ -1,0 +1,1 @@
+"""Invasion rates and thresholds as Taylor series in one parameter."""
