@@ -48,7 +48,7 @@ MODELS = {
         },
         species={"A": ["A"], "B": ["B"]},
         constraints=["R + A + B == 1"],
-        parameters={"a": 2, "b": 3, "m": 0.1},
+        parameters={"a": 2.5, "b": 3, "m": 0.1},
     ),
 }
 

@@ -28,7 +28,7 @@ class Eigenvalues:
     """Perturbs the Perron root of matrices whose stages pass on no negative numbers.
 
     A simple root of the characteristic polynomial χ(λ, t) follows from χ = 0. For a root λ0 of
-    multiplicity m, put λ = λ0 + t μ: the largest root μ of χ/t^m leads for t > 0 (Newton's polygon).
+    multiplicity m, put λ = λ0 + t μ: the largest root μ of χ/t^m leads for t > 0.
 
     Attributes:
         model: the model at t = 0, in which signs are proved.

@@ -29,6 +29,8 @@ from theory.errors import InputError, NotDerivedError
 from theory.fluctuations.moments import check_order
 from theory.model import Model, formula
 from theory.model.communities import Community, communities
+from theory.model.names import names_in
+from theory.model.parameters import read_value
 from theory.model.structure import TEMPORAL_NOISE
 
 if TYPE_CHECKING:
@@ -52,7 +54,15 @@ def invasion_series(
         raise InputError(f"The series is in {parameter}. Ask for another parameter's threshold.")
     order = 0 if order == 0 else check_order(order)
     value = model.parse(str(about))
-    base = derive(model.without_noise().substitute({parameter: value}))
+    if others := names_in(value) - (set(model.parameters) - {parameter}):
+        raise InputError(f"Expand about a number or the other parameters, without {min(others)}.")
+    if value.is_Rational:
+        read_value(parameter, model.parameters[parameter], value)
+    base: Derivation | str
+    try:
+        base = derive(model.without_noise().substitute({parameter: value}))
+    except InputError as error:  # a rate may have a limit where the model itself has none
+        base = str(error)
     solved_for = None if threshold is None else Symbol(threshold)
     return _Expander(derivation, base, Symbol(parameter), value, order, solved_for).table()
 
@@ -70,8 +80,8 @@ class _Expander:
     """Expands a derivation's rates in one parameter, and solves them for `threshold`."""
 
     derivation: Derivation
-    base: Derivation
-    """The derivation of the model at the point of expansion, without noise."""
+    base: Derivation | str
+    """The derivation at the point of expansion, without noise, or why that is no valid model."""
     parameter: Symbol
     about: Expr
     order: int
@@ -83,6 +93,11 @@ class _Expander:
         return self.derivation.model
 
     @property
+    def limit(self) -> Model:
+        """The model in which the signs of coefficients are proved."""
+        return self.model if isinstance(self.base, str) else self.base.model
+
+    @property
     def step(self) -> Paths:
         """The parameter as a series in its distance from the point of expansion."""
         return {self.parameter: (self.about, sympy.S.One)}
@@ -92,6 +107,12 @@ class _Expander:
         rows = tuple(row for each in communities(self.model) for row in self._rows(each))
         sentences = assumptions(self.model)
         sentences.append("A series fails near values at which one of its denominators is zero.")
+        sentences.append(
+            "An equilibrium with no short formula is continued from the point of expansion. "
+            "Those that do not exist there are left out."
+        )
+        if isinstance(self.base, str):
+            sentences.append(f"The point itself is outside the model: {self.base}")
         if self.derivation.original.random:
             sentences.append(f"Random variables are expanded to order {self.derivation.order}.")
         return InvasionSeries(self.parameter, self.about, self.order, rows, tuple(sentences))
@@ -139,6 +160,8 @@ class _Expander:
         )
 
     def _perturbed(self, community: Community) -> list[_Residents]:
+        if isinstance(self.base, str):
+            raise NotDerivedError(self.base)
         zero, present = absence(self.model, community), present_states(self.model, community)
         changes = {Symbol(s): substitute(x, zero) for s, x in self.model.changes.items()}
         if not all(vanishes(changes[state], {}) for state in zero):
@@ -166,10 +189,12 @@ class _Expander:
             state[symbol.name] = self._series(path).expression
             power = next((k for k, part in enumerate(path) if part != 0), 0)
             if power and symbol.name not in self.model.traits:
-                if self._only_rises and proved_sign(self.base.model, path[power]) == -1:
-                    return None
                 side = 1 if self._only_rises else (self.parameter - self.about) ** power
-                feasible &= inequality(path[power] * side)
+                sign = proved_sign(self.limit, path[power]) if self._only_rises else None
+                if sign == -1:
+                    return None
+                if sign != 1:
+                    feasible &= inequality(path[power] * side)
         return _Residents(
             replace(point, state=state, feasible=feasible),
             lambda entry, order: taylor(entry, {**self.step, **paths(order)}, order),
@@ -194,7 +219,7 @@ class _Expander:
         require_real_leading_eigenvalue(self.model, matrix.applyfunc(residents.point.evaluate))
         if len(stages) == 1 and (real := time_of(self.model).real_rate(matrix[0])) is not None:
             return replace(row, branches=(self._series(residents.expand(real, self.order)),))
-        eigenvalues = Eigenvalues(self.base.model, dict(row.where))
+        eigenvalues = Eigenvalues(self.limit, dict(row.where))
         found = eigenvalues.leading(matrix, residents.expand, self.order)
         if self.model.structure.discrete:
             found = [_logarithm(series) for series in found if series[0] != 0]
@@ -213,7 +238,7 @@ class _Expander:
 
     def _with_thresholds(self, row: RateSeries) -> RateSeries:
         def solved(name: Symbol) -> RateSeries:
-            work = partial(thresholds, self.base.model, row, name)
+            work = partial(thresholds, self.limit, row, name)
             return replace(row, thresholds=within(self.derivation.budget, work))
 
         if self.threshold is not None:

@@ -35,10 +35,10 @@ class Series:
         for k, part in enumerate(self.coefficients):
             if part == 0:
                 continue
-            negative = bool(k and part.as_coeff_Mul()[0].is_negative)
+            negative = k > 0 and all(x.as_coeff_Mul()[0] < 0 for x in sympy.Add.make_args(part))
             size = -part if negative else part
             text = self._term(size, k, write) if k else write(size)
-            sign = ("- " if negative else "+ ") if found else "-" * negative
+            sign = ("- " if negative else "+ ") if found else "-" if negative else ""
             found.append(sign + text)
         return found or ["0"]
 
@@ -81,17 +81,20 @@ class ThresholdSeries:
     """The value of `parameter` at which a rate changes sign.
 
     The invader grows above it where `slope` is positive, and below it where that is negative.
-    `sign` is the sign of `slope`, if that is proved.
+    `sign` is the sign of `slope`, if that is proved. It is a threshold where `provided` holds.
     """
 
     parameter: Symbol
     value: Series
     slope: Expr
     sign: int | None
+    provided: Boolean = sympy.true
 
     def lines(self, write: Write) -> Iterator[str]:
         """Yield the threshold, and the side on which the invader grows."""
         yield f"threshold: {write(self.parameter)} = {self.value.written(write)}"
+        if self.provided is not sympy.true:
+            yield f"  provided that {write(self.provided)}"
         side = "below it" if self.sign == -1 else "above it"
         unless = "" if self.sign else f" if {write(self.slope)} > 0, and otherwise below"
         yield f"  the rate is positive {side}{unless}"
@@ -169,6 +172,7 @@ class RateSeries:
                 "value": " ".join(each.value.terms()),
                 "order": len(each.value.coefficients) - 1,
                 "slope": formula(each.slope),
+                "provided": formula(each.provided),
             }
             for each in self.thresholds
         ]
