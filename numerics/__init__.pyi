@@ -29,6 +29,7 @@ from .parallel import sweeping as sweeping
 from .plot.abundance import plot_abundance as plot_abundance
 from .plot.coast import plot_connectivity as plot_connectivity
 from .plot.coast import plot_recruitment as plot_recruitment
+from .plot.isoclines import plot_isoclines as plot_isoclines
 from .plot.lattice import plot_pair_correlation as plot_pair_correlation
 from .plot.lattice import plot_snapshot as plot_snapshot
 from .plot.pattern import plot_point_patterns as plot_point_patterns

@@ -23,7 +23,7 @@ from theory.model import Model, ModelLike, as_model, given_values
 _ISOCLINE_POINTS = 160
 _ARROWS = 17
 _NEWTON_STEPS = 40
-_MARKS = {
+EQUILIBRIUM_MARKS = {
     True: (INK, "stable equilibrium"),
     False: ("white", "unstable equilibrium"),
     None: ("#A6A6A6", "stability undecided"),
@@ -225,9 +225,9 @@ def _draw_equilibria(
         place = [point.state[name] for name in plane.shown]
         on_plane = all(np.isclose(point.state[name], value) for name, value in plane.held.items())
         if on_plane and np.less_equal(place, tops).all():
-            colour, words = _MARKS[point.stable]
+            colour, words = EQUILIBRIUM_MARKS[point.stable]
             x, y = [*place, 0.0][:2]
             (mark,) = ax.plot(x, y, "o", mfc=colour, mec=INK, ms=8, clip_on=False, zorder=5)
             mark.set_gid(words)
             entries[words] = (mark, words)
-    return [entries[words] for _, words in _MARKS.values() if words in entries]
+    return [entries[words] for _, words in EQUILIBRIUM_MARKS.values() if words in entries]
