@@ -24,6 +24,7 @@ __all__ = ["BRIEF", "Analysis", "analyze", "render_report", "write_report"]
 SECTIONS = {
     "outcome": "Outcome",
     "diagram": "Phase diagram",
+    "isoclines": "Zero-growth isoclines",
     "model": "Model",
     "random": "Random variables",
     "conditions": "Conditions",
@@ -60,11 +61,12 @@ def render_report(analysis: Analysis) -> str:
         sentence=lambda text: text.rstrip(".") + ".",
     )
     pages.globals.update(invasion_words=outcomes.invasion_words, colour=outcomes.outcome_colour)
+    applies = {"random": analysis.model.random, "isoclines": analysis.isoclines}
     return pages.get_template("page.html").render(
         analysis=analysis,
         model=analysis.model,
         summary=analysis.summary,
-        sections={k: v for k, v in SECTIONS.items() if k != "random" or analysis.model.random},
+        sections={k: v for k, v in SECTIONS.items() if applies.get(k, True)},
         version=version("sympatry"),
     )
 

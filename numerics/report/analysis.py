@@ -7,6 +7,7 @@ import shlex
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -17,9 +18,11 @@ from numerics.analysis.diagrams.phase import phase_diagram
 from numerics.analysis.diagrams.result import PhaseDiagram
 from numerics.analysis.invasion.rates import invasion_rates
 from numerics.analysis.invasion.rows import ExpandedRate, compared_rows, series_rows
+from numerics.analysis.resources import resources_of
 from numerics.core.axes import DEFAULT_POINTS, build_axes, split_settings
 from numerics.engines.dispatch import classifier
 from numerics.parallel import checked_seed
+from numerics.plot.isoclines import plot_isoclines
 from numerics.plot.style import INK
 from numerics.results.formats import offscreen_axes, save_picture
 from numerics.results.outcomes import Answer, InvasionRate
@@ -31,7 +34,7 @@ from numerics.verification.space import Space
 from theory import derive
 from theory.derived.derivation import DEFAULT_BUDGET
 from theory.derived.summary import Summary
-from theory.errors import InputError, NotDerivedError
+from theory.errors import InputError, NotDerivedError, UnsupportedModelError
 from theory.fluctuations.moments import DEFAULT_ORDER, series_order
 from theory.fluctuations.staying import site_mean_note
 from theory.model import Model, ModelLike, as_model, given_values
@@ -70,6 +73,15 @@ class Analysis:
         exact = [] if isinstance(self.exact_rates, str) else self.exact_rates
         rows = compared_rows(list(self.series_rates), exact, self.order)
         return [row for row in rows if not (row.reason and math.isnan(row.exact))]
+
+    @cached_property
+    def isoclines(self) -> str | None:
+        """Tilman's picture, if the species are consumers of one or two resources."""
+        try:
+            resources_of(self.model)
+        except UnsupportedModelError:
+            return None
+        return _data_address(plot_isoclines(self.model, ax=offscreen_axes()))
 
     @property
     def assumption(self) -> str | None:

@@ -10,6 +10,7 @@ from theory.algebra.inequalities import Region
 from theory.algebra.polynomials import Ring, coefficients, factors
 from theory.algebra.stability import characteristic
 from theory.analysis.equilibria import fresh_symbol
+from theory.analysis.parameters import parameter_domain
 from theory.derived.series.taylor import implicit_series, simplified, taylor, vanishes
 from theory.errors import NotDerivedError
 from theory.model import Model
@@ -20,7 +21,7 @@ _STEP = {_T: (sympy.S.Zero, sympy.S.One)}
 
 def proved_sign(model: Model, expression: Expr) -> int | None:
     """Return the sign that an expression has for all allowed parameter values, if it is proved."""
-    return Region(model, [expression]).sign(expression)
+    return Region(parameter_domain(model), [expression]).sign(expression)
 
 
 @dataclass
