@@ -58,7 +58,7 @@ def _names(*expressions: Expr) -> set[str]:
 
 @dataclass(frozen=True)
 class Consumers:
-    """A model's consumers at given `values`. Arrays of `levels` have resources on the first axis."""
+    """A model's consumers at given `values`. The first axis of `levels` is the resources."""
 
     model: Model
     values: Mapping[str, float]
