@@ -33,6 +33,15 @@ MODELS = {
         map={"A": "a*A/(1 + A + B + m*A^3)", "B": "b*B/(1 + A + B)"},
         parameters={"a": 2, "b": 3, "m": 0.1},
     ),
+    "least of two": Model(
+        flow={"A": "A*(a - A - m*A^3)", "B": "B*(min(b/(1 + A), A) - 1)"},
+        parameters={"a": 2, "b": 3, "m": 0.1},
+    ),
+    "three stages": Model(
+        flow={"A": "A*(a - A - m*A^3)", "E": "b*B - E", "J": "E - A*J", "B": "J - 2*B"},
+        species={"A": ["A"], "B": ["E", "J", "B"]},
+        parameters={"a": 3, "b": 7, "m": 0.1},
+    ),
     "patches": patches("1.2"),
     "repeated eigenvalue": patches("b - a + 1"),
     "stages": Model(
@@ -84,7 +93,8 @@ def test_the_error_of_a_rate_falls_at_the_stated_order(name):
 
     def error(m):
         values = model.values({"m": m})
-        return exact_rate(model, values) - row.rate.subs(values).evalf(40)
+        roots = {x: max(sympy.real_roots(row.where[x].subs(values))) for x in row.largest_roots}
+        return exact_rate(model, values) - row.rate.subs(values).evalf(40, subs=roots)
 
     assert observed_order(error) == pytest.approx(3, abs=0.05)
 

@@ -12,7 +12,7 @@ import sympy
 from sympy import Dummy, Expr, Symbol
 
 from theory.algebra.budget import within
-from theory.algebra.calculus import substitute, symbols_of
+from theory.algebra.calculus import differentiate, substitute, symbols_of
 from theory.algebra.inequalities import inequality
 from theory.analysis.equilibria import Equilibrium
 from theory.analysis.invasion import require_real_leading_eigenvalue
@@ -27,11 +27,12 @@ from theory.derived.series.thresholds import thresholds
 from theory.derived.summary import assumptions
 from theory.errors import InputError, NotDerivedError
 from theory.fluctuations.moments import check_order
-from theory.model import Model, formula
+from theory.model import Model, formula, positive_parameters
 from theory.model.communities import Community, communities
 from theory.model.names import names_in
 from theory.model.parameters import read_value
 from theory.model.structure import TEMPORAL_NOISE
+from theory.model.terms import assuming_positive
 
 if TYPE_CHECKING:
     from theory.derived.derivation import Derivation
@@ -217,14 +218,14 @@ class _Expander:
         stages = invading_states(self.model, row.invader, row.residents)
         matrix = block(self.model, row.residents, stages, stages)
         require_real_leading_eigenvalue(self.model, matrix.applyfunc(residents.point.evaluate))
-        if len(stages) == 1 and (real := time_of(self.model).real_rate(matrix[0])) is not None:
-            return replace(row, branches=(self._series(residents.expand(real, self.order)),))
+        if len(stages) == 1:
+            factors, least = _alternatives(self.model, matrix[0])
+            rates = (self._scalar_rate(factor, residents) for factor in factors)
+            return replace(row, branches=tuple(dict.fromkeys(rates)), least=least)
         eigenvalues = Eigenvalues(self.limit, dict(row.where))
         found = eigenvalues.leading(matrix, residents.expand, self.order)
         if self.model.structure.discrete:
-            found = [_logarithm(series) for series in found if series[0] != 0]
-            if not found:
-                raise NotDerivedError("the multiplier is zero there, so its logarithm is infinite")
+            found = list(map(_logarithm, [each for each in found if each[0] != 0] or found))
         side = (
             f"this holds for {self.parameter} > {formula(self.about)}: an eigenvalue splits there"
         )
@@ -235,6 +236,11 @@ class _Expander:
             largest_roots=tuple(eigenvalues.largest_roots),
             notes=(side,) if eigenvalues.one_sided and not self._only_rises else (),
         )
+
+    def _scalar_rate(self, factor: Expr, residents: _Residents) -> Series:
+        if (rate := time_of(self.model).real_rate(factor)) is not None:
+            return self._series(residents.expand(rate, self.order))
+        return self._series(_logarithm(residents.expand(factor, self.order)))
 
     def _with_thresholds(self, row: RateSeries) -> RateSeries:
         def solved(name: Symbol) -> RateSeries:
@@ -259,7 +265,21 @@ class _Expander:
         return sorted(others, key=lambda name: any(x.has(name) for x in row.state.values()))
 
 
+def _alternatives(model: Model, factor: Expr) -> tuple[list[Expr], bool]:
+    """Split a growth factor that rises with its one min or max, and tell if that is a min."""
+    kinks, x = list(factor.atoms(sympy.Min, sympy.Max)), Dummy()
+    if len(kinks) == 1:
+        slope = differentiate(factor.xreplace({kinks[0]: x}), x)
+        positive = positive_parameters(model) | set(symbols_of(model.states))
+        if assuming_positive(slope, positive).is_positive:
+            branches = [factor.xreplace({kinks[0]: each}) for each in kinks[0].args]
+            return branches, isinstance(kinks[0], sympy.Min)
+    return [factor], False
+
+
 def _logarithm(series: list[Expr]) -> list[Expr]:
+    if series[0] == 0:
+        raise NotDerivedError("the multiplier is zero there, so its logarithm is infinite")
     x = Dummy()
     return taylor(sympy.log(x), {x: series}, len(series) - 1)
 

@@ -31,7 +31,7 @@ class Series:
 
     def terms(self, write: Write = formula) -> list[str]:
         """Return the terms by rising power, all but the first with a sign in front."""
-        found = []
+        found: list[str] = []
         for k, part in enumerate(self.coefficients):
             if part == 0:
                 continue
@@ -107,6 +107,7 @@ class RateSeries:
     Attributes:
         branches: the rate is the largest of these. There are several where the parameters decide
             which eigenvalue leads, as between patches that are nearly cut off.
+        least: the rate is the least of the branches instead, as for essential resources.
         state: the residents' equilibrium, exactly or as a series.
         feasible: where that equilibrium exists.
         where: the polynomial of each root symbol.
@@ -124,12 +125,14 @@ class RateSeries:
     thresholds: tuple[ThresholdSeries, ...] = ()
     notes: tuple[str, ...] = ()
     reason: str = ""
+    least: bool = False
 
     @property
     def rate(self) -> Expr | None:
         """The truncated series, or None if there is none."""
         sums = [each.expression for each in self.branches]
-        return sympy.Max(*sums, evaluate=False) if len(sums) > 1 else next(iter(sums), None)
+        extreme = sympy.Min if self.least else sympy.Max
+        return extreme(*sums, evaluate=False) if len(sums) > 1 else next(iter(sums), None)
 
     @property
     def title(self) -> str:
@@ -139,7 +142,7 @@ class RateSeries:
     def written(self, write: Write = formula) -> str:
         """Return the rate by rising powers, without its error term."""
         sums = [" ".join(each.terms(write)) for each in self.branches]
-        name = r"\max" if write is latex else "max"
+        name = ("\\" if write is latex else "") + ("min" if self.least else "max")
         return sums[0] if len(sums) == 1 else name + _bracketed(", ".join(sums), write)
 
     def lines(self, write: Write = formula, *, with_state: bool = False) -> Iterator[str]:

@@ -61,7 +61,8 @@ def _coefficients(expression: Expr, paths: Paths) -> Iterator[Expr]:
     power = 0
     while True:
         value = substitute(moved.xreplace({t: sympy.S.Zero}), values)
-        if not is_defined(value):
+        steps = value.atoms(sympy.Heaviside, sympy.sign)
+        if not is_defined(value) or any(vanishes(step.args[0], {}) for step in steps):
             raise NotDerivedError("it is infinite or not smooth there")
         yield value
         power += 1

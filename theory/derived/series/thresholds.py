@@ -21,7 +21,7 @@ def thresholds(base: Model, row: RateSeries, name: Symbol) -> tuple[ThresholdSer
     Each leading term of r that vanishes, as near neutrality, costs the threshold one order.
     """
     if len(row.branches) > 1:
-        raise NotDerivedError("the parameters decide which eigenvalue leads")
+        raise NotDerivedError("the parameters decide which of several series applies")
     if any(polynomial.has(name) for polynomial in row.where.values()):
         raise NotDerivedError("the rate depends on it through the root of a polynomial")
     (rate,) = row.branches
