@@ -27,7 +27,7 @@ _CLEARANCE = sympy.Rational(1, 10**7)
 
 def generate(facts: Derivation) -> str:
     """Return the source of the screen, or "" if the conditions are not plain inequalities."""
-    model = facts.model
+    model, facts = facts.model, facts.unsimplified()
     if len(model.species) > MAX_SPECIES:
         return ""
     stable, circled = {}, []

@@ -6,6 +6,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
+from theory.algebra.differences import differences, is_subtracted, turned
 from theory.algebra.domain import Domain
 from theory.algebra.polynomials import Ring
 from theory.algebra.signs import Knowledge, Positive, consequences_of_zero, simplify_all
@@ -58,21 +59,6 @@ class Region:
         return None if kept is None else [self.written(statement) for statement in kept]
 
 
-def _is_subtracted(term: Expr) -> bool:
-    return bool(term.as_coeff_Mul()[0] < 0)
-
-
-def _differences(term: Expr) -> list[Expr]:
-    """Return the factors of a product that are sums with a term subtracted."""
-    factors = term.args if term.is_Mul else ()
-    return [f for f in factors if f.is_Add and any(map(_is_subtracted, f.args))]
-
-
-def _turned(term: Expr, difference: Expr) -> Expr:
-    """Write c*(a - b) as -c*(b - a)."""
-    return sympy.Mul(-1, *(-f if f == difference else f for f in term.args))
-
-
 def _reads_backwards(difference: Expr, known: Sequence[Expr]) -> bool:
     """Tell whether a difference is known to be negative, or else has mostly minus signs."""
     for positive in known:
@@ -81,20 +67,20 @@ def _reads_backwards(difference: Expr, known: Sequence[Expr]) -> bool:
             top, other = ring.fraction(difference)[0], ring.fraction(positive)[0]
             if top in (other, -other):
                 return bool(top != other)
-    return 2 * sum(map(_is_subtracted, difference.args)) > len(difference.args)
+    return 2 * sum(map(is_subtracted, difference.args)) > len(difference.args)
 
 
 def _readable_terms(positive: Expr, known: Sequence[Expr]) -> list[Expr]:
     """Return the terms with their differences turned forwards, and one on each side if possible."""
     terms = []
     for term in sympy.Add.make_args(positive):
-        for difference in _differences(term) if positive.is_Add else []:
-            term = _turned(term, difference) if _reads_backwards(difference, known) else term
+        for difference in differences(term) if positive.is_Add else []:
+            term = turned(term, difference) if _reads_backwards(difference, known) else term
         terms.append(term)
-    if len(terms) > 1 and len(set(map(_is_subtracted, terms))) == 1:
+    if len(terms) > 1 and len(set(map(is_subtracted, terms))) == 1:
         for place, term in enumerate(terms):
-            if differences := _differences(term):
-                terms[place] = _turned(term, differences[0])
+            if found := differences(term):
+                terms[place] = turned(term, found[0])
                 break
     return terms
 
@@ -105,8 +91,8 @@ def inequality(positive: Expr, known: Sequence[Expr] = ()) -> Boolean:
     `known` expressions are positive too. They change only how the inequality is written.
     """
     terms = _readable_terms(positive, known)
-    right = sympy.Add(*(-term for term in terms if _is_subtracted(term)))
-    left = sympy.Add(*(term for term in terms if not _is_subtracted(term)))
+    right = sympy.Add(*(-term for term in terms if is_subtracted(term)))
+    left = sympy.Add(*(term for term in terms if not is_subtracted(term)))
     if positive.is_number:
         return sympy.Gt(left, right)
     if left.is_number:

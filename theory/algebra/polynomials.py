@@ -11,6 +11,8 @@ import flint
 import sympy
 from sympy import Expr, Symbol
 
+from theory.algebra.differences import differences, is_subtracted, turned
+from theory.algebra.fractions import unnested
 from theory.errors import NotDerivedError
 from theory.model.terms import assuming_positive
 
@@ -198,7 +200,7 @@ class Ring:
                 number, pieces = _pieces(part)
                 written = (self.nested(piece) ** exponent for piece, exponent in pieces)
                 terms.append(sympy.Mul(number, self.variables[variable] ** power, *written))
-        return sympy.Add(*terms)
+        return sympy.Add(*_with_a_gain(terms))
 
     def factored(self, top: Polynomial, bottom: Polynomial | None = None) -> Expr:
         """Return top/bottom as a product, with a leading minus sign moved into a difference."""
@@ -208,15 +210,24 @@ class Ring:
         if bottom is not None:
             divisor, below = _pieces(bottom)
             number, pieces = number / divisor, pieces + [(p, -power) for p, power in below]
-        differences = [
+        places = [
             place
             for place, (piece, power) in enumerate(pieces)
             if power % 2 and self.evident_sign(piece) is None and len(piece) > 1
         ]
-        if number < 0 and differences:
-            place = max(differences, key=lambda place: (pieces[place][1], len(pieces[place][0])))
+        if number < 0 and places:
+            place = max(places, key=lambda place: (pieces[place][1], len(pieces[place][0])))
             pieces[place], number = (-pieces[place][0], pieces[place][1]), -number
         return sympy.Mul(number, *(self.nested(piece) ** power for piece, power in pieces))
+
+
+def _with_a_gain(terms: list[Expr]) -> list[Expr]:
+    """Write -a - b*(c - d) as b*(d - c) - a."""
+    if all(map(is_subtracted, terms)):
+        for place, term in enumerate(terms):
+            if found := differences(term):
+                return [*terms[:place], turned(term, found[0]), *terms[place + 1 :]]
+    return terms
 
 
 def _pieces(polynomial: Polynomial) -> tuple[Expr, list[tuple[Polynomial, int]]]:
@@ -239,7 +250,8 @@ def tidy(expression: Expr) -> Expr:
 
 
 def shortest(expression: Expr) -> Expr:
-    """Return the expression as it stands or factored, whichever is shorter."""
+    """Return the expression as it stands or factored, whichever is shorter unnested."""
+    expression = unnested(expression)
     try:
         return min(tidy(expression), expression, key=sympy.count_ops)
     except NotDerivedError:

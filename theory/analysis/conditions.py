@@ -7,8 +7,9 @@ from sympy import Expr, ImmutableMatrix, Symbol
 from sympy.logic.boolalg import Boolean
 
 from theory.algebra.calculus import substitute
+from theory.algebra.fractions import over_one_line
 from theory.algebra.inequalities import Region, all_positive, inequality
-from theory.algebra.polynomials import Ring, factors, shortest, tidy
+from theory.algebra.polynomials import Ring, coefficients, factors, tidy
 from theory.algebra.roots import at_some_root
 from theory.algebra.stability import Criterion
 from theory.analysis.cases import alternatives, either
@@ -22,7 +23,7 @@ from theory.errors import NotDerivedError
 from theory.model import Model
 from theory.model.terms import is_defined
 
-# Past these many terms an inequality is left in terms of the equilibrium's states.
+# Past these many terms an inequality is not multiplied out.
 _MAX_TERMS_CLOSED_FORM = 300
 _MAX_TERMS_WITH_ROOTS = 30
 _MAX_TERMS_TO_EXPAND = 150
@@ -117,13 +118,17 @@ def feasible_and(model: Model, equilibrium: Equilibrium, positives: Sequence[Exp
                 return sympy.false
             short.append(_if_short(equilibrium, expression))
         except NotDerivedError:
-            long.append(expression)
+            if (sign := _sign_at(model, equilibrium, expression)) is None:
+                long.append(expression)
+            elif sign < 1:
+                return sympy.false
     kept = _reduce_in_parameters(model, equilibrium, short)
     if kept and (plain := [_unwrapped(model, each) for each in kept]) != kept:
         kept = _reduce_in_parameters(model, equilibrium, plain)
-    return sympy.And(
-        *map(inequality, equilibrium.where), all_positive(kept), _in_named_states(equilibrium, long)
-    )
+    if kept is None:
+        return sympy.false
+    rest = (inequality(_unexpanded(model, equilibrium, each, kept)) for each in long)
+    return sympy.And(*map(inequality, equilibrium.where), all_positive(kept), *rest)
 
 
 def _reduce_in_parameters(
@@ -175,16 +180,48 @@ def _if_short(equilibrium: Equilibrium, expression: Expr) -> Expr:
     return tidy(value)
 
 
-def _in_named_states(equilibrium: Equilibrium, positives: Sequence[Expr]) -> Boolean:
-    """State inequalities with a symbol for each state, bound to that state's formula."""
-    used = {name for name in equilibrium if any(p.has(Symbol(name)) for p in positives)}
-    names = {Symbol(name): equilibrium.names[name] for name in equilibrium if name in used}
-    where = {}
-    for state, symbol in names.items():
-        if symbol not in equilibrium.where:
-            top, bottom = sympy.fraction(shortest(equilibrium[state.name]))
-            where[symbol] = bottom * symbol - top
-    return at_some_root(where, all_positive(p.xreplace(names) for p in positives))
+def _with_states_as_parameters(model: Model, equilibrium: Equilibrium, expression: Expr) -> Expr:
+    """Solve each equation for a parameter of its own, and put that into the expression.
+
+    The equations then hold by themselves, and a sign that rests on them is often evident.
+    """
+    changes = [_without_zero_states(equilibrium, each) for each in model.changes.values()]
+    region = state_region(model, equilibrium, changes)
+    ring, known = region.ring, region.knowledge()
+    tops = [ring.fraction(change)[0] for change in changes if change != 0]
+    values = {}
+    for top in tops:
+        vanishing = [factor for factor in factors(top) if not ring.evident_sign(factor)]
+        linear = {
+            ring.variables[v]: coefficients(vanishing[0], v)
+            for v in (sorted(ring.used(vanishing[0])) if len(vanishing) == 1 else ())
+            if str(ring.variables[v]) in model.parameters
+            and sum(each.degrees()[v] for each in tops) == 1
+        }
+        if solvable := [p for p, (b, a) in linear.items() if known.sign(a) and known.sign(b)]:
+            parameter = min(solvable, key=lambda p: len(linear[p][1]))
+            values[parameter] = ring.factored(-linear[parameter][0], linear[parameter][1])
+    return expression.xreplace(values)
+
+
+def _sign_at(model: Model, equilibrium: Equilibrium, expression: Expr) -> int | None:
+    """Return the sign that an expression in the states is proved to have if they are positive."""
+    try:
+        value = _with_states_as_parameters(model, equilibrium, expression)
+        region = state_region(model, equilibrium, [value])
+        return region.sign(value) if region.statement(value).terms <= _MAX_TERMS_TO_EXPAND else None
+    except NotDerivedError:
+        return None
+
+
+def _unexpanded(
+    model: Model, equilibrium: Equilibrium, expression: Expr, known: Sequence[Expr]
+) -> Expr:
+    """Return what has the expression's sign at the equilibrium, with nothing multiplied out."""
+    top, bottom = over_one_line(equilibrium.evaluate(expression))
+    odd = [sympy.S(factor) for factor, power in bottom.items() if power % 2]
+    region = Region(parameter_domain(model), [*odd, *known], positive=set(equilibrium.where))
+    return sympy.Mul(top, *(region.sign(factor, given=known) or factor for factor in odd))
 
 
 def stable_condition(model: Model, equilibrium: Equilibrium) -> Boolean:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Symbol
 
+from theory.algebra.fractions import unnested
 from theory.algebra.inequalities import Region
 from theory.algebra.polynomials import shortest
 from theory.algebra.stability import characteristic
@@ -15,7 +16,7 @@ from theory.analysis.parameters import parameter_domain
 from theory.analysis.presence import living_resources
 from theory.analysis.time import off_diagonal, time_of
 from theory.errors import NotDerivedError
-from theory.model import Model, formula, latex
+from theory.model import Model, formula, latex, positive_parameters
 from theory.model.communities import Community
 
 
@@ -86,7 +87,7 @@ def invasion(model: Model, invader: str, equilibrium: Equilibrium) -> Invasion:
         )
         parts = reversed(characteristic(matrix))
         where[root] = sympy.Add(*(shortest(a) * root**power for power, a in enumerate(parts)))
-    rate = time_of(model).rate(leading)
+    rate = unnested(time_of(model).rate(leading), positive_parameters(model))
     living = living_resources(model)
     present = tuple(state for state in living if equilibrium[state] != 0)
     lacking = tuple(state for state in living if state not in present)

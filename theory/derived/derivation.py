@@ -1,6 +1,7 @@
 """Every exact result about a model, derived when asked for and then kept."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -13,11 +14,13 @@ from theory.algebra.budget import within
 from theory.algebra.calculus import jacobian, symbols_of
 from theory.algebra.inequalities import all_positive
 from theory.algebra.polynomials import shortest
+from theory.algebra.simplification import simplified
 from theory.analysis import conditions, thresholds
 from theory.analysis.boundaries import Boundary, all_boundaries
 from theory.analysis.equilibria import Equilibrium, face_equilibria
 from theory.analysis.faces import Face, solve_face
 from theory.analysis.invasion import Invasion, invasion, resource_invades
+from theory.analysis.parameters import parameter_domain
 from theory.analysis.sensitivity import Sensitivity, face_sensitivity, sensitivity
 from theory.derived.permanence import permanence_condition
 from theory.derived.series.rates import invasion_series
@@ -62,6 +65,28 @@ class Derivation:
         self.model = self.original = model
         self.budget, self.order = budget, check_order(order)
         self._results: dict[Hashable, Any] = {}
+        self._simplifies = True
+
+    def unsimplified(self) -> "Derivation":
+        """Return the same results without the solver's work on conditions, which takes time.
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.derive("lotka-volterra").unsimplified().condition("N1")
+            K1*alpha21 > K2
+        """
+        plain = copy(self)
+        plain._simplifies = False
+        return plain
+
+    def _simplified(self, condition: Boolean, *given: Boolean) -> Boolean:
+        if not self._simplifies:
+            return condition
+        try:
+            work = partial(simplified, condition, parameter_domain(self.model), given)
+            return self._step("a shorter condition", (condition, given), work)
+        except NotDerivedError:  # the condition stands as it is
+            return condition
 
     def _step(self, what: str, key: Hashable, work: Callable[[], T]) -> T:
         if (what, key) not in self._results:
@@ -105,7 +130,14 @@ class Derivation:
             )
             return tuple(each for each in found if each.feasible is not sympy.false)
 
-        return self._step(f"the equilibria of {community_name(face.species)}", "formulas", work)
+        def shorter(each: Equilibrium) -> Equilibrium:
+            roots = (sympy.Eq(polynomial, 0) for polynomial in each.where.values())
+            signs = [root > 0 for root in each.where]  # stated even where they are implied
+            feasible = self._simplified(each.feasible, *roots, *signs)
+            return replace(each, feasible=sympy.And(*signs, feasible))
+
+        found = self._step(f"the equilibria of {community_name(face.species)}", "formulas", work)
+        return tuple(each for each in map(shorter, found) if each.feasible is not sympy.false)
 
     def equilibrium(self, *species: str) -> Equilibrium:
         """Return the one equilibrium with just these species and the resources that persist.
@@ -242,7 +274,8 @@ class Derivation:
             >>> sympatry.formula(sympatry.derive("lotka-volterra").condition("N1"))
             'K1*alpha21 > K2'
         """
-        return self._any_equilibrium("the condition", species, conditions.stable_condition)
+        stable = self._any_equilibrium("the condition", species, conditions.stable_condition)
+        return self._simplified(stable)
 
     def oscillation_condition(self, *species: str) -> Boolean:
         """Return where a community's equilibrium is feasible, unstable and no plain saddle.
