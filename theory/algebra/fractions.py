@@ -9,9 +9,12 @@ from sympy import Expr, Symbol
 from theory.model.terms import assuming_positive
 
 
-def _divisors(expression: Expr) -> set[Expr]:
-    """Return the powers in it that are written below a line."""
-    return {p for p in expression.atoms(sympy.Pow) if p.exp.is_Rational and p.exp.is_negative}
+def _has_fraction(expression: Expr) -> bool:
+    if expression.is_Pow and expression.exp.is_Rational:
+        return bool(expression.exp < 0) or _has_fraction(expression.base)
+    if expression.is_Rational:
+        return not expression.is_Integer
+    return any(map(_has_fraction, expression.args))
 
 
 def has_nested_fraction(expression: Expr) -> bool:
@@ -19,7 +22,7 @@ def has_nested_fraction(expression: Expr) -> bool:
     for node in sympy.preorder_traversal(expression):
         if node.is_Mul or node.is_Pow:
             top, bottom = sympy.fraction(node)
-            if bottom != 1 and (_divisors(top) or _divisors(bottom)):
+            if bottom != 1 and (_has_fraction(top) or _has_fraction(bottom)):
                 return True
     return False
 
@@ -30,7 +33,8 @@ def over_one_line(expression: Expr, positive: Set[Symbol] = frozenset()) -> tupl
     A denominator leaves a square root if it is positive wherever these symbols are.
     """
     if expression.is_Rational:
-        return sympy.Integer(expression.p), Counter(sympy.factorint(expression.q, limit=100))
+        primes = sympy.factorint(expression.q, limit=100)
+        return sympy.Integer(expression.p), Counter({sympy.S(p): n for p, n in primes.items()})
     if expression.is_Add or expression.is_Mul:
         parts = [over_one_line(part, positive) for part in expression.args]
         below: Counter = Counter()
@@ -45,15 +49,13 @@ def over_one_line(expression: Expr, positive: Set[Symbol] = frozenset()) -> tupl
     if expression.exp.is_Integer and expression.exp > 0:
         return top**expression.exp, Counter({f: n * expression.exp for f, n in bottom.items()})
     if expression.exp.is_Integer:
-        pieces = (factor.as_base_exp() for factor in sympy.Mul.make_args(top))
         below = Counter()
-        for factor, (base, power) in zip(sympy.Mul.make_args(top), pieces, strict=True):
-            below[base if power.is_Integer else factor] -= expression.exp * (
-                power if power.is_Integer else 1
-            )
+        for factor in sympy.Mul.make_args(top):
+            base, power = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
+            below[base] -= expression.exp * power
         return _times(sympy.S.One, bottom) ** -expression.exp, below
     if expression.exp == sympy.S.Half and all(
-        assuming_positive(sympy.S(factor), positive).is_positive for factor in bottom
+        assuming_positive(factor, positive).is_positive for factor in bottom
     ):
         odd = Counter({factor: power % 2 for factor, power in bottom.items()})
         halves = Counter({factor: (power + 1) // 2 for factor, power in bottom.items()})
@@ -62,7 +64,7 @@ def over_one_line(expression: Expr, positive: Set[Symbol] = frozenset()) -> tupl
 
 
 def _times(expression: Expr, factors: Counter) -> Expr:
-    return sympy.Mul(expression, *(sympy.S(factor) ** power for factor, power in factors.items()))
+    return sympy.Mul(expression, *(factor**power for factor, power in factors.items()))
 
 
 def unnested(expression: Expr, positive: Set[Symbol] = frozenset()) -> Expr:
@@ -72,4 +74,4 @@ def unnested(expression: Expr, positive: Set[Symbol] = frozenset()) -> Expr:
     if not expression.is_Mul and not expression.is_Pow:
         return expression.func(*(unnested(part, positive) for part in expression.args))
     top, bottom = over_one_line(expression, positive)
-    return top / _times(sympy.S.One, bottom)
+    return _times(top, Counter({factor: -power for factor, power in bottom.items()}))

@@ -1,9 +1,10 @@
-"""Proofs of a polynomial's sign from inequalities that are known to hold.
+"""Quick proofs of a polynomial's sign from inequalities that are known to hold.
 
 A known inequality that is linear in a positive variable v is absorbed by a change of variable:
 1 - f > 0 by f = 1/(1 + t), and c - d > 0 by c = d + t, with t > 0. Every point of the region has
 such a t, so if all terms then share a sign, the polynomial has it on the whole region. The search
-is bounded by a count of steps, so its result does not depend on the machine.
+is bounded by a count of steps, so its result does not depend on the machine. It serves polynomials
+too long for `solver.py`, and the classifier, which does not wait for that.
 """
 
 from collections.abc import Iterable, Iterator
@@ -123,7 +124,7 @@ class Knowledge:
         return None if statement.factors else statement.sign
 
     def _prove(self, target: Polynomial) -> int | None:
-        if sign := _polya_sign(self._ring, target):
+        if sign := self._ring.evident_sign(target):
             return sign
         usable = [premise for premise in self._premises if premise.terms <= _MAX_PREMISE_TERMS]
         premises = sorted((premise.polynomial(self._ring) for premise in usable), key=len)
@@ -167,15 +168,6 @@ class Knowledge:
                     yield variable, constant, -slope * (1 + slack)
                 elif ring.evident_sign(slope) == 1 or ring.evident_sign(constant) == -1:
                     yield variable, slack - constant, slope
-
-
-def _polya_sign(ring: Ring, polynomial: Polynomial) -> int | None:
-    """Prove the sign of such as a^2 - a*b + b^2: times (1 + a + b)^k its terms may share one."""
-    used = ring.used(polynomial)
-    if len(used) > 4 or len(polynomial) > _MAX_PREMISE_TERMS or not used <= ring.positive:
-        return None
-    total = sum((ring.context.gen(variable) for variable in used), 0 * ring.one)
-    return ring.evident_sign(polynomial * (total * (1 + total)) ** 3)
 
 
 def _replace(

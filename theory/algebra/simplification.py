@@ -25,27 +25,34 @@ _MAX_LENGTH_TO_REWRITE = 100
 def simplified(condition: Boolean, domain: Domain, given: Sequence[Boolean] = ()) -> Boolean:
     """Return a condition that is equivalent on the domain, where the `given` ones hold."""
     context = [*domain.premises(sympy.Tuple(condition, *given).free_symbols), *given]
-    return _with_plainer_parts(pruned(_without_roots(condition, domain, context), context), context)
+    shorter = pruned(_without_roots(condition, domain, context), context)
+    # Criteria have a meaning of their own. What elimination leaves has none, and may be replaced.
+    return _rewritten(shorter, context, replacing=condition.has(SomeRoot))
 
 
-def _with_plainer_parts(condition: Boolean, context: list[Boolean]) -> Boolean:
-    """Let the signs of the differences within inequalities stand in for longer inequalities.
+def _rewritten(condition: Boolean, context: list[Boolean], *, replacing: bool) -> Boolean:
+    """Write the differences within inequalities so that they are positive, where that is proved.
 
-    Beside (u - m)*(g - d) > k, another that only rules out u < m gives way to u > m.
+    With `replacing`, their signs may stand in for longer inequalities: beside
+    (u - m)*(g - d) > k, another that only rules out u < m gives way to u > m.
     """
     if isinstance(condition, sympy.Or):
-        return sympy.Or(*(_with_plainer_parts(case, context) for case in condition.args))
+        return sympy.Or(*(_rewritten(c, context, replacing=replacing) for c in condition.args))
     parts = sympy.And.make_args(condition)
-    strict = [part for part in parts if isinstance(part, sympy.Gt | sympy.Lt)]
     if len(parts) < 2 or length(condition) > _MAX_LENGTH_TO_REWRITE:
         return condition
     inside = {difference for p in _positives(condition) for difference in differences_in(p)}
     signed = [sign * each for each in sorted(inside, key=str) for sign in (1, -1)]
     known = [each for each in signed if impossible(each <= 0, [*context, *parts])]
-    if not known:
-        return condition
-    turned = [inequality(part.gts - part.lts, known) for part in strict]
-    same = sympy.And(*turned, *(part for part in parts if part not in strict))
+    backwards = inside.intersection(-each for each in known)
+
+    def forwards(part: Boolean) -> Boolean:
+        turns = [p for p in _positives(part) if differences_in(p) & backwards]
+        return inequality(turns[0], known) if turns else part
+
+    same = sympy.And(*map(forwards, parts))
+    if not replacing:
+        return same
     return min(same, pruned(sympy.And(same, *map(inequality, known)), context), key=length)
 
 

@@ -219,7 +219,7 @@ def _unexpanded(
 ) -> Expr:
     """Return what has the expression's sign at the equilibrium, with nothing multiplied out."""
     top, bottom = over_one_line(equilibrium.evaluate(expression))
-    odd = [sympy.S(factor) for factor, power in bottom.items() if power % 2]
+    odd = [factor for factor, power in bottom.items() if power % 2]
     region = Region(parameter_domain(model), [*odd, *known], positive=set(equilibrium.where))
     return sympy.Mul(top, *(region.sign(factor, given=known) or factor for factor in odd))
 

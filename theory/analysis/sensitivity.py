@@ -11,6 +11,7 @@ from theory.algebra.budget import within
 from theory.algebra.calculus import differentiate, jacobian, substitute, symbols_of
 from theory.algebra.inequalities import Region
 from theory.algebra.polynomials import shortest, tidy
+from theory.algebra.redundancy import impossible
 from theory.algebra.stability import determinant
 from theory.analysis.conditions import feasible_and, internal_criteria, state_limits, state_region
 from theory.analysis.equilibria import Equilibrium
@@ -94,7 +95,10 @@ def _proved_sign(model: Model, equilibrium: Equilibrium, implicit: Expr) -> int 
     if sign := state_region(model, equilibrium, [implicit, *given]).sign(implicit, given=given):
         return sign if all(equilibrium[s.name] != 0 for s in _states_in(model, implicit)) else None
     for sign in (1, -1):
-        if feasible_and(model, equilibrium, [*stable, -sign * implicit]) is sympy.false:
+        contrary = feasible_and(model, equilibrium, [*stable, -sign * implicit])
+        roots = [sympy.Eq(polynomial, 0) for polynomial in equilibrium.where.values()]
+        premises = parameter_domain(model).premises(sympy.Tuple(contrary, *roots).free_symbols)
+        if contrary is sympy.false or impossible(contrary, [*premises, *roots]):
             return 0 if equilibrium.vanishes(implicit) else sign
     return None
 
