@@ -24,7 +24,7 @@ from numerics.engines.classifier.verdicts import (
     MAX_ATTRACTORS,
     REASONS,
     ROW_STATE,
-    Batch,
+    PointBatch,
 )
 from numerics.engines.classifier.workspace import Formulas, new_table, new_workspace
 from numerics.parallel import paced
@@ -69,7 +69,9 @@ class PointSolver:
 
         def step(start: int, stop: int) -> int:
             places = codes[start:stop]
-            batch = Batch(self.points.layout, indices[start:stop], places, self._keys, self._rows)
+            batch = PointBatch(
+                self.points.layout, indices[start:stop], places, self._keys, self._rows
+            )
             done = kernel(self.work, self.table, self._formulas, batch, *extra)
             keys = [
                 tuple(key[: 3 + key[2]].tolist()) for key in self._keys[: self.work["keys_used"]]
@@ -90,7 +92,7 @@ class PointSolver:
         survey: bool = False,
         starts: Floats | None = None,
     ) -> Integers:
-        """Run the slow path, also from `starts`. It leaves the last point's `monitor` behind."""
+        """Run the slow path, also from `starts`. `monitor` then describes the last point."""
         model = self.points.model
         system = lower(model)
         steppers = [new_stepper(system, _TOLERANCE) for _ in range(2)]
@@ -120,7 +122,7 @@ class PointSolver:
         return codes
 
     def keys(self) -> dict[int, Key]:
-        """Return the key of each code that `run` has given, but for the slow path's calls."""
+        """Return the key of each code that `run` has given, except those that await `explore`."""
         return {code: key for key, code in self._codes.items() if key[0] < len(REASONS)}
 
     def rows(self) -> Floats:

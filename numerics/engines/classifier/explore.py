@@ -20,7 +20,7 @@ from numerics.engines.classifier.monitor import (
     set_scales,
 )
 from numerics.engines.classifier.search import search_face
-from numerics.engines.classifier.stability import community_of
+from numerics.engines.classifier.stability import community_of, is_allowed
 from numerics.engines.classifier.verdicts import (
     DECIDED,
     EXACT,
@@ -28,7 +28,7 @@ from numerics.engines.classifier.verdicts import (
     NEVER_SETTLES,
     SEARCH,
     SIMULATED,
-    Batch,
+    PointBatch,
     attracts,
     is_full,
     record,
@@ -115,7 +115,7 @@ def _start_at_random(
         for i in range(work.n):
             work.x[i] = density(stepper, i)
         call(work.field, (work.x, work.p, work.rates))
-        if work.rates[2 * work.n]:
+        if is_allowed(work):
             return
         for i in range(work.n):
             stepper.v[Y, i] = (
@@ -230,7 +230,7 @@ def explore_points(
     work: Workspace,
     table: Floats,
     formulas: Formulas,
-    batch: Batch,
+    batch: PointBatch,
     stepper: Stepper,
     spare: Stepper,
     monitor: Monitor,

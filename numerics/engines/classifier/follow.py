@@ -28,6 +28,7 @@ from numerics.engines.classifier.recurrence import (
     start_lap,
 )
 from numerics.engines.classifier.rest import is_at_rest
+from numerics.engines.classifier.stability import is_allowed
 from numerics.engines.classifier.verdicts import GROWS, HALTS, LEAVES
 from numerics.engines.classifier.workspace import (
     Workspace,
@@ -56,7 +57,7 @@ _DEEP, _MAX_COMEBACKS = -1e6, 3
 def _escape(work: Workspace, stepper: Stepper, monitor: Monitor, status: int) -> int:
     """Note why a run left. Of several reasons, the point gives the first in REASONS."""
     call(work.field, (stepper.x, work.p, work.rates))
-    outside = status == NEGATIVE or (status == UNBOUNDED and not work.rates[2 * work.n])
+    outside = status == NEGATIVE or (status == UNBOUNDED and not is_allowed(work))
     reason = LEAVES if outside else GROWS if status == UNBOUNDED else HALTS
     monitor.escape = min(monitor.escape, reason) if monitor.escape else reason
     return ESCAPED

@@ -13,7 +13,7 @@ from numerics.engines.classifier.verdicts import (
     ON_BOUNDARY,
     RATE_NEAR_ZERO,
     TOO_MANY,
-    Batch,
+    PointBatch,
     attracts,
     is_full,
     record,
@@ -51,7 +51,7 @@ def reason_of(work: Workspace, table: Floats) -> int:
 
 
 @kernel
-def settle_points(work: Workspace, table: Floats, formulas: Formulas, batch: Batch) -> int:
+def settle_points(work: Workspace, table: Floats, formulas: Formulas, batch: PointBatch) -> int:
     """Classify a batch by its equilibria alone. Returns how many points there was room for."""
     work.keys_used, work.rows_used = 0, 0
     for k in range(len(batch.indices)):

@@ -98,7 +98,7 @@ def new_monitor(
     model: Model, stays_absent: Sequence[bool], *, effort: int, survey: bool
 ) -> Monitor:
     """Return a monitor for one thread."""
-    monitor, is_map = Monitor.zeros(), model.kind == "map"
+    monitor, is_map = Monitor.zeros(), model.structure.discrete
     monitor["key"] = stream_key(0, "starts")
     monitor["effort"], monitor["survey"] = effort, survey
     monitor["least_turns"] = (2**12 if is_map else 2**8) * (

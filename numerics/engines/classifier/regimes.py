@@ -40,14 +40,14 @@ Jacobian = Callable[[Floats], Floats]
 _TINY = (1e-50, 1e-70)
 
 
-def leading_rate(block: Floats, kind: str) -> float:
+def leading_rate(block: Floats, discrete: bool) -> float:
     """Return the largest real part of an eigenvalue; for a map, the log of the largest modulus."""
-    if block.size == 1 and kind == "flow":
+    if block.size == 1 and not discrete:
         return block.item()
     if not np.isfinite(block).all():
         return math.nan
     eigenvalues = np.linalg.eigvals(block)
-    if kind == "flow":
+    if not discrete:
         return float(eigenvalues.real.max())
     radius = float(np.abs(eigenvalues).max())
     return math.log(radius) if radius else -math.inf
@@ -109,7 +109,8 @@ def _limiting_rate(model: Model, state: Floats, place: int, jacobian: Jacobian) 
     states = np.array([state, state])
     states[:, place] = _TINY
     near, nearer = (
-        leading_rate(each[[place]][:, [place]], model.kind) for each in jacobian(states)
+        leading_rate(each[[place]][:, [place]], model.structure.discrete)
+        for each in jacobian(states)
     )
     return nearer if math.isclose(near, nearer, rel_tol=MARGIN) else math.nan
 
@@ -123,13 +124,13 @@ def _at_equilibrium(
     rates, smooth = {}, True
     for name, own in invaders.items():
         places = own if separate else _with_partners(matrix, own, absent)
-        rates[name] = leading_rate(matrix[np.ix_(places, places)], model.kind)
+        rates[name] = leading_rate(matrix[np.ix_(places, places)], model.structure.discrete)
         if math.isnan(rates[name]) and len(places) == 1:
             rates[name], smooth = _limiting_rate(model, row[STATE:], places[0], jacobian), False
     loops = np.sqrt(np.abs(matrix * matrix.T))  # no change of units alters these
-    size = 1.0 if model.kind == "map" else float(loops[np.isfinite(loops)].max(initial=0))
+    size = 1.0 if model.structure.discrete else float(loops[np.isfinite(loops)].max(initial=0))
     inside = np.delete(np.delete(matrix, absent, axis=0), absent, axis=1)
-    excess = leading_rate(inside, model.kind) if inside.size else -math.inf
+    excess = leading_rate(inside, model.structure.discrete) if inside.size else -math.inf
     holds = excess < 0 if abs(excess) > MARGIN * size and status != UNSMOOTH else None
     method = _method(model, point.species)
     returns = _resource_rates(model, row[STATE:], matrix)
@@ -157,7 +158,10 @@ def _resource_rates(model: Model, state: Floats, matrix: Floats) -> dict[str, fl
     places = {name: model.states.index(name) for name in living_resources(model)}
     lacking = {name: place for name, place in places.items() if state[place] == 0}
     blocks = {k: _with_partners(matrix, [i], list(lacking.values())) for k, i in lacking.items()}
-    return {k: leading_rate(matrix[np.ix_(own, own)], model.kind) for k, own in blocks.items()}
+    return {
+        k: leading_rate(matrix[np.ix_(own, own)], model.structure.discrete)
+        for k, own in blocks.items()
+    }
 
 
 def _on_orbit(model: Model, orbit: Floats) -> Regime:

@@ -1,6 +1,7 @@
 """Run the generated screen over points: a box of neighbours at once, and else one by one."""
 
 from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,20 @@ _RUN = 256
 _FEW_LEFT = 4096
 
 
+class _Output(NamedTuple):
+    codes: Codes
+    seen: Marks  # which codes were given
+    left: Integers  # the first points that got none
+
+
+class _Scratch(NamedTuple):
+    values: Floats  # this and the next two have a row for each parameter
+    centres: Floats
+    radii: Floats
+    bits: Floats  # the stable communities of each box, and of each point
+    known: Integers  # each parameter's last stretch, which an axis repeats on every row
+
+
 def run_screen(
     screen: ModuleType, points: Points, start: int, codes: Codes
 ) -> tuple[Marks, Integers]:
@@ -25,10 +40,10 @@ def run_screen(
     boxes = screen.boxes.address if screen.boxes else 0
     values = np.repeat(points.vector[:, None], BLOCK, axis=1)
     known = np.full((len(points.layout), 2), -1)
-    spare = (values, values.copy(), np.zeros_like(values), np.zeros((2, BLOCK)), known)
+    scratch = _Scratch(values, values.copy(), np.zeros_like(values), np.zeros((2, BLOCK)), known)
     seen = np.zeros(SCREEN_CODES, dtype=np.bool_)
     left, single = np.empty(_FEW_LEFT, dtype=np.int64), screen.points.address
-    count = _screen_points(single, boxes, points.layout, start, codes, seen, left, *spare)
+    count = _screen_points(single, boxes, points.layout, start, _Output(codes, seen, left), scratch)
     return seen, left[:count] if count <= _FEW_LEFT else np.flatnonzero(codes == 0)
 
 
@@ -66,20 +81,13 @@ def _enclose(address: int, stride: int, size: int, centres: Floats, radii: Float
 
 @kernel
 def _screen_points(
-    points: int,
-    boxes: int,
-    layout: Integers,
-    start: int,
-    codes: Codes,
-    seen: Marks,
-    left: Integers,
-    values: Floats,
-    centres: Floats,
-    radii: Floats,
-    bits: Floats,
-    known: Integers,
+    points: int, boxes: int, layout: Integers, start: int, output: _Output, scratch: _Scratch
 ) -> int:
-    """`known` holds each parameter's last stretch, which an axis repeats on every row."""
+    """Give a code to each box of points that is clear, and else to each point in it.
+
+    `points` and `boxes` are the screen's functions. Returns how many points got no code.
+    """
+    (codes, seen, left), (values, centres, radii, bits, known) = output, scratch
     length, first, count = layout[0, -1], 0, 0
     while first < len(codes):
         size = min(BLOCK * BLOCK, len(codes) - first, length - (start + first) % length)

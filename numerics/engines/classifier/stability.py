@@ -28,6 +28,12 @@ _SAME_STATE = 1e-7
 
 
 @inner
+def is_allowed(work: Workspace) -> bool:
+    """Tell whether the state at which `field` was last called keeps the constraints."""
+    return work.rates[2 * work.n] != 0.0
+
+
+@inner
 def community_of(work: Workspace, x: Floats) -> int:
     """Return the species with a positive state, as bits."""
     mask = 0
@@ -144,7 +150,7 @@ def judge(work: Workspace, table: Floats, mask: int) -> None:
         if not (abs(change) <= _RESIDUAL * work.rates[n + i] and math.isfinite(change)):
             work.flags |= DEGENERATE
             return
-    if work.rates[2 * n] == 0.0:
+    if not is_allowed(work):
         return
     if work.count == len(table):
         work.flags |= OVERFLOW

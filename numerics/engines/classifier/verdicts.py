@@ -49,7 +49,7 @@ KEY_WIDTH = 3 + MAX_ATTRACTORS
 POINT, ENTRY, ROW_STATE = range(3)
 
 
-class Batch(NamedTuple):
+class PointBatch(NamedTuple):
     """Points to classify, by their indices in a layout, and room for what is found.
 
     `places` gets each point's place among the distinct `keys`, and `rows` its attractors.
@@ -96,7 +96,9 @@ def _write_key(work: Workspace, table: Floats, key: Integers) -> bool:
 
 
 @inner
-def record(work: Workspace, table: Floats, reason: int, method: int, batch: Batch, k: int) -> int:
+def record(
+    work: Workspace, table: Floats, reason: int, method: int, batch: PointBatch, k: int
+) -> int:
     """Return the place of the kth point's key, and add its attractors to the batch's rows.
 
     An undecided point has rows too, for the attractors that were found.
@@ -126,7 +128,7 @@ def record(work: Workspace, table: Floats, reason: int, method: int, batch: Batc
 
 
 @inner
-def is_full(work: Workspace, batch: Batch) -> bool:
+def is_full(work: Workspace, batch: PointBatch) -> bool:
     """Tell whether one more point might not fit."""
     return (
         work.keys_used == len(batch.keys) or 0 < len(batch.rows) < work.rows_used + MAX_ATTRACTORS

@@ -86,7 +86,7 @@ def new_workspace(model: Model) -> Workspace:
     module, system = compiled(model, equilibria), lower(model)
     work = Workspace.zeros()
     work["n"], work["parameters"] = len(model.states), len(model.parameters)
-    work["species"], work["is_map"] = len(model.species), model.kind == "map"
+    work["species"], work["is_map"] = len(model.species), model.structure.discrete
     work["linear"], work["separate"] = module.LINEAR, all(system.properties.stays_absent)
     work["kinks"], work["leaks"] = system.properties.kinks, system.properties.leaks
     work["complete"] = module.LINEAR or len(module.SOLVED) == 2 ** len(model.species)

@@ -82,7 +82,11 @@ def rate_along_run(community: Community, invader: str, logs: Floats, normals: Fl
 
 
 def _log_radius(matrix: Floats) -> float:
-    return float(np.log(np.abs(matrix.item()))) if matrix.size == 1 else leading_rate(matrix, "map")
+    return (
+        float(np.log(np.abs(matrix.item())))
+        if matrix.size == 1
+        else leading_rate(matrix, discrete=True)
+    )
 
 
 def _batch_mean(series: Floats, controls: list[Floats], batches: int) -> Estimate:
