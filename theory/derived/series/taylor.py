@@ -1,7 +1,8 @@
 """Taylor coefficients of formulas, and of the solutions of equations, in a small step t."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from functools import cache
+from itertools import count, islice
 
 import sympy
 from sympy import Dummy, Expr, Symbol
@@ -51,7 +52,40 @@ def simplified(expression: Expr) -> Expr:
 
 
 def _coefficients(expression: Expr, paths: Paths) -> Iterator[Expr]:
-    """Yield the coefficients of t^0, t^1 and so on, unsimplified."""
+    """Yield the coefficients of t^0, t^1 and so on, unsimplified.
+
+    Sums, products and whole powers follow Cauchy's product, which is faster than differentiating.
+    """
+    functions: dict[Expr, tuple[Iterator[Expr], list[Expr]]] = {}
+
+    def product(left: Expr, right: Expr, k: int, first: int = 0) -> Expr:
+        return sympy.Add(*(part(left, j) * part(right, k - j) for j in range(first, k + 1)))
+
+    @cache
+    def part(node: Expr, k: int) -> Expr:
+        if node in paths:
+            return paths[node][k] if k < len(paths[node]) else sympy.S.Zero
+        if not node.has(*paths):
+            return sympy.S.Zero if k else node
+        if node.is_Add:
+            return sympy.Add(*(part(term, k) for term in node.args))
+        if node.is_Mul:
+            return product(*node.as_two_terms(), k)
+        if node.is_Pow and node.exp.is_Integer:
+            if node.exp > 0:
+                return product(node.base, node.base ** (node.exp - 1), k)
+            divisor = node.base**-node.exp
+            if part(divisor, 0) == 0:
+                raise NotDerivedError("it is infinite or not smooth there")
+            return (-product(divisor, node, k, 1) if k else sympy.S.One) / part(divisor, 0)
+        source, known = functions.setdefault(node, (_by_derivatives(node, paths), []))
+        known += islice(source, max(k + 1 - len(known), 0))
+        return known[k]
+
+    return (part(expression, k) for k in count())
+
+
+def _by_derivatives(expression: Expr, paths: Paths) -> Iterator[Expr]:
     t = Dummy(real=True)
     names = {x: [Dummy(real=True) for _ in path] for x, path in paths.items()}
     values = {d: value for x in paths for d, value in zip(names[x], paths[x], strict=True)}
