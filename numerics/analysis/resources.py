@@ -71,7 +71,7 @@ class Consumers:
     def growth(self, species: str, levels: Floats) -> Floats:
         """Return the growth rate with quotas settled: for stages, the leading eigenvalue."""
         block = self._block(species, self._settled(species, levels))
-        defined = np.isfinite(block).all(axis=(-1, -2))
+        defined = np.asarray(np.isfinite(block).all(axis=(-1, -2)))
         rates = np.linalg.eigvals(np.where(defined[..., None, None], block, 0)).real.max(axis=-1)
         return np.where(defined, rates, np.nan)
 

@@ -37,6 +37,7 @@ def derive(
 ) -> None:
     """Print equilibria, invasion rates and conditions as formulas."""
     import theory
+    from theory.fluctuations.moments import DEFAULT_ORDER
     from theory.model import formula, latex
 
     model, values = load(source, settings)
@@ -44,7 +45,9 @@ def derive(
     if values:
         notice("The formulas hold for all parameter values, so --set does not change them.")
     if expand is not None and not space:
-        series = expanded(theory.derive(model, **budget), expand, order, threshold)
+        series = expanded(
+            theory.derive(model, order=DEFAULT_ORDER, **budget), expand, order, threshold
+        )
         print_series(series, as_json=as_json, as_latex=as_latex)
         return
     if expand is not None or threshold is not None:

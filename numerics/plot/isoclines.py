@@ -151,7 +151,9 @@ def _draw_plane(
         isocline.set_gid(name)
         curves[name] = [np.transpose(piece) for piece in isocline.allsegs[0]]
         entries[name] = Line2D([], [], color=colour, lw=2), f"zero growth of {plain(name)}"
-    places = [(p.species, _levels(consumers, p)) for p in equilibria if len(p.species) == 1]
+    places: list[tuple[Sequence[str], Floats]] = [
+        (p.species, _levels(consumers, p)) for p in equilibria if len(p.species) == 1
+    ]
     for pair in combinations(curves, 2):
         for levels in _crossings(consumers, pair, curves[pair[0]]):
             others = (name for name in curves if name not in pair)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -205,7 +205,7 @@ class _Expander:
     def _only_rises(self) -> bool:
         return self.about == 0 and not self.model.parameters[self.parameter.name].signed
 
-    def _series(self, coefficients: list[Expr]) -> Series:
+    def _series(self, coefficients: Sequence[Expr]) -> Series:
         return Series(self.parameter, self.about, tuple(coefficients))
 
     def _rate(self, row: RateSeries, residents: _Residents) -> RateSeries:

@@ -70,7 +70,8 @@ def _coefficients(expression: Expr, paths: Paths) -> Iterator[Expr]:
         if node.is_Add:
             return sympy.Add(*(part(term, k) for term in node.args))
         if node.is_Mul:
-            return product(*node.as_two_terms(), k)
+            left, right = node.as_two_terms()
+            return product(left, right, k)
         if node.is_Pow and node.exp.is_Integer:
             if node.exp > 0:
                 return product(node.base, node.base ** (node.exp - 1), k)
