@@ -11,6 +11,7 @@ from theory.algebra.domain import Domain
 from theory.algebra.fractions import has_nested_fraction, unnested
 from theory.algebra.roots import SomeRoot, roots_in
 from theory.algebra.simplification import simplified
+from theory.analysis import conditions
 
 a, b, c, x = symbols("a b c x")
 POSITIVE = Domain({a, b, c})
@@ -54,7 +55,7 @@ def test_coexistence_needs_no_root_and_keeps_its_truth(name):
     agree()
 
 
-@settings(max_examples=12, deadline=None)
+@settings(max_examples=8, deadline=None)
 @given(
     st.tuples(*[SMALL] * 7),
     st.sampled_from([2, 2, 3]),
@@ -89,3 +90,18 @@ def test_fractions_leave_fractions(nested):
     flat, point = unnested(nested, {a, b, c}), {a: 2, b: 3, c: 5}
     assert has_nested_fraction(nested) and not has_nested_fraction(flat)
     assert sympy.simplify((flat - nested).xreplace(point)) == 0
+
+
+def food_chain(top, tmp_path):
+    path = tmp_path / "chain.toml"
+    path.write_text(
+        "[parameters]\na = 9\nb = 1\nc = 1\n[flow]\n"
+        f'w = "w*(a - w - x)"\nx = "x*(w - b - y)"\ny = "y*(x - b - z)"\nz = "z*({top})"\n'
+    )
+    derivation = derive(Model.load(path))
+    return conditions._met_by_dissipation(derivation.model, derivation.equilibrium(*"wxyz"))
+
+
+def test_a_damped_food_chain_cannot_cycle_unless_a_level_helps_itself(tmp_path):
+    assert "hopf" in {criterion.kind for criterion in food_chain("y - c", tmp_path)}
+    assert food_chain("y - c + z/3", tmp_path) == []

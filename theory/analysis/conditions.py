@@ -6,14 +6,15 @@ import sympy
 from sympy import Expr, ImmutableMatrix, Symbol
 from sympy.logic.boolalg import Boolean
 
-from theory.algebra.calculus import substitute
+from theory.algebra.calculus import substitute, symbols_of
 from theory.algebra.fractions import over_one_line
 from theory.algebra.inequalities import Region, all_positive, inequality
-from theory.algebra.polynomials import Ring, coefficients, factors, tidy
+from theory.algebra.polynomials import Ring, factors, tidy
 from theory.algebra.roots import at_some_root
 from theory.algebra.stability import Criterion
 from theory.analysis.cases import alternatives, either
 from theory.analysis.equilibria import Equilibrium
+from theory.analysis.equilibrium_signs import is_dissipative, solved_for_parameters
 from theory.analysis.linearisation import block, resident_block
 from theory.analysis.parameters import parameter_domain
 from theory.analysis.presence import present_states
@@ -27,6 +28,7 @@ from theory.model.terms import is_defined
 _MAX_TERMS_CLOSED_FORM = 300
 _MAX_TERMS_WITH_ROOTS = 30
 _MAX_TERMS_TO_EXPAND = 150
+_STATES_FOR_LONG_CRITERIA = 4
 
 
 def _without_zero_states(equilibrium: Equilibrium, expression: sympy.Basic) -> sympy.Basic:
@@ -180,34 +182,12 @@ def _if_short(equilibrium: Equilibrium, expression: Expr) -> Expr:
     return tidy(value)
 
 
-def _with_states_as_parameters(model: Model, equilibrium: Equilibrium, expression: Expr) -> Expr:
-    """Solve each equation for a parameter of its own, and put that into the expression.
-
-    The equations then hold by themselves, and a sign that rests on them is often evident.
-    """
-    changes = [_without_zero_states(equilibrium, each) for each in model.changes.values()]
-    region = state_region(model, equilibrium, changes)
-    ring, known = region.ring, region.knowledge()
-    tops = [ring.fraction(change)[0] for change in changes if change != 0]
-    values = {}
-    for top in tops:
-        vanishing = [factor for factor in factors(top) if not ring.evident_sign(factor)]
-        linear = {
-            ring.variables[v]: coefficients(vanishing[0], v)
-            for v in (sorted(ring.used(vanishing[0])) if len(vanishing) == 1 else ())
-            if str(ring.variables[v]) in model.parameters
-            and sum(each.degrees()[v] for each in tops) == 1
-        }
-        if solvable := [p for p, (b, a) in linear.items() if known.sign(a) and known.sign(b)]:
-            parameter = min(solvable, key=lambda p: len(linear[p][1]))
-            values[parameter] = ring.factored(-linear[parameter][0], linear[parameter][1])
-    return expression.xreplace(values)
-
-
 def _sign_at(model: Model, equilibrium: Equilibrium, expression: Expr) -> int | None:
     """Return the sign that an expression in the states is proved to have if they are positive."""
     try:
-        value = _with_states_as_parameters(model, equilibrium, expression)
+        changes = [_without_zero_states(equilibrium, each) for each in model.changes.values()]
+        region, parameters = state_region(model, equilibrium, changes), symbols_of(model.parameters)
+        value = expression.xreplace(solved_for_parameters(region, changes, set(parameters)))
         region = state_region(model, equilibrium, [value])
         return region.sign(value) if region.statement(value).terms <= _MAX_TERMS_TO_EXPAND else None
     except NotDerivedError:
@@ -226,9 +206,30 @@ def _unexpanded(
 
 def stable_condition(model: Model, equilibrium: Equilibrium) -> Boolean:
     """Return the condition for the equilibrium to be feasible and locally stable."""
-    positives = [criterion.expression for criterion in all_criteria(model, equilibrium)]
+    met = _met_by_dissipation(model, equilibrium)
+    positives = [c.expression for c in all_criteria(model, equilibrium) if c not in met]
     ways = alternatives(equilibrium.case, positives)
     return either(_stable_if(model, equilibrium, way) for way in ways)
+
+
+def _met_by_dissipation(model: Model, equilibrium: Equilibrium) -> list[Criterion]:
+    """Return criteria that no feasible point makes negative, and that are not always zero."""
+    block_there = resident_block(model, equilibrium.species)
+    excepted = model.structure.discrete or model.traits or equilibrium.where
+    if excepted or block_there.rows < _STATES_FOR_LONG_CRITERIA:
+        return []
+    matrix = _without_zero_states(equilibrium, block_there)
+    point = {
+        p: sympy.Rational(1, sympy.prime(k)) for k, p in enumerate(symbols_of(model.parameters), 1)
+    }
+    try:
+        if not is_dissipative(state_region(model, equilibrium, list(matrix)), matrix):
+            return []
+    except NotDerivedError:
+        return []
+    states_there = {Symbol(state): value.xreplace(point) for state, value in equilibrium.items()}
+    criteria = [each for each in internal_criteria(model, equilibrium) if each.kind != "fold"]
+    return [c for c in criteria if c.expression.xreplace(point | states_there).is_nonzero]
 
 
 def _stable_if(model: Model, equilibrium: Equilibrium, positives: Sequence[Expr]) -> Boolean:
