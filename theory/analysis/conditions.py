@@ -218,7 +218,11 @@ def _met_by_dissipation(model: Model, equilibrium: Equilibrium) -> list[Criterio
     excepted = model.structure.discrete or model.traits or equilibrium.where
     if excepted or block_there.rows < _STATES_FOR_LONG_CRITERIA:
         return []
-    matrix = _without_zero_states(equilibrium, block_there)
+    matrix = _without_zero_states(equilibrium, block_there).as_mutable()
+    for i, state in enumerate(() if model.totals else present_states(model, equilibrium.species)):
+        if equilibrium[state] != 0:  # its growth per head is zero, and may cancel terms
+            growth = _without_zero_states(equilibrium, model.changes[state]) / Symbol(state)
+            matrix[i, i] = min(matrix[i, i], tidy(matrix[i, i] - growth), key=sympy.count_ops)
     point = {
         p: sympy.Rational(1, sympy.prime(k)) for k, p in enumerate(symbols_of(model.parameters), 1)
     }
