@@ -82,7 +82,8 @@ class Encoding:
         if not polynomial.is_polynomial(symbol):
             raise NotDerivedError(f"{polynomial} is no polynomial")
         parts = sympy.Poly(polynomial, symbol, domain=sympy.EX).all_coeffs()
-        cases, vanished = [], []
+        cases: list[str] = []
+        vanished: list[str] = []
         for place, leading in enumerate(parts):
             rest = self._fails_at_roots(statement, parts[place:])
             cases.append(_all([*vanished, self._compare(leading, "!="), rest]))
@@ -147,7 +148,8 @@ class Encoding:
                 defined.append(self._sign(base, "!="))
             return base**expression.exp.p
         if expression not in self._variables:
-            variable, domain = Dummy(), []
+            variable = Dummy()
+            domain: list[str] = []
             facts = self._facts(expression, variable, domain)
             self._assertions.append(_call("=>", _all(domain), _all(facts)))
             self._variables[expression] = variable, domain
