@@ -20,6 +20,7 @@ from .analysis.mechanisms.terms import mechanisms as mechanisms
 from .analysis.niches.differences import niche_differences as niche_differences
 from .analysis.patterns.field import point_patterns as point_patterns
 from .analysis.patterns.lattice import lattice_patterns as lattice_patterns
+from .analysis.possible import outcomes as outcomes
 from .analysis.simulation.ensemble import simulate as simulate
 from .engines.coast.connectivity import Connectivity as Connectivity
 from .engines.dispatch import classifier as classifier
@@ -39,5 +40,5 @@ from .results.words import outcome_colour as outcome_colour
 from .results.words import outcome_words as outcome_words
 from .results.words import state_colour as state_colour
 from .tables.tables import read_table as read_table
-from .verification.claims.search import check_claim as check_claim
+from .verification.claims.check import check_claim as check_claim
 from .verification.run import verify as verify

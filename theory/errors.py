@@ -1,6 +1,7 @@
 """The errors that Sympatry raises. Each message names the cause and the mend."""
 
 import difflib
+import re
 import sys
 import warnings
 from collections.abc import Collection, Iterable
@@ -64,3 +65,8 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def as_clause(error: Exception) -> str:
+    """Return one of our messages as it would follow a colon."""
+    return re.sub(r"^(Could|A|The)\b", lambda word: word[0].lower(), str(error).rstrip(". "))

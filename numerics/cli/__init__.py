@@ -15,6 +15,7 @@ from numerics.cli.invade import invade
 from numerics.cli.mechanisms import mechanisms
 from numerics.cli.models import models
 from numerics.cli.niche import niche
+from numerics.cli.outcomes import outcomes
 from numerics.cli.output import notice, tolerate_any_character
 from numerics.cli.pattern import pattern
 from numerics.cli.phase import phase
@@ -72,6 +73,7 @@ class _Commands(click.Group):
         mechanisms,
         models,
         niche,
+        outcomes,
         pattern,
         phase,
         simulate,

@@ -12,6 +12,7 @@ _DOES_NOT_HOLD = 1
 @model_options
 @click.option("--claim", metavar="INEQUALITIES", help="Test this condition, and nothing else.")
 @click.option("--outcome", metavar="A+B", help="The community that attracts just when it holds.")
+@click.option("--prove", is_flag=True, help="Decide the claim for all values in the ranges.")
 @click.option("--only", multiple=True, metavar="CHECK", help="Run this check. Repeat for others.")
 @click.option("--engine", type=click.Choice(["lattice"]), help="Check an event model in space.")
 @click.option("--effort", default=1.0, show_default=True, help="Scale the points and the time.")
@@ -22,6 +23,7 @@ def verify(
     as_json: bool,
     claim: str | None,
     outcome: str | None,
+    prove: bool,
     only: tuple[str, ...],
     engine: str | None,
     effort: float,
@@ -40,6 +42,7 @@ def verify(
         values,
         claim=claim,
         outcome=outcome,
+        prove=prove,
         only=only or None,
         engine=engine,
         effort=effort,

@@ -17,10 +17,11 @@ from numerics.verification.checks import sampling
 from numerics.verification.checks.conditions import edge_parameters
 from numerics.verification.checks.lattice import require_lattice
 from numerics.verification.checks.table import CHECKS, Check
+from numerics.verification.claims.proof import prove_claim
 from numerics.verification.claims.search import Trial, search_claim
 from numerics.verification.claims.statements import Claim
 from numerics.verification.findings import Finding, Inconclusive, Subject, Values, formulas
-from numerics.verification.report import Tally, Verification
+from numerics.verification.report import ClaimResult, Tally, Verification
 from numerics.verification.space import Space
 from theory import InputError, Model, derive
 from theory.errors import NotDerivedError, suggest
@@ -40,6 +41,7 @@ def verify(
     claim: Claim | None = None,
     outcome: str | None = None,
     where: str | None = None,
+    prove: bool = False,
     only: Iterable[str] | None = None,
     engine: str | None = None,
     effort: float = 1.0,
@@ -51,7 +53,8 @@ def verify(
     """Try to refute what was derived and compiled from a model, over its parameters' ranges.
 
     Each check compares a result with the model's own equations, by finite differences,
-    integration or simulation. It samples, so a pass is evidence and no proof.
+    integration or simulation. It samples, so a pass is evidence and no proof. Only
+    a claim can be `proved`.
 
     Args:
         model: A model, a catalog name or a path.
@@ -59,6 +62,7 @@ def verify(
         claim: A condition to test in place of the checks, as in `check_claim`.
         outcome: The community that is said to attract exactly when the claim is true.
         where: The community within whose region the claim is asserted.
+        prove: Decide the claim for all values, of stable equilibria, and sample only if that fails.
         only: The names of the checks to run. By default, all that apply.
         engine: "lattice" runs the checks on a lattice in place of the usual ones.
         effort: Scales the points and the time limits.
@@ -87,14 +91,19 @@ def verify(
             raise InputError("A claim is tested against the classifier. Leave out the engine.")
         if only is not None:
             raise InputError("A claim is tested alone. Leave out either the claim or `only`.")
-        report = _test_claim(Trial.of(space, claim, outcome, where), seed, effort)
+        test = prove_claim if prove else search_claim
+        report = _as_report(test(Trial.of(space, claim, outcome, where), seed, effort), seed)
         if (point := report.counterexample) is None:
             return report
         if isinstance(claim, str) and where is None:
             options = ["--claim", claim, *(["--outcome", outcome] if outcome else [])]
+            options += ["--prove"] if prove else []
             return replace(report, reproduce=_command(source, options, point, seed))
-        call = f"verify(model, {point!r}, claim=claim, {outcome=}, {where=}, {seed=})"
+        call = f"verify(model, {point!r}, claim=claim, {outcome=}, {where=}, {seed=}"
+        call += ", prove=True)" if prove else ")"
         return replace(report, reproduce=call)
+    if prove:
+        raise InputError("A proof needs a claim. Give the condition that is to be proved.")
     if outcome is not None or where is not None:
         raise InputError("An outcome needs a claim: the condition under which it attracts.")
     if engine is not None:
@@ -244,11 +253,17 @@ def _command(source: str, options: list[str], values: Values, seed: int) -> str:
     return shlex.join(words)
 
 
-def _test_claim(trial: Trial, seed: int, effort: float) -> Verification:
-    found = search_claim(trial, seed, effort)
-    note, detail = ("", found.detail) if found.failed else (found.detail, "")
+def _as_report(found: ClaimResult, seed: int) -> Verification:
+    note, detail = ("", found.detail) if found.failed or found.proved else (found.detail, "")
     counts = found.passed, found.failed, found.inconclusive
-    tally = Tally("claim", "the claim against the classifier", *counts, note)
+    against = "the classifier" if found.proved is None else "the derived conditions"
+    tally = Tally("claim", f"the claim against {against}", *counts, note)
     return Verification(
-        (tally,), seed, 0.0, found.counterexample, detail, provenance=found.provenance
+        (tally,),
+        seed,
+        0.0,
+        found.counterexample,
+        detail,
+        proof=found.proof,
+        provenance=found.provenance,
     )

@@ -15,6 +15,7 @@ from numerics.core.arrays import Floats
 from numerics.core.tolerances import MARGIN, ROUNDING
 from numerics.verification.twins.formulas import columns_of
 from theory.algebra.roots import SomeRoot
+from theory.derived.proofs.margins import normal_form
 from theory.errors import InputError
 
 Margin = Callable[[Floats], Floats]
@@ -33,10 +34,7 @@ class Inequalities:
     def __init__(
         self, condition: Boolean, names: Sequence[str], rounding: float = ROUNDING
     ) -> None:
-        # SymPy expands the other connectives only over parts that it knows.
-        blanks = {each: sympy.Dummy() for each in condition.atoms(SomeRoot)}
-        expanded = condition.xreplace(blanks).to_nnf(simplify=False)
-        self.whole = expanded.xreplace({blank: each for each, blank in blanks.items()})
+        self.whole = normal_form(condition)
         self.parts = list(_parts(self.whole, ()))
         self.atoms = {
             part: _margin(part, names, rounding)

@@ -2,15 +2,14 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from numerics.core.arrays import Floats
 from numerics.core.random import generator
-from numerics.parallel import checked_seed
 from numerics.results.outcomes import Outcomes
 from numerics.verification.claims.probes import Level, astride, astride_each_atom, rare_cases
 from numerics.verification.claims.statements import (
@@ -24,7 +23,7 @@ from numerics.verification.report import ClaimResult
 from numerics.verification.space import MAX_DIGITS, Flags, Space, unlike_pairs
 from theory import derive
 from theory.errors import InputError, NotDerivedError
-from theory.model import ModelLike, community_name, given_values
+from theory.model import community_name
 
 # A counterexample must survive a move of this share of each range, in either direction.
 _NUDGE = 1e-9
@@ -91,46 +90,6 @@ class Trial:
             if verdict == -1 and self.space.allows_exactly(point):
                 return point
         return None
-
-
-def check_claim(
-    model: ModelLike,
-    claim: Claim,
-    /,
-    outcome: str | None = None,
-    values: Mapping[str, Any] | None = None,
-    *,
-    where: str | None = None,
-    seed: int | None = 0,
-    **named: float,
-) -> ClaimResult:
-    """Look for parameter values, within the model's ranges, at which a claim is wrong.
-
-    What the claim asserts depends on the call:
-
-    - `check_claim(model, claim, "a+b")`: the community a+b attracts exactly when it is true;
-    - `check_claim(model, claim)`: it is true everywhere;
-    - `check_claim(model, claim, where="a+b")`: it is true wherever a+b attracts.
-
-    Args:
-        model: A model, a catalog name or a path.
-        claim: Text, a SymPy boolean, or a function that takes a dict of parameter values and
-            returns True, False, or None where it does not apply.
-        outcome: The community whose condition the claim is said to be.
-        values: Parameters to hold fixed, by name. They may also be given as keywords.
-        where: The community within whose region the claim is asserted.
-        seed: Seeds the points. None draws one.
-
-    Returns:
-        The counts of points, and a counterexample if one was found. A claim that holds was not
-        refuted, which is no proof.
-
-    >>> import sympatry
-    >>> sympatry.check_claim("facilitation", lambda p: p["c1"] > p["d1"]).holds
-    False
-    """
-    space = Space(model, given_values(values, named))
-    return search_claim(Trial.of(space, claim, outcome, where), checked_seed(seed))
 
 
 def search_claim(trial: Trial, seed: int, effort: float = 1) -> ClaimResult:

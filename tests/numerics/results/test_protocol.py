@@ -46,6 +46,7 @@ EXAMPLES = {
         "neighbourhood", sigma_b=1, start={"n1": 0.2, "n2": 0}
     ),
     "PhaseDiagram": lambda: sympatry.phase_diagram("facilitation", f=(0, 1, 9)),
+    "PossibleOutcomes": lambda: sympatry.outcomes("lotka-volterra"),
     "Profile": lambda: sympatry.profile(fitted(), "R", [1.5, 2, 2.5]),
     "Simulation": lambda: sympatry.simulate("facilitation", time=2, size=200, seed=1),
     "SpatialMechanism": lambda: sympatry.spatial_mechanism(

@@ -1,0 +1,1 @@
+"""Questions about all values of the parameters at once, for the solver to decide."""
