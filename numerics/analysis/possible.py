@@ -10,6 +10,7 @@ from numerics.parallel import checked_seed
 from numerics.results.result import Provenance, Result
 from numerics.results.words import outcome_words
 from theory.algebra.solver import DEFAULT_STEPS
+from theory.derived.derivation import DEFAULT_BUDGET
 from theory.derived.proofs.domain import Domain
 from theory.derived.proofs.outcomes import has_one_stable_state, not_ruled_out
 from theory.errors import InputError, NotDerivedError, as_clause
@@ -97,6 +98,7 @@ def outcomes(
     values: Mapping[str, Any] | None = None,
     *,
     effort: float = 1.0,
+    budget: float = DEFAULT_BUDGET,
     seed: int | None = 0,
     **named: float,
 ) -> PossibleOutcomes:
@@ -110,6 +112,7 @@ def outcomes(
         values: Parameters to hold fixed, by name. They may also be given as keywords. All others
             are free, whatever their ranges.
         effort: Scales the points drawn, and the solver's questions and steps.
+        budget: The CPU seconds allowed for each step of the derivation.
         seed: Seeds the points. None draws one.
 
     Returns:
@@ -127,7 +130,7 @@ def outcomes(
         raise InputError(f"The effort is {effort}. Give a positive number, up to 1000.")
     held = {name: read_value(name, model.parameters[name], x) for name, x in given.items()}
     check_constraints(model.parameter_constraints, held)
-    domain = Domain(model, held, max(round(DEFAULT_STEPS * effort), DEFAULT_STEPS))
+    domain = Domain(model, held, round(DEFAULT_STEPS * max(effort, 1)), budget)
     search = Witnesses(model, {name: float(x) for name, x in held.items()}, generator(seed))
     search.sample(_FIRST_POINTS)
     open_, reason = _ask_solver(domain, search, round(_QUESTIONS * effort))

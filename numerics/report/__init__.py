@@ -25,6 +25,7 @@ SECTIONS = {
     "outcome": "Outcome",
     "diagram": "Phase diagram",
     "isoclines": "Zero-growth isoclines",
+    "possible": "Possible outcomes",
     "model": "Model",
     "random": "Random variables",
     "conditions": "Conditions",
@@ -61,7 +62,11 @@ def render_report(analysis: Analysis) -> str:
         sentence=lambda text: text.rstrip(".") + ".",
     )
     pages.globals.update(invasion_words=outcomes.invasion_words, colour=outcomes.outcome_colour)
-    applies = {"random": analysis.model.random, "isoclines": analysis.isoclines}
+    applies = {
+        "random": analysis.model.random,
+        "isoclines": analysis.isoclines,
+        "possible": analysis.possible,
+    }
     return pages.get_template("page.html").render(
         analysis=analysis,
         model=analysis.model,

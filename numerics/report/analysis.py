@@ -18,6 +18,7 @@ from numerics.analysis.diagrams.phase import phase_diagram
 from numerics.analysis.diagrams.result import PhaseDiagram
 from numerics.analysis.invasion.rates import invasion_rates
 from numerics.analysis.invasion.rows import ExpandedRate, compared_rows, series_rows
+from numerics.analysis.possible import PossibleOutcomes, outcomes
 from numerics.analysis.resources import resources_of
 from numerics.core.axes import DEFAULT_POINTS, build_axes, split_settings
 from numerics.engines.dispatch import classifier
@@ -43,6 +44,7 @@ BRIEF = 0.15
 _BRIEF_CHECKS = ("conditions", "equilibria", "integration", "expansion", "small-noise", "survivors")
 _FEWEST_POINTS, _FEWEST_BY_RATES = 48, 13
 _DIAGRAM_SECONDS = 8.0
+_OUTCOMES_EFFORT = 0.05
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ class Analysis:
     """The rows that have no rate, and so are not among `invasion_rates`."""
     by_series: bool = False
     """Whether the outcome, the diagram and `invasion_rates` rest on that series too."""
+    possible: PossibleOutcomes | None = None
+    """The outcomes at any allowed values, unless the model has random variables."""
 
     @property
     def compared_rates(self) -> list[ExpandedRate]:
@@ -155,16 +159,20 @@ def analyze(
         progress("Verifying...")
         subject = Subject.of(model, facts, classifier(model, order=series), series)
         verification = _verified(subject, given, verify, seed)
-    noise = series, exact, expanded, missing, by_series
+    possible = None
+    if not model.random:
+        progress("Listing the possible outcomes...")
+        possible = outcomes(model, effort=_OUTCOMES_EFFORT, budget=facts.budget, seed=seed)
+    rest = series, exact, expanded, missing, by_series, possible
     swept = swept or choose_axes(model, fixed, order=order)
     if not swept:
-        return Analysis(given, summary, answer, rates, None, None, False, verification, *noise)
+        return Analysis(given, summary, answer, rates, None, None, False, verification, *rest)
     progress(f"Mapping {' and '.join(swept)}...")
     diagram = _affordable_diagram(model, swept, fixed, order)
     ax = diagram.plot(offscreen_axes())
     marked = _mark_values(ax, given, diagram)
     picture = _data_address(ax)
-    return Analysis(given, summary, answer, rates, diagram, picture, marked, verification, *noise)
+    return Analysis(given, summary, answer, rates, diagram, picture, marked, verification, *rest)
 
 
 def _exact_rates(model: Model, seed: int) -> list[InvasionRate] | str:

@@ -10,7 +10,7 @@ import sympy
 from numerics.core.arrays import Floats
 from numerics.core.random import generator
 from numerics.verification.claims.search import Trial, search_claim
-from numerics.verification.claims.statements import Symbolic
+from numerics.verification.claims.statements import Symbolic, exact_truth
 from numerics.verification.report import ClaimResult, Proof
 from numerics.verification.space import MAX_DIGITS
 from theory.algebra.roots import SomeRoot
@@ -32,7 +32,9 @@ def prove_claim(trial: Trial, seed: int, effort: float = 1) -> ClaimResult:
     theorem, reason = None, "a function cannot be proved. Write the claim as text or in SymPy"
     try:
         if isinstance(trial.claim, Symbolic):
-            domain = Domain(space.model, space.held, min(math.ceil(_STEPS * effort), _MAX_STEPS))
+            domain = Domain(
+                space.model, space.held, min(math.ceil(_STEPS * max(effort, 1)), _MAX_STEPS)
+            )
             theorem = Theorem(domain, trial.claim.inequalities.whole, trial.outcome, trial.where)
             decision = theorem.decision()
             if decision.status == "unsat":
@@ -41,7 +43,7 @@ def prove_claim(trial: Trial, seed: int, effort: float = 1) -> ClaimResult:
             names = zip(map(sympy.Symbol, space.names), middle, strict=True)
             point = np.array([[float(decision.witness.get(name, x)) for name, x in names]])
             roundings = (space.rounded(point, n + 1)[0] for n in range(MAX_DIGITS + 2))
-            if refuted := _refutation(trial, theorem, roundings):
+            if (refuted := _refutation(trial, theorem, roundings)) is not None:
                 return refuted
             reason = "the solver found a point at which it is undefined, or too near a boundary"
     except NotDerivedError as error:
@@ -49,7 +51,7 @@ def prove_claim(trial: Trial, seed: int, effort: float = 1) -> ClaimResult:
     sampled = search_claim(trial, seed, effort)
     if theorem and (example := sampled.counterexample) is not None:
         point = np.array([example[name] for name in space.names])
-        if refuted := _refutation(trial, theorem, [point]):
+        if (refuted := _refutation(trial, theorem, [point])) is not None:
             return refuted
     detail = f"Not proved: {reason}. Sampled instead. {sampled.detail}"
     return replace(sampled, detail=detail, proof=Proof(None, reason=reason))
@@ -65,7 +67,7 @@ def _refutation(trial: Trial, theorem: Theorem, points: Iterable[Floats]) -> Cla
         allowed = space.allows(point[None])[0] and space.allows_exactly(point)
         if not (allowed and theorem.fails_at(space.exact_values(point))):
             continue
-        if not (truth := trial.claim.exact_truth(point)):
+        if not (truth := _truth(trial, theorem, point)):
             continue
         expected = {trial.outcome: truth < 0, trial.where: True}
         found = {name: _is_stable(trial, name, point) for name in expected if name}
@@ -74,6 +76,11 @@ def _refutation(trial: Trial, theorem: Theorem, points: Iterable[Floats]) -> Cla
         if None in found.values() and untold is None:
             untold = point
     return None if untold is None else _result(trial, _refuted(trial, theorem, untold), untold)
+
+
+def _truth(trial: Trial, theorem: Theorem, point: Floats) -> float:
+    """Return the claim's truth, also where two of its sides are equal, or 0 if undefined."""
+    return trial.claim.exact_truth(point) or exact_truth(trial.space, theorem.claim, point)
 
 
 def _is_stable(trial: Trial, community: str, point: Floats) -> bool | None:
@@ -98,7 +105,7 @@ def _proved(trial: Trial) -> str:
 
 
 def _refuted(trial: Trial, theorem: Theorem, point: Floats) -> str:
-    values, true = trial.space.values(point), trial.claim.exact_truth(point) > 0
+    values, true = trial.space.values(point), _truth(trial, theorem, point) > 0
     place = ", ".join(f"{name} = {value!r}".removesuffix(".0") for name, value in values.items())
     facts = [f"the claim is {'true' if true else 'false'}"]
     facts += [f"{trial.where} has a stable equilibrium"] if trial.where else []

@@ -24,7 +24,7 @@ class Theorem:
     def __init__(
         self, domain: Domain, claim: Boolean, outcome: str | None = None, where: str | None = None
     ) -> None:
-        self.domain, self.where = domain, where
+        self.domain, self.claim, self.where = domain, claim, where
         self._within = clearly(domain.stable(where)) if where else sympy.true
         claim = domain.holding(claim)
         stable = domain.stable(outcome) if outcome else sympy.true

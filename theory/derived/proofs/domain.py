@@ -8,7 +8,7 @@ from sympy import And, Symbol
 from sympy.logic.boolalg import Boolean
 
 from theory.algebra.solver import DEFAULT_STEPS
-from theory.derived.derivation import Derivation
+from theory.derived.derivation import DEFAULT_BUDGET, Derivation
 from theory.derived.dispatch import derive
 from theory.derived.proofs.margins import clearly
 from theory.derived.proofs.tactics import Solver
@@ -27,9 +27,13 @@ class Domain:
     """
 
     def __init__(
-        self, model: Model, held: Mapping[str, sympy.Rational], steps: int = DEFAULT_STEPS
+        self,
+        model: Model,
+        held: Mapping[str, sympy.Rational],
+        steps: int = DEFAULT_STEPS,
+        budget: float = DEFAULT_BUDGET,
     ) -> None:
-        self.model, self.held = model, dict(held)
+        self.model, self.held, self._budget = model, dict(held), budget
         positive = {name for name in positive_parameters(model) if name.name not in held}
         self.solver = Solver(positive, steps)
         self.signs = And(*(name > 0 for name in positive))
@@ -58,7 +62,8 @@ class Domain:
         """That of the model with the held values in it: general formulas may fail at those."""
         try:
             self.model.structure.require("A proof about equilibria", NO_NOISE, mend=" ")
-            return derive(self.model.substitute(self.held) if self.held else self.model)
+            model = self.model.substitute(self.held) if self.held else self.model
+            return derive(model, budget=self._budget)
         except InputError as error:
             raise NotDerivedError(str(error)) from None
 
