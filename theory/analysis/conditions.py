@@ -9,7 +9,8 @@ from sympy.logic.boolalg import Boolean
 from theory.algebra.calculus import substitute, symbols_of
 from theory.algebra.fractions import over_one_line
 from theory.algebra.inequalities import Region, all_positive, inequality
-from theory.algebra.polynomials import Ring, factors, tidy
+from theory.algebra.polynomials import Ring, factors, shortest, tidy
+from theory.algebra.redundancy import length
 from theory.algebra.roots import at_some_root
 from theory.algebra.stability import Criterion
 from theory.analysis.cases import alternatives, either
@@ -29,6 +30,8 @@ _MAX_TERMS_CLOSED_FORM = 300
 _MAX_TERMS_WITH_ROOTS = 30
 _MAX_TERMS_TO_EXPAND = 150
 _STATES_FOR_LONG_CRITERIA = 4
+# Past this length the states keep their symbols, as their formulas would fill pages.
+_MAX_LENGTH_WITH_FORMULAS = 2500
 
 
 def _without_zero_states(equilibrium: Equilibrium, expression: sympy.Basic) -> sympy.Basic:
@@ -129,8 +132,10 @@ def feasible_and(model: Model, equilibrium: Equilibrium, positives: Sequence[Exp
         kept = _reduce_in_parameters(model, equilibrium, plain)
     if kept is None:
         return sympy.false
-    rest = (inequality(_unexpanded(model, equilibrium, each, kept)) for each in long)
-    return sympy.And(*map(inequality, equilibrium.where), all_positive(kept), *rest)
+    rest = sympy.And(*(inequality(_unexpanded(model, equilibrium, each, kept)) for each in long))
+    if length(rest) > _MAX_LENGTH_WITH_FORMULAS:
+        rest = _in_named_states(equilibrium, long)
+    return sympy.And(*map(inequality, equilibrium.where), all_positive(kept), rest)
 
 
 def _reduce_in_parameters(
@@ -202,6 +207,18 @@ def _unexpanded(
     odd = [factor for factor, power in bottom.items() if power % 2]
     region = Region(parameter_domain(model), [*odd, *known], positive=set(equilibrium.where))
     return sympy.Mul(top, *(region.sign(factor, given=known) or factor for factor in odd))
+
+
+def _in_named_states(equilibrium: Equilibrium, positives: Sequence[Expr]) -> Boolean:
+    """State inequalities with a symbol for each state, bound to that state's formula."""
+    used = {name for name in equilibrium if any(p.has(Symbol(name)) for p in positives)}
+    names = {Symbol(name): equilibrium.names[name] for name in equilibrium if name in used}
+    where = {}
+    for state, symbol in names.items():
+        if symbol not in equilibrium.where:
+            top, bottom = sympy.fraction(shortest(equilibrium[state.name]))
+            where[symbol] = bottom * symbol - top
+    return at_some_root(where, all_positive(p.xreplace(names) for p in positives))
 
 
 def stable_condition(model: Model, equilibrium: Equilibrium) -> Boolean:
