@@ -83,22 +83,27 @@ def _lines(summary: Summary, write: Callable[[Any], str]) -> Iterator[str]:
             yield f"\n  {invasion_words(each.invader, (each.resident,))}"
             yield from (f"    {words} {write(statement)}" for words, statement in each.rows)
         yield ""
+    short = summary.short
+    if short.groups:
+        yield "Groups"
+        yield from (f"  {write(g.symbol)} = {write(g.formula)}    [{g.meaning}]" for g in short.groups)
+        yield ""
     yield "Equilibria"
-    for point in summary.equilibria:
+    for point in short.equilibria:
         yield f"  {community_words(community_name(point.species))}"
         yield from (f"    {write(Symbol(name))} = {write(value)}" for name, value in point.items())
         yield from roots(point.where)
         yield f"    feasible: {write(point.feasible)}"
     yield "\nInvasion rates"
-    for invasion in summary.invasions:
+    for invasion in short.invasions:
         yield f"  {invasion_words(invasion.invader, invasion.residents)}{invasion.setting}"
         yield f"    {write(invasion.rate)}"
         yield from roots(invasion.where, invasion.largest_root)
     yield f"\nConditions for {summary.conditions_for}"
-    for community, condition in summary.conditions.items():
+    for community, condition in short.conditions.items():
         yield f"  {community_words(community)}"
-        yield f"    {write(condition)}"
-        yield from roots(roots_in(condition))
+        yield from (f"    {line}" for line in condition.lines(write))
+        yield from roots(roots_in(condition.condition))
     if summary.assumptions:
         yield "\nAssumptions"
         yield from (f"  {sentence}" for sentence in summary.assumptions)

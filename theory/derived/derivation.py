@@ -25,6 +25,8 @@ from theory.analysis.sensitivity import Sensitivity, face_sensitivity, sensitivi
 from theory.derived.permanence import permanence_condition
 from theory.derived.series.rates import invasion_series
 from theory.derived.series.result import InvasionSeries
+from theory.derived.short.overview import Shortener
+from theory.derived.short.result import ShortCondition
 from theory.derived.summary import Summary, summarise
 from theory.errors import InputError, NotDerivedError, require_known
 from theory.fluctuations.expansion import Expansion, expand
@@ -66,6 +68,7 @@ class Derivation:
         self.budget, self.order = budget, check_order(order)
         self._results: dict[Hashable, Any] = {}
         self._simplifies = True
+        self.shortener = Shortener(self)
 
     def unsimplified(self) -> "Derivation":
         """Return the same results without the solver's work on conditions, which takes time.
@@ -276,6 +279,26 @@ class Derivation:
         """
         stable = self._any_equilibrium("the condition", species, conditions.stable_condition)
         return self._simplified(stable)
+
+    def stable_condition(self, at: Equilibrium) -> Boolean:
+        """Return the part of `condition` that one item of `equilibria(...)` gives."""
+        return self._at_step("the condition", at, conditions.stable_condition)
+
+    def short(self, *species: str) -> ShortCondition:
+        """Return `condition` as a paper would print it: in named groups, each clause explained.
+
+        Args:
+            *species: the names of the species that are present.
+
+        Returns:
+            Clauses that are proved equivalent to the condition, and the `groups` that they use.
+
+        Example:
+            >>> import sympatry
+            >>> sympatry.derive("lotka-volterra").short("N1")
+            K1*alpha21 > K2    [N2 cannot invade]
+        """
+        return self.shortener.condition(self.model.community(*species))
 
     def oscillation_condition(self, *species: str) -> Boolean:
         """Return where a community's equilibrium is feasible, unstable and no plain saddle.

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sympy import Expr, Symbol
@@ -15,6 +16,8 @@ from theory.algebra.roots import roots_in
 from theory.analysis.equilibria import Equilibrium
 from theory.analysis.invasion import Invasion
 from theory.analysis.totals import unknown_total
+from theory.derived.short.overview import Shortener, ShortForms
+from theory.derived.short.result import ShortCondition
 from theory.errors import NotDerivedError
 from theory.fluctuations.expansion import Expansion
 from theory.model import Model, community_name, formula, positive_parameters
@@ -37,6 +40,15 @@ class Summary:
     gaps: list[str] = field(default_factory=list)
     expansion: Expansion | None = None
     conditions_for: str = "a feasible, stable equilibrium"
+    shortener: Shortener | None = field(default=None, repr=False, compare=False)
+
+    @cached_property
+    def short(self) -> ShortForms:
+        """The same formulas in named groups, worked out when first asked for."""
+        if self.shortener is not None:
+            return self.shortener.forms(self)
+        conditions = {name: ShortCondition.unchanged(c) for name, c in self.conditions.items()}
+        return ShortForms((), self.equilibria, self.invasions, conditions)
 
     @property
     def where(self) -> dict[Symbol, Expr]:
@@ -70,6 +82,9 @@ class Summary:
             "equilibria": equilibria,
             "invasion": invasions,
             "conditions": {name: formula(each) for name, each in self.conditions.items()},
+            "groups": {name: formula(each) for name, each in self.short.definitions.items()},
+            "short": {name: formula(each.condition) for name, each in self.short.conditions.items()},
+            "clauses": {name: each.to_json()["clauses"] for name, each in self.short.conditions.items()},
             **_where(self.where),
             **(self.expansion.to_json() if self.expansion else {}),
             "assumptions": self.assumptions,
@@ -116,7 +131,7 @@ def assumptions(model: Model) -> list[str]:
 
 def summarise(derivation: Derivation) -> Summary:
     """Derive community after community, smallest first, for up to four budgets in all."""
-    summary = Summary(assumptions(derivation.model))
+    summary = Summary(assumptions(derivation.model), shortener=derivation.shortener)
     allowed = _BUDGETS_IN_ALL * derivation.budget
     deadline = time.thread_time() + allowed
     for done, community in enumerate(communities(derivation.model)):
