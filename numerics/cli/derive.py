@@ -86,7 +86,9 @@ def _lines(summary: Summary, write: Callable[[Any], str]) -> Iterator[str]:
     short = summary.short
     if short.groups:
         yield "Groups"
-        yield from (f"  {write(g.symbol)} = {write(g.formula)}    [{g.meaning}]" for g in short.groups)
+        yield from (
+            f"  {write(g.symbol)} = {write(g.formula)}    [{g.meaning}]" for g in short.groups
+        )
         yield ""
     yield "Equilibria"
     for point in short.equilibria:

@@ -100,7 +100,9 @@ def test_equilibria_and_rates_keep_their_values(name):
             expression = expression.xreplace({group.symbol: group.formula})
         return expression
 
-    pairs = [(a.rate, b.rate) for a, b in zip(summary.invasions, summary.short.invasions, strict=True)]
+    pairs = [
+        (a.rate, b.rate) for a, b in zip(summary.invasions, summary.short.invasions, strict=True)
+    ]
     for long, short in zip(summary.equilibria, summary.short.equilibria, strict=True):
         pairs += zip(long.values(), short.values(), strict=True)
     assert any(long != short for long, short in pairs)

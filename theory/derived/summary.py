@@ -83,8 +83,12 @@ class Summary:
             "invasion": invasions,
             "conditions": {name: formula(each) for name, each in self.conditions.items()},
             "groups": {name: formula(each) for name, each in self.short.definitions.items()},
-            "short": {name: formula(each.condition) for name, each in self.short.conditions.items()},
-            "clauses": {name: each.to_json()["clauses"] for name, each in self.short.conditions.items()},
+            "short": {
+                name: formula(each.condition) for name, each in self.short.conditions.items()
+            },
+            "clauses": {
+                name: each.to_json()["clauses"] for name, each in self.short.conditions.items()
+            },
             **_where(self.where),
             **(self.expansion.to_json() if self.expansion else {}),
             "assumptions": self.assumptions,

@@ -1,8 +1,9 @@
 """What can be said of an equilibrium: inequalities, each with its meaning."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from itertools import permutations
 
 import sympy
@@ -17,7 +18,7 @@ from theory.analysis.equilibria import Equilibrium
 from theory.analysis.linearisation import block, invading_states
 from theory.analysis.presence import living_resources
 from theory.analysis.time import time_of
-from theory.derived.short.groups import Groups, size
+from theory.derived.short.groups import Groups, factored, size
 from theory.derived.short.naming import net_growth, short_states
 from theory.derived.short.stability import needless_criteria
 from theory.model import Model, formula
@@ -39,6 +40,7 @@ class Rank(IntEnum):
     FEASIBILITY = 3
     EXCLUSION = 4
     STABILITY = 5
+    UNEXPLAINED = 6
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ class Facts:
         value = self.point.evaluate(positive).xreplace(self._roots)
         if isinstance(value, sympy.log):
             return Fact(value.args[0] - 1, value.args[0] - 1, meaning, rank)
-        value = shortest(value) if size(value) < _MAX_SIZE_TO_FACTOR else value
+        value = factored(value) if size(value) < _MAX_SIZE_TO_FACTOR else value
         form = shortest(positive).xreplace(self._stand_ins).xreplace(self._roots)
         return Fact(value, form, meaning, rank)
 
@@ -113,14 +115,18 @@ class Facts:
                 return f"{species} persists{' alone' * (len(self.point.species) == 1)}"
         return f"{state} is positive"
 
-    def stability(self) -> Iterator[Ways]:
-        """Yield each criterion of stability. With min or max it can be met in several ways."""
+    @cached_property
+    def criteria(self) -> list[Criterion]:
+        """The criteria of stability, less those that the signs of the Jacobian settle."""
         needless = needless_criteria(self.model, self.point)
-        for criterion in all_criteria(self.model, self.point):
-            if criterion not in needless:
-                label = self._meaning(criterion)
-                ways = alternatives(self.point.case, [criterion.expression])
-                yield [[self._fact(self._undecided(x), *label) for x in way] for way in ways]
+        return [each for each in all_criteria(self.model, self.point) if each not in needless]
+
+    def stability(self, criteria: Iterable[Criterion]) -> Iterator[Ways]:
+        """Yield the facts of each criterion. With min or max it can be met in several ways."""
+        for criterion in criteria:
+            label = self._meaning(criterion)
+            ways = alternatives(self.point.case, [criterion.expression])
+            yield [[self._fact(self._undecided(x), *label) for x in way] for way in ways]
 
     def _undecided(self, positive: Expr) -> Expr:
         """Drop the factors whose sign follows from feasibility, which is plain in the states."""
@@ -140,7 +146,7 @@ class Facts:
 
     def _meaning(self, criterion: Criterion) -> tuple[str, Rank]:
         discrete = self.model.structure.discrete
-        for invader, growth in self._growth_when_rare():
+        for invader, growth in self._growth_when_rare:
             rates = (growth, time_of(self.model).real_rate(growth + 1) if discrete else None)
             if any(_same(criterion.expression, -rate) for rate in rates if rate is not None):
                 return f"{invader} cannot invade", Rank.EXCLUSION
@@ -148,15 +154,17 @@ class Facts:
             return "no absent species invades", Rank.EXCLUSION
         return _BIFURCATIONS.get(criterion.kind or "", "the equilibrium is stable"), Rank.STABILITY
 
-    def _growth_when_rare(self) -> Iterator[tuple[str, Expr]]:
-        model, point = self.model, self.point
+    @cached_property
+    def _growth_when_rare(self) -> list[tuple[str, Expr]]:
+        model, point, found = self.model, self.point, []
         for species in model.species:
-            if species not in point.species:
-                if (growth := net_growth(model, species, point)) is not None:
-                    yield species, self._here(growth)
+            growth = None if species in point.species else net_growth(model, species, point)
+            if growth is not None:
+                found.append((species, self._here(growth)))
         for state in _lacking(model, point):
             own = block(model, point.species, [state], [state])[0]
-            yield state, time_of(model).net_growth(self._here(own))
+            found.append((state, time_of(model).net_growth(self._here(own))))
+        return found
 
     def invasion(self, invader: str) -> Fact | None:
         """Return that a species grows when rare here, if one inequality says so."""
@@ -180,4 +188,5 @@ def _lacking(model: Model, point: Equilibrium) -> list[str]:
 
 
 def _same(one: Expr, other: Expr) -> bool:
-    return one.free_symbols == other.free_symbols and tidy(one - other) == 0
+    alike = one.free_symbols == other.free_symbols and size(one) < 4 * size(other) + 4
+    return alike and tidy(one - other) == 0

@@ -20,6 +20,7 @@ from theory.errors import NotDerivedError
 Equilibria = Callable[[Sequence[str]], Sequence[Equilibrium]]
 
 _MAX_SPECIES_TO_INVADE = 3
+_MAX_CRITERION = 120
 
 
 def plain_clauses(groups: Groups, condition: Boolean) -> tuple[Clause, ...]:
@@ -47,15 +48,18 @@ def short_clauses(
         return _clauses(_at_one_root(groups, point, equilibria))
     selection = Selection(groups, known=[point[state] for state in point.radicals])
     facts = Facts(groups, point, {})
-    needed, choices = _settled(selection, list(facts.feasibility()), list(facts.stability()))
+    criteria = [each for each in facts.criteria if size(each.expression) <= _MAX_CRITERION]
+    # The long form, which implies every criterion, can stand in for those that are hard to reduce.
+    if not (given := _facts_of(long) if criteria != facts.criteria else []):
+        criteria = facts.criteria
+    needed, choices = _settled(
+        selection, [*facts.feasibility(), *given], [*facts.stability(criteria)]
+    )
     if [] in choices:
         return (Clause(sympy.false),)
     smaller = [Facts(groups, p, {}) for p in _smaller(point, equilibria) if not p.where]
     true = [*needed, *_invasions(selection, point, needed, smaller)]
-    kept = selection.fewest(true)
-    if not choices and (given := _fewer_in(long, kept)):
-        kept = sorted((_labelled(selection, f, given, true) for f in given), key=lambda f: f.rank)
-    kept = selection.written(kept)
+    kept = selection.written(selection.fewest(true))
     return (*_clauses(kept), *(_either(selection, ways, kept) for ways in choices))
 
 
@@ -89,14 +93,13 @@ def _either(selection: Selection, ways: Ways, given: list[Fact]) -> Clause:
     return Clause(sympy.Or(*map(all_positive, written)), ways[0][0].meaning)
 
 
-def _fewer_in(long: Boolean, kept: list[Fact]) -> list[Fact]:
-    """Return the long form's own inequalities, if they are fewer and shorter than those kept."""
+def _facts_of(long: Boolean) -> list[Fact]:
+    """Return the inequalities of a condition that only joins short ones by `and`."""
     parts = list(sympy.ordered(sympy.And.make_args(long)))
     if not all(isinstance(part, sympy.Gt | sympy.Lt) for part in parts):
         return []
-    given = [Fact(p.gts - p.lts, p.gts - p.lts, "", Rank.STABILITY) for p in parts]
-    shorter = sum(size(fact.value) for fact in given) < sum(size(fact.value) for fact in kept)
-    return given if shorter and (len(given) < len(kept) or any(map(is_long, kept))) else []
+    given = [Fact(p.gts - p.lts, p.gts - p.lts, "", Rank.UNEXPLAINED) for p in parts]
+    return [] if any(map(is_long, given)) else given
 
 
 def _clauses(facts: Sequence[Fact]) -> tuple[Clause, ...]:
@@ -104,15 +107,6 @@ def _clauses(facts: Sequence[Fact]) -> tuple[Clause, ...]:
     ratios = (s for fact in facts for s in fact.form.free_symbols if s.name.startswith("R0_"))
     forms = [*(fact.form for fact in facts), *(ratio - 1 for ratio in ratios)]
     return tuple(Clause(inequality(fact.form, forms), fact.meaning) for fact in facts)
-
-
-def _labelled(selection: Selection, fact: Fact, given: list[Fact], true: list[Fact]) -> Fact:
-    """Give a fact the meaning of one that says the same, where the other given facts hold."""
-    others = [other for other in given if other != fact]
-    for other in sorted(true, key=lambda each: each.rank):
-        if selection.follows(fact, [other, *others]):
-            return replace(fact, meaning=other.meaning, rank=other.rank)
-    return fact
 
 
 def _smaller(point: Equilibrium, equilibria: Equilibria) -> Iterator[Equilibrium]:
@@ -128,8 +122,10 @@ def _invasions(
     """Return the invasions by the point's species that follow, of residents that must be there."""
     found: list[Fact] = []
     for residents in smaller:
-        if any(value == 0 and point[s] != 0 and s in residents.model.environment
-               for s, value in residents.point.items()):
+        if any(
+            value == 0 and point[s] != 0 and s in residents.model.environment
+            for s, value in residents.point.items()
+        ):
             continue
         there = list(residents.feasibility())
         if not all(selection.follows(fact, [*needed, *found]) for fact in there):
@@ -158,7 +154,9 @@ def _at_one_root(groups: Groups, point: Equilibrium, equilibria: Equilibria) -> 
     root, (c, b, a) = quadratic
     zero, slope = {root: [c, b, a]}, 2 * a * root + b
     facts = Facts(groups, point, {})
-    needed, choices = _settled(Selection(groups, zero), [*facts.feasibility()], [*facts.stability()])
+    needed, choices = _settled(
+        Selection(groups, zero), [*facts.feasibility()], [*facts.stability(facts.criteria)]
+    )
     if choices:
         raise NotDerivedError("its stability depends on a branch of min, max or abs")
     for sign in (1, -1):
@@ -187,7 +185,9 @@ def _at_one_root(groups: Groups, point: Equilibrium, equilibria: Equilibria) -> 
         plain.append(real)
     plain = rootless.written(plain)
     rest = [selection.shortest(fact, plain) for fact in kept if fact.value.has(root)]
-    value = (sign * sympy.sqrt(groups.write(discriminant)) - groups.write(b)) / (2 * groups.write(a))
+    value = (sign * sympy.sqrt(groups.write(discriminant)) - groups.write(b)) / (
+        2 * groups.write(a)
+    )
     state = next(state for state, name in point.names.items() if name == root)
     meaning = f"{state} at the equilibrium of {' and '.join(owner.species) or 'no species'}"
     name = groups.name("_".join([state, *(owner.species or ["none"])]), value, meaning, opaque=True)

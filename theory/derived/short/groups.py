@@ -6,7 +6,9 @@ from. A group is brought in by solving its definition for one parameter, or by r
 
 import re
 from collections.abc import Hashable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 import sympy
 from sympy import Basic, Expr, Symbol
@@ -16,6 +18,7 @@ from theory.errors import NotDerivedError
 from theory.model import Model
 
 _MAX_SIZE = 400  # longer expressions are rewritten part by part
+_SMALL = 24
 _MAX_PIVOTS = 2
 _NUMBER_SIZE = 0.3
 
@@ -29,6 +32,13 @@ class Group:
     meaning: str
 
 
+@lru_cache(maxsize=4096)
+def factored(expression: Expr) -> Expr:
+    """Return `tidy`, which is asked of the same expressions many times here."""
+    return tidy(expression)
+
+
+@lru_cache(maxsize=16384)
 def size(expression: Basic) -> float:
     """Count the names in an expression. A number counts for less."""
     if not expression.args:
@@ -102,7 +112,7 @@ class Groups:
 
     def recognise(self, short: Expr) -> None:
         """Write this expression wherever its value, or its numerator's largest factor, appears."""
-        value = tidy(self.expand(short))
+        value = factored(self.expand(short))
         self._known.setdefault(value, short)
         if sums := [part for part in sympy.Mul.make_args(value) if part.is_Add]:
             factor = max(sums, key=size)
@@ -136,23 +146,25 @@ class Groups:
         yield expression
         if not expression.args or not all(isinstance(part, Expr) for part in expression.args):
             return
-        yield expression.func(*map(self.write, expression.args))
-        if size(expression) > _MAX_SIZE or not (expression.is_Add or expression.is_Mul):
+        is_rational = (expression.is_Add or expression.is_Mul) and size(expression) <= _MAX_SIZE
+        if is_rational:
+            with suppress(NotDerivedError):  # too large to multiply out
+                yield from self._factored_forms(factored(expression))
+        if not is_rational or size(expression) <= _SMALL or not expression.is_rational_function():
+            yield expression.func(*map(self.write, expression.args))
+
+    def _factored_forms(self, product: Expr) -> Iterator[Expr]:
+        known = [self._known[product]] if product in self._known else []
+        known += self._recognised(product) if product.is_Add else []
+        yield from known
+        if known and size(product) > _SMALL:
             return
-        try:
-            factored = tidy(expression)
-            if factored in self._known:
-                yield self._known[factored]
-            if factored.is_Add:
-                yield from self._recognised(factored)
-            elif factored != expression:
-                yield sympy.Mul(*map(self.write, sympy.Mul.make_args(factored)))
-            if factored.is_Mul:
-                parts = (part.as_base_exp() for part in factored.args)
-                yield sympy.Mul(*(self._by_largest_factor(base) ** power for base, power in parts))
-            yield self._in_new_variables(factored)
-        except NotDerivedError:  # too large to multiply out
-            return
+        if product.is_Mul:
+            parts = (part.as_base_exp() for part in product.args)
+            yield sympy.Mul(*(self._by_largest_factor(base) ** power for base, power in parts))
+            yield sympy.Mul(*map(self.write, product.args))
+        if product.is_Add or size(product) <= _SMALL:
+            yield self._in_new_variables(product)
 
     def _recognised(self, factor: Expr) -> list[Expr]:
         found = self._factors.get(sympy.expand(factor))
@@ -162,7 +174,7 @@ class Groups:
         """Rewrite one factor of a product, in which the small factors that this adds may cancel."""
         if not factor.is_Add:
             return factor
-        return min(factor, *self._recognised(factor), self.write(factor), key=_largest_factor)
+        return min([self.write(factor), *self._recognised(factor)], key=_largest_factor)
 
     def _in_new_variables(self, expression: Expr) -> Expr:
         def length(form: Expr) -> tuple[float, float]:
@@ -171,6 +183,6 @@ class Groups:
         symbols, best = expression.free_symbols, expression
         for group, pivots in self._pivots.items():
             if self._values[group].free_symbols <= symbols:
-                changed = (tidy(best.xreplace(pivot)) for pivot in pivots if best.has(*pivot))
+                changed = (factored(best.xreplace(pivot)) for pivot in pivots if best.has(*pivot))
                 best = min([best, *changed], key=length)
         return best

@@ -103,7 +103,9 @@ def _name_break_even_levels(groups: Groups, point: Equilibrium) -> None:
         own = model.species[species]
         names = set().union(*(model.equations[state].free_symbols for state in own))
         for state, value in point.items():
-            fixed = value.args and value.free_symbols and {Symbol(state), *value.free_symbols} <= names
+            fixed = (
+                value.args and value.free_symbols and {Symbol(state), *value.free_symbols} <= names
+            )
             if fixed and state not in own and _breaks_even(model, species, state, point):
                 if (short := groups.write(value)) != value and size(short) < 2:
                     continue
@@ -119,7 +121,9 @@ def _breaks_even(model: Model, species: str, state: str, point: Equilibrium) -> 
     if state in model.environment:
         return True
     slope = sympy.Add(*slopes)
-    return Region(parameter_domain(model), [slope], positive=set(symbols_of(point))).sign(slope) == 1
+    return (
+        Region(parameter_domain(model), [slope], positive=set(symbols_of(point))).sign(slope) == 1
+    )
 
 
 def _reduced_growth(model: Model) -> dict[Symbol, Expr] | None:

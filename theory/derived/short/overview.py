@@ -33,7 +33,6 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _MAX_SPECIES_FOR_PAIRS = 4
-_SHARE_OF_BUDGET = 0.5
 
 
 @dataclass
@@ -61,7 +60,7 @@ class Shortener:
 
     def _or_else(self, work: Callable[[], T], long: T) -> T:
         try:
-            return within(self._derivation.budget * _SHARE_OF_BUDGET, work)
+            return within(self._derivation.budget, work)
         except NotDerivedError:
             return long
 
@@ -74,7 +73,9 @@ class Shortener:
     def _groups(self) -> Groups:
         model = self._model
         most = 2 if len(model.species) <= _MAX_SPECIES_FOR_PAIRS else 1
-        small = takewhile(lambda each: self._at_equilibria and len(each) <= most, communities(model))
+        small = takewhile(
+            lambda each: self._at_equilibria and len(each) <= most, communities(model)
+        )
         points = [point for community in small for point in self._equilibria(community)]
         return self._or_else(lambda: name_groups(model, points), Groups(model))
 
@@ -151,7 +152,9 @@ class Shortener:
         deadline = time.thread_time() + 2 * self._derivation.budget
 
         def attempt(work: Callable[[T], T], long: T) -> T:
-            return self._or_else(lambda: work(long), long) if time.thread_time() < deadline else long
+            return (
+                self._or_else(lambda: work(long), long) if time.thread_time() < deadline else long
+            )
 
         short = ShortForms()
         for name, long in summary.conditions.items():

@@ -87,7 +87,9 @@ class ShortCondition:
 
     def _repr_latex_(self) -> str:
         rows = [(word, latex(c.statement), c.meaning) for word, c in self.rows()]
-        rows += [("where", f"{latex(g.symbol)} = {latex(g.formula)}", g.meaning) for g in self.groups]
+        rows += [
+            ("where", f"{latex(g.symbol)} = {latex(g.formula)}", g.meaning) for g in self.groups
+        ]
         return aligned(rf"{_words(a)}\quad & {b} && {_words(c)}" for a, b, c in rows)
 
 

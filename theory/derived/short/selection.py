@@ -8,11 +8,10 @@ from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
 from theory.algebra.inequalities import Region
-from theory.algebra.polynomials import tidy
 from theory.algebra.solver import implies
 from theory.analysis.parameters import parameter_domain
 from theory.derived.short.facts import Fact, Rank
-from theory.derived.short.groups import Groups, size
+from theory.derived.short.groups import Groups, factored, size
 from theory.derived.short.trials import Trials
 
 _STEPS = 40_000
@@ -120,8 +119,8 @@ class Selection:
         if is_long(fact):
             return fact
         groups, values = self._groups, [each.value for each in given if not is_long(each)]
-        reduced = tidy(self._unsigned_part(tidy(fact.value), values))
-        forms = dict.fromkeys([*groups.forms(reduced), tidy(fact.form), fact.form])
+        reduced = factored(self._unsigned_part(factored(fact.value), values))
+        forms = dict.fromkeys([*groups.forms(reduced), factored(fact.form), fact.form])
         form = min((self._unsigned_part(each, values) for each in forms), key=self._length)
         return replace(fact, value=groups.expand(form), form=form)
 
