@@ -84,8 +84,9 @@ class Facts:
         for state, value in self.point.items():
             if value != 0 and state not in self.point.radicals:
                 value, form = (x.xreplace(self._roots) for x in (value, self._formulas[state]))
-                if form in self._groups.break_even:
-                    meaning = f"{self._groups.break_even[form]} can break even on {state}"
+                if consumer := self._groups.break_even.get(form.as_coeff_Mul()[1]):
+                    who = self.point.species[0] if len(self.point.species) == 1 else consumer
+                    meaning = f"{who} can break even"
                     yield Fact(value, form, meaning, Rank.BREAK_EVEN)
                 else:
                     yield Fact(value, form, self._presence(state), rank)
