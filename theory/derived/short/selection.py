@@ -19,6 +19,7 @@ _MAX_NAMES = 8  # with more, z3 seldom ends within its steps
 _MAX_SIZE = 250  # a longer inequality is kept as it came, and proves nothing
 _BARE_NAME = 4  # "K > 0" says less than what K is
 _NAMED_STATE = 2
+_GROUP = 0.1  # of two forms that are as long, the one without groups is plainer
 _FRACTION = 2.5
 
 
@@ -126,10 +127,16 @@ class Selection:
 
     def _length(self, form: Expr) -> float:
         named = form.free_symbols & self._groups.named.keys()
-        nested = sum(1 for s in named if self._groups.named[s].formula.has(*self._groups.named))
+        nested = sum(g.formula.has(*self._groups.named) for g in self._groups.used_in([form]))
         bare = sum(part in named for part in sympy.Mul.make_args(form))
         fractions = sum(1 for power in form.atoms(sympy.Pow) if power.exp.is_negative)
-        return size(form) + _BARE_NAME * bare + _NAMED_STATE * nested + _FRACTION * fractions
+        return (
+            size(form)
+            + _GROUP * len(named)
+            + _BARE_NAME * bare
+            + _NAMED_STATE * nested
+            + _FRACTION * fractions
+        )
 
     def _unsigned_part(self, form: Expr, given: Sequence[Expr]) -> Expr:
         parts = [part.as_base_exp() for part in sympy.Mul.make_args(form)]

@@ -14,6 +14,7 @@ from theory.analysis.conditions import internal_criteria, state_limits
 from theory.analysis.equilibria import Equilibrium
 from theory.analysis.linearisation import resident_block
 from theory.analysis.parameters import parameter_domain
+from theory.analysis.presence import living_resources, present_states
 from theory.analysis.time import time_of
 from theory.derived.short.groups import linear_parts
 from theory.model import Model, positive_parameters
@@ -30,7 +31,8 @@ def needless_criteria(model: Model, point: Equilibrium) -> list[Criterion]:
     if not criteria or matrix.has(*KINKS):
         return []
     fixed = _parameters_in_states(model, point, zero)
-    entries, limits = matrix.xreplace(fixed), state_limits(model, point)
+    entries = _with_resources_at_rest(model, point, matrix, zero).xreplace(fixed)
+    limits = state_limits(model, point)
     present = set(symbols_of(s for s in point if s not in model.traits)) - set(zero)
     region = Region(parameter_domain(model), [*entries, *limits], positive=present)
     signs = entries.applyfunc(lambda entry: _or_nan(region.sign(entry, given=limits)))
@@ -51,6 +53,19 @@ def needless_criteria(model: Model, point: Equilibrium) -> list[Criterion]:
         if not implies([*premises, *kept.values()], claim, steps=_STEPS):
             kept[place] = claim
     return [criterion for place, criterion in enumerate(criteria) if place not in kept]
+
+
+def _with_resources_at_rest(
+    model: Model, point: Equilibrium, matrix: Matrix, zero: dict[Symbol, Expr]
+) -> Matrix:
+    """Take each living resource's per-capita change, which is zero, off the diagonal."""
+    states = present_states(model, point.species)
+    growth = sympy.zeros(matrix.rows)
+    for place, state in enumerate(() if model.totals else states):
+        if state in living_resources(model) and point[state] != 0:
+            change = point.case.apply(substitute(model.changes[state], zero))
+            growth[place, place] = per_capita(change, Symbol(state)) or 0
+    return matrix - growth
 
 
 def _or_nan(sign: int | None) -> Expr:
