@@ -59,7 +59,7 @@ def short_clauses(
         return (Clause(sympy.false),)
     smaller = [Facts(groups, p, {}) for p in _smaller(point, equilibria) if not p.where]
     true = [*needed, *_invasions(selection, point, needed, smaller)]
-    kept = selection.written(selection.fewest(true))
+    kept = selection.exchanged(selection.written(selection.fewest(true)), _facts_of(long))
     return (*_clauses(kept), *(_either(selection, ways, kept) for ways in choices))
 
 

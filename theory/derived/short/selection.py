@@ -20,6 +20,7 @@ _MAX_SIZE = 250  # a longer inequality is kept as it came, and proves nothing
 _BARE_NAME = 4  # "K > 0" says less than what K is
 _NAMED_STATE = 2
 _GROUP = 0.1  # of two forms that are as long, the one without groups is plainer
+_PRODUCT = 2  # the sign of a product hides two cases
 _FRACTION = 2.5
 
 
@@ -115,6 +116,17 @@ class Selection:
             current[place] = self.shortest(current[place], current[:place] + current[place + 1 :])
         return current
 
+    def exchanged(self, facts: Sequence[Fact], true: Sequence[Fact]) -> list[Fact]:
+        """Put in a fact's place one that is known to hold, is much shorter, and implies it."""
+        current = list(facts)
+        for place, fact in enumerate(facts):
+            others = current[:place] + current[place + 1 :]
+            for other in true:
+                if 2 * size(other.form) < size(fact.form) and self.follows(fact, [other, *others]):
+                    current[place] = replace(fact, value=other.value, form=other.form)
+                    break
+        return current
+
     def shortest(self, fact: Fact, given: Sequence[Fact]) -> Fact:
         """Return the shortest form with the fact's sign, less the factors whose sign is proved."""
         if is_long(fact):
@@ -123,6 +135,7 @@ class Selection:
         reduced = factored(self._unsigned_part(factored(fact.value), values))
         forms = dict.fromkeys([*groups.forms(reduced), factored(fact.form), fact.form])
         form = min((self._unsigned_part(each, values) for each in forms), key=self._length)
+        form = form.primitive()[1] if form.is_Add else form
         return replace(fact, value=groups.expand(form), form=form)
 
     def _length(self, form: Expr) -> float:
@@ -130,13 +143,9 @@ class Selection:
         nested = sum(g.formula.has(*self._groups.named) for g in self._groups.used_in([form]))
         bare = sum(part in named for part in sympy.Mul.make_args(form))
         fractions = sum(1 for power in form.atoms(sympy.Pow) if power.exp.is_negative)
-        return (
-            size(form)
-            + _GROUP * len(named)
-            + _BARE_NAME * bare
-            + _NAMED_STATE * nested
-            + _FRACTION * fractions
-        )
+        is_product = sum(part.is_Add for part in sympy.Mul.make_args(form)) > 1
+        names = _GROUP * len(named) + _BARE_NAME * bare + _NAMED_STATE * nested
+        return size(form) + names + _FRACTION * fractions + _PRODUCT * is_product
 
     def _unsigned_part(self, form: Expr, given: Sequence[Expr]) -> Expr:
         parts = [part.as_base_exp() for part in sympy.Mul.make_args(form)]
