@@ -39,7 +39,7 @@ COMMANDS = {
     "phase-closure": f"phase {AXES} --engine closure",
     "simulate-ode": "simulate --engine ode --time 4 --seed 1",
     "simulate-gillespie": "simulate --engine gillespie --time 4 --seed 1",
-    "simulate-lattice": "simulate --engine lattice --size 8 --time 4 --seed 1",
+    "simulate-lattice": "simulate --engine lattice --size 24 --time 4 --seed 1",
     "simulate-coast": "simulate --engine coast --size 8 --time 4 --seed 1",
     "verify": "verify --only conditions --effort 0.01",
 }

@@ -59,7 +59,8 @@ def _lines(answer: Answer) -> Iterator[str]:
     yield f"method: {answer.method}"
     for attractor in answer.attractors:
         state = state_text(attractor.state) if attractor.state else "the series gives no mean"
-        yield f"{community_name(attractor.species)}, {attractor.kind}: {state}"
+        note = "  (sampled: the mean of a simulated run)" if attractor.sampled else ""
+        yield f"{community_name(attractor.species)}, {attractor.kind}: {state}{note}"
 
 
 def _item(points: Points, row: int, answer: Answer) -> dict[str, object]:

@@ -3,7 +3,7 @@
 import math
 import warnings
 from itertools import combinations, islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
@@ -45,7 +45,9 @@ class Order(click.ParamType):
     help="Expand in the random variables to order K, or average over their distributions.",
 )
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(min=0))
-def invade(source: str, settings: dict[str, str], as_json: bool, order: Any, seed: int) -> None:
+def invade(
+    source: str, settings: dict[str, str], as_json: bool, order: int | Literal["exact"], seed: int
+) -> None:
     """Print each species' growth rate when rare, in each community that lacks it.
 
     The rate is the leading eigenvalue of the invader's block, and for a map its logarithm.
@@ -76,7 +78,7 @@ def _note_absent_residents(model: "Model", rows: list["InvasionRate"]) -> None:
 
 def _row_text(row: "InvasionRate") -> str:
     from numerics.analysis.invasion.rows import ExpandedRate
-    from numerics.results.words import invasion_words
+    from numerics.results.words import error_words, invasion_words
 
     notes = []
     if not any(map(math.isnan, row.state.values())):
@@ -84,10 +86,11 @@ def _row_text(row: "InvasionRate") -> str:
         place = "at" if row.kind == "equilibrium" else f"{error}around"
         notes.append(f"{place} {state_text(row.state)}")
     if row.method != "exact" and not row.reason:
-        notes.append(row.method)
+        notes.append(row.method + error_words(row.standard_error))
     if isinstance(row, ExpandedRate) and not math.isnan(row.exact):
         if row.exact_method == "simulated":
-            notes.append(f"simulated {row.exact:+.6g} ± {row.exact_error:.1g}")
+            meaning = error_words(row.exact_standard_error)
+            notes.append(f"simulated {row.exact:+.6g} ± {row.exact_error:.1g}{meaning}")
         else:
             notes.append(f"exact {row.exact:+.6g}")
     number = f"no rate. {row.reason}" if row.reason else f"{row.rate:+.6g}"

@@ -61,7 +61,11 @@ def render_report(analysis: Analysis) -> str:
         method_words=method_words,
         sentence=lambda text: text.rstrip(".") + ".",
     )
-    pages.globals.update(invasion_words=outcomes.invasion_words, colour=outcomes.outcome_colour)
+    pages.globals.update(
+        invasion_words=outcomes.invasion_words,
+        error_words=outcomes.error_words,
+        colour=outcomes.outcome_colour,
+    )
     applies = {
         "random": analysis.model.random,
         "isoclines": analysis.isoclines,

@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from numerics.core.estimate import STANDARD_ERRORS
 from theory.model import community_name
 
 if TYPE_CHECKING:
@@ -78,6 +79,11 @@ def answer_words(answer: "Answer") -> str:
     fluctuating = [community_name(a.species) for a in answer.attractors if a.kind == "fluctuating"]
     words = outcome_words(answer.outcome, fluctuating)
     return f"{words} ({answer.reason.rstrip('.')})" if answer.reason else words
+
+
+def error_words(standard_error: float | None) -> str:
+    """Return a clause on what ± means for a sampled rate. Other rates have no standard error."""
+    return "" if standard_error is None else f", ± is {STANDARD_ERRORS:g} standard errors"
 
 
 def invasion_words(invader: str, residents: Sequence[str]) -> str:

@@ -29,12 +29,14 @@ class ExpandedRate(InvasionRate):
             if it could not be found.
         exact_error: A bound on its error.
         exact_method: How it was sought, or None if no such residents exist.
+        exact_standard_error: Its standard error, if it is the mean of a run under random draws.
     """
 
     order: int = 2
     exact: float = math.nan
     exact_error: float = 0.0
     exact_method: str | None = None
+    exact_standard_error: float | None = None
 
     @property
     def gap(self) -> float:
@@ -121,7 +123,11 @@ def _beside_exact(row: InvasionRate, exact: Sequence[InvasionRate], order: int) 
     if (nearest := min(alike, key=distance, default=None)) is None:
         return found
     return replace(
-        found, exact=nearest.rate, exact_error=nearest.error, exact_method=nearest.method
+        found,
+        exact=nearest.rate,
+        exact_error=nearest.error,
+        exact_method=nearest.method,
+        exact_standard_error=nearest.standard_error,
     )
 
 
