@@ -13,12 +13,12 @@ from theory.model import Model, formula
 
 def model_source(model: Model, generate: Callable[..., str], *options: str) -> str:
     """Return `generate(model, *options)`. The generator lives in this package."""
-    key = repr((generate.__module__, generate.__name__, _structure(model), options))
+    key = repr((generate.__module__, generate.__name__, _cache_key(model), options))
     return cached_source(key, lambda: generate(model, *options))
 
 
 @lru_cache(maxsize=64)
-def _structure(model: Model) -> str:
+def _cache_key(model: Model) -> str:
     """Return all that generated code depends on, as text."""
     # Values are run-time inputs, so models that differ only in them share one source.
     signs = {name: parameter.signed for name, parameter in model.parameters.items()}
@@ -34,7 +34,7 @@ def generated_source(model: Model, generator: ModuleType) -> str:
     """Return `generator.generate(derive(model))`. The generator lives in this package."""
     # A generator that is given random variables must see them, and not their expansion.
     facts = Derivation(model, DEFAULT_BUDGET) if model.random else derive(model)
-    key = repr((generator.__name__, _structure(model)))
+    key = repr((generator.__name__, _cache_key(model)))
     return cached_source(key, lambda: generator.generate(facts))
 
 

@@ -12,7 +12,7 @@ from theory.model import Model, ModelLike, as_model
 from theory.model.structure import NO_NOISE, SPATIAL_NOISE, TEMPORAL_NOISE, Need
 
 
-class Engine(NamedTuple):
+class Decider(NamedTuple):
     """One kind of model's code, named from `numerics.engines` so that it is loaded only on use.
 
     Attributes:
@@ -20,36 +20,42 @@ class Engine(NamedTuple):
         classifier: A subclass of `Classifier`.
         regimes: A function from a `Request` to a list of `Regime`.
         options: The classifier's keywords. One that takes an `order` is a series.
+        by_rates: Whether each point needs its own quadrature or runs for the invasion rates.
     """
 
     needs: tuple[Need, ...]
     classifier: str
     regimes: str
     options: tuple[str, ...] = ()
+    by_rates: bool = False
 
 
-ENGINES = (
-    Engine(
+DECIDERS = (
+    Decider(
         (NO_NOISE,),
         "classifier.compiled:Classifier",
         "classifier.residents:listed_regimes",
         ("thorough",),
     ),
-    Engine(
+    Decider(
         (SPATIAL_NOISE,),
         "fluctuations.rates:OverSpaceClassifier",
         "fluctuations.over_space:regimes",
+        by_rates=True,
     ),
-    Engine(
-        (TEMPORAL_NOISE,), "fluctuations.rates:OverTimeClassifier", "fluctuations.simulated:regimes"
+    Decider(
+        (TEMPORAL_NOISE,),
+        "fluctuations.rates:OverTimeClassifier",
+        "fluctuations.simulated:regimes",
+        by_rates=True,
     ),
-    Engine(
+    Decider(
         (SPATIAL_NOISE,),
         "fluctuations.spatial:SpatialClassifier",
         "fluctuations.spatial:regimes",
         ("order", "thorough"),
     ),
-    Engine(
+    Decider(
         (TEMPORAL_NOISE,),
         "fluctuations.temporal:TemporalClassifier",
         "fluctuations.temporal:regimes",
@@ -58,9 +64,14 @@ ENGINES = (
 )
 
 
-def _engine(model: Model, order: int | None) -> Engine:
-    suited = (each for each in ENGINES if model.structure.meets(*each.needs))
+def _decider(model: Model, order: int | None) -> Decider:
+    suited = (each for each in DECIDERS if model.structure.meets(*each.needs))
     return next(each for each in suited if ("order" in each.options) == (order is not None))
+
+
+def decides_by_rates(model: Model, order: int | None) -> bool:
+    """Tell whether `classifier(model, order=order)` finds invasion rates at each point."""
+    return _decider(model, series_order(model, order)).by_rates
 
 
 def classifier(model: ModelLike, *, order: int | None = None, thorough: bool = False) -> Classifier:
@@ -83,14 +94,14 @@ def classifier(model: ModelLike, *, order: int | None = None, thorough: bool = F
     """
     model = as_model(model)
     order = series_order(model, order)
-    engine, given = _engine(model, order), {"order": order, "thorough": thorough}
-    if thorough and "thorough" not in engine.options:
+    decider, given = _decider(model, order), {"order": order, "thorough": thorough}
+    if thorough and "thorough" not in decider.options:
         warnings.warn("thorough does nothing where invasion rates decide.", stacklevel=2)
-    build = resolve_name(f"{__package__}.{engine.classifier}")
-    return build(model, **{name: given[name] for name in engine.options})
+    build = resolve_name(f"{__package__}.{decider.classifier}")
+    return build(model, **{name: given[name] for name in decider.options})
 
 
 def regimes(request: Request) -> list[Regime]:
     """Return what the residents settle to, each regime with the rates of the absent species."""
-    find = resolve_name(f"{__package__}.{_engine(request.model, request.order).regimes}")
+    find = resolve_name(f"{__package__}.{_decider(request.model, request.order).regimes}")
     return [each for each in find(request) if request.residents in (None, each.species)]

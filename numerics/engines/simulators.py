@@ -21,8 +21,8 @@ from theory.model.structure import EVENTS, NO_TEMPORAL_NOISE, SPATIAL_NOISE, TEM
 
 
 @dataclass(frozen=True, kw_only=True)
-class Engine:
-    """A simulator, with what it needs of a model.
+class Simulator:
+    """An engine of `simulate`, with what it needs of a model.
 
     Attributes:
         name: what users ask for. Of the rows that share a name, the first that fits is used.
@@ -36,6 +36,8 @@ class Engine:
         largest_chunk: the most runs that a thread takes at once.
         dimensions: a run has `size ** dimensions` sites.
         together: returns the number of a batch's paired rows that share a run.
+        on_lattice: whether individuals meet only their neighbours, unlike in the mean field.
+        site_states: whether each site has its own states, so that none is taken at its mean.
     """
 
     name: str
@@ -49,6 +51,8 @@ class Engine:
     largest_chunk: int = 16
     dimensions: int = 1
     together: Callable[[Batch], int] | None = None
+    on_lattice: bool = False
+    site_states: bool = False
 
     def checked_size(self, model: Model, size: int | None, options: Mapping[str, Any]) -> int:
         """Check the engine's options, and return the size that was asked for or the default."""
@@ -59,13 +63,13 @@ class Engine:
 
 
 ENGINES = {
-    "ode": Engine(
+    "ode": Simulator(
         name="ode", run=run_ode, needs=(NO_TEMPORAL_NOISE,), faults=FAULTS, stochastic=False
     ),
-    "environment": Engine(
+    "environment": Simulator(
         name="ode", run=run_environment, needs=(TEMPORAL_NOISE,), faults=paths.FAULTS
     ),
-    "gillespie": Engine(
+    "gillespie": Simulator(
         name="gillespie",
         run=gillespie.run_gillespie,
         needs=(NO_TEMPORAL_NOISE,),
@@ -74,7 +78,7 @@ ENGINES = {
         sized=lambda _, size: size or gillespie.DEFAULT_SIZE,
         largest_chunk=128,
     ),
-    "coast": Engine(
+    "coast": Simulator(
         name="coast",
         run=coast.run_coast,
         needs=(SPATIAL_NOISE,),
@@ -83,8 +87,9 @@ ENGINES = {
         options=("dispersal", "connectivity"),
         sized=coast.coast_size,
         largest_chunk=64,
+        site_states=True,
     ),
-    "lattice": Engine(
+    "lattice": Simulator(
         name="lattice",
         run=lattice.run_lattice,
         needs=(EVENTS,),
@@ -93,12 +98,13 @@ ENGINES = {
         sized=lattice.lattice_size,
         largest_chunk=4,
         dimensions=2,
+        on_lattice=True,
         together=lattice.points_together,
     ),
 }
 
 
-def find_engine(name: str, model: Model) -> Engine:
+def find_engine(name: str, model: Model) -> Simulator:
     """Return the engine of this name that can run the model, or refuse the model."""
     rows = [engine for engine in ENGINES.values() if engine.name == name]
     if not rows:
@@ -109,7 +115,7 @@ def find_engine(name: str, model: Model) -> Engine:
     return engine
 
 
-def take_options(engine: Engine, model: Model, named: dict[str, Any]) -> dict[str, Any]:
+def take_options(engine: Simulator, model: Model, named: dict[str, Any]) -> dict[str, Any]:
     """Remove the engine's options from a call's keywords, which leaves the parameters."""
     for owner, other in ENGINES.items():
         for name in other.options:
@@ -125,21 +131,21 @@ def take_options(engine: Engine, model: Model, named: dict[str, Any]) -> dict[st
 
 
 def run_batch(
-    engine: Engine, batch: Batch, *, threads: int | None = None
+    engine: Simulator, batch: Batch, *, threads: int | None = None
 ) -> Iterator[tuple[Batch, Paths]]:
     """Yield parts of a batch with their paths, in order. A run that stops shows only in those."""
     return run_batches(engine, [batch], threads=threads)
 
 
 def run_batches(
-    engine: Engine, batches: Iterable[Batch], *, threads: int | None = None
+    engine: Simulator, batches: Iterable[Batch], *, threads: int | None = None
 ) -> Iterator[tuple[Batch, Paths]]:
     """Do as `run_batch` for one batch after another, with no idle threads between them."""
     parts = [part for batch in batches for part in _parts(engine, batch, width(threads))]
     return run_chunks(engine.run, parts, threads=threads)
 
 
-def _parts(engine: Engine, batch: Batch, threads: int) -> Iterator[Batch]:
+def _parts(engine: Simulator, batch: Batch, threads: int) -> Iterator[Batch]:
     if batch.paired and engine.together is not None:
         length = engine.together(batch)  # these rows share a stream, so threads must not matter
     else:

@@ -17,7 +17,7 @@ from theory.model import Model
 
 _TRACE_POINTS = 301
 _STRIDE = 16
-_CIRCLED = ("hopf", "flip")
+_OSCILLATORY = ("hopf", "flip")
 # Distances are in units of the plot's side.
 _SIDE_STEP = 1e-4
 _SLOW_SIDE_STEP = 2e-3
@@ -50,21 +50,22 @@ def boundary_lines(
     sides = partial(_sides, model, axes, fixed)
     derived = derive(model).boundaries(x, y, fixed, gaps=gaps)
     heights = [(each.kind, _height(each.expression, axes)) for each in derived]
-    steady = [height for kind, height in heights if kind not in _CIRCLED]
+    steady = [height for kind, height in heights if kind not in _OSCILLATORY]
     for kind, height in heights:
-        circled = kind in _CIRCLED
-        test = partial(_verdict_changes, sides, circled)
+        oscillatory = kind in _OSCILLATORY
+        test = partial(_verdict_changes, sides, oscillatory)
         for traced in _zero_curves(height):
             curve, normal = _onto_curve(height, traced)
-            if circled or _needs_runs(sides, curve, _SLOW_SIDE_STEP * normal):
+            if oscillatory or _needs_runs(sides, curve, _SLOW_SIDE_STEP * normal):
                 changes = _sparsely(test, curve, _SLOW_SIDE_STEP * normal)
             else:
                 changes = test(curve, _SIDE_STEP * normal)
-            # With log(R) and R - 1 in it, a curve can run along another that is no factor of it.
-            for other in steady if circled else []:
+            # A Hopf or flip curve can coincide with another boundary without sharing a factor, as
+            # log(R) = 0 does with R - 1 = 0. There only the other boundary is drawn.
+            for other in steady if oscillatory else []:
                 left, right = (other(curve + step * normal) for step in (_SIDE_STEP, -_SIDE_STEP))
                 changes &= ~(np.sign(left) * np.sign(right) < 0)
-            for stretch in _runs(curve, changes):
+            for stretch in _kept_stretches(curve, changes):
                 lines.append((kind, np.column_stack(_values(axes, stretch))))
     return lines, bool(gaps)
 
@@ -134,14 +135,14 @@ def _sides(
 
 
 def _verdict_changes(
-    sides: Sides, circled: bool, curve: np.ndarray, step: np.ndarray
+    sides: Sides, oscillatory: bool, curve: np.ndarray, step: np.ndarray
 ) -> np.ndarray:
     inside, found = sides(curve, step)
     looks = np.array([f"{v.outcome} {v.fluctuating}" for v in found.verdicts])[found.codes]
     differ = looks[0] != looks[1]
     # An expansion can give out along a curve at which the outcome stays the same.
     differ &= ~((found == "undecided") & (found.method == "expansion")).any(axis=0)
-    if circled:  # past a real Hopf point, equilibria alone never settle the outcome
+    if oscillatory:  # past a real Hopf point, equilibria alone never settle the outcome
         differ &= (found.method != "exact").any(axis=0)
     changes = np.zeros(len(curve), bool)
     changes[inside] = differ
@@ -166,10 +167,10 @@ def _sparsely(
     return guess == 1
 
 
-def _runs(curve: np.ndarray, keep: np.ndarray) -> Iterator[np.ndarray]:
+def _kept_stretches(curve: np.ndarray, keep: np.ndarray) -> Iterator[np.ndarray]:
     """Yield the kept stretches, except the ticks where a curve only crosses a real boundary."""
     edges = np.flatnonzero(np.diff(keep, prepend=False, append=False))
     for start, stop in zip(edges[::2], edges[1::2], strict=True):
-        run = curve[start:stop]
-        if len(run) >= _LEAST_VERTICES and np.ptp(run, axis=0).max() >= _LEAST_LENGTH:
-            yield run
+        stretch = curve[start:stop]
+        if len(stretch) >= _LEAST_VERTICES and np.ptp(stretch, axis=0).max() >= _LEAST_LENGTH:
+            yield stretch

@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.ndimage import distance_transform_cdt, distance_transform_edt
 
+from numerics.analysis.diagrams.labellers import labeller
 from numerics.plot.boundaries import boundary_lines, is_geometric, series_changes
 from numerics.plot.style import (
     BOUNDARY_STYLES,
@@ -27,7 +28,7 @@ from numerics.plot.style import (
 from numerics.results.provenance import method_words
 from numerics.results.words import outcome_colour, outcome_words
 from theory.errors import InputError
-from theory.fluctuations.moments import DEFAULT_ORDER
+from theory.fluctuations.moments import DEFAULT_ORDER, series_order
 
 if TYPE_CHECKING:
     from numerics.analysis.diagrams.result import PhaseDiagram
@@ -64,7 +65,7 @@ def plot_regions(
     if numbered:
         _number(ax, x, y, codes, regions[:_MOST_LEGEND_REGIONS])
     entries = _region_entries(regions, numbered)
-    if boundaries and _is_beside_series(diagram):
+    if boundaries and _decided_by_rates(diagram):
         entries += _outline(ax, x, y, codes, diagram)
     if boundaries:
         entries += draw_boundaries(ax, diagram)
@@ -156,9 +157,9 @@ def _region_entries(regions: list[Region], numbered: bool) -> list[Entry]:
     return entries
 
 
-def _is_beside_series(diagram: PhaseDiagram) -> bool:
+def _decided_by_rates(diagram: PhaseDiagram) -> bool:
     """Tell whether the classifier decided without the series that the derived lines rest on."""
-    return diagram.order is None and diagram.attrs["engine"] == "classifier"
+    return diagram.order is None and not labeller(diagram.attrs["engine"]).runs
 
 
 def _outline(
@@ -184,30 +185,30 @@ def _outline(
 
 def draw_boundaries(ax: Axes, diagram: PhaseDiagram) -> list[Entry]:
     """Draw the derived boundaries. Each entry says if it is of a series or of the mean field."""
-    model, beside = diagram.model, _is_beside_series(diagram)
+    model, by_rates = diagram.model, _decided_by_rates(diagram)
     if diagram.order not in (None, DEFAULT_ORDER):  # the polynomials of higher orders are too large
         return []
     lines: list[tuple[str, np.ndarray]] = []
     incomplete = False
     if len(diagram.axes) == 2:
         lines, incomplete = boundary_lines(model, diagram.axes, diagram.fixed)
-    elif beside:
+    elif by_rates:
         changes = series_changes(model, diagram.axes, diagram.fixed)
         lines = [("invasion", np.array([[x, 0.0], [x, 1.0]])) for x in changes]
     source = ""
-    if model.random:
-        source = f", from the series to order {DEFAULT_ORDER}"
-    elif diagram.attrs["engine"] in ("lattice", "closure"):
+    if order := series_order(model, DEFAULT_ORDER):
+        source = f", from the series to order {order}"
+    elif labeller(diagram.attrs["engine"]).on_lattice:
         source = ", in the mean field"
     entries: dict[str, Entry] = {}
     for kind, vertices in lines:
         dashes, words = BOUNDARY_STYLES[kind]
-        colour = _SERIES_COLOUR if beside else INK
+        colour = _SERIES_COLOUR if by_rates else INK
         line = Line2D(*vertices.T, color=colour, linewidth=1.3, linestyle=dashes, gid=kind)
         entries[kind] = (ax.add_line(line), words + source)
     found = [entries[kind] for kind in BOUNDARY_STYLES if kind in entries]
-    if beside and not lines:
+    if by_rates and not lines:
         found.append((Patch(visible=False), "the series gives no boundary here"))
-    elif incomplete and not beside:
+    elif incomplete and not by_rates:
         found.append((Patch(visible=False), "edges without a line have no formula"))
     return found

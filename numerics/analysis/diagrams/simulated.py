@@ -20,7 +20,7 @@ from numerics.core.checks import whole
 from numerics.engines.classifier.verdicts import BREAKS_CONSTRAINT, REASONS
 from numerics.engines.runs.batch import Batch, Paths
 from numerics.engines.runs.stationarity import NAMES, Drift, warn_of_drift
-from numerics.engines.simulators import Engine, find_engine, run_batches
+from numerics.engines.simulators import Simulator, find_engine, run_batches
 from numerics.parallel import checked_seed
 from numerics.results.outcomes import Verdict
 from numerics.results.result import Provenance
@@ -35,7 +35,9 @@ _NO_MAJORITY = "no community is reached by more than half of the replicates"
 class _Tally:
     """Sums over replicates at each point, and the number of each run's verdict."""
 
-    def __init__(self, batch: Batch, engine: Engine, count: int, least_share: float | None) -> None:
+    def __init__(
+        self, batch: Batch, engine: Simulator, count: int, least_share: float | None
+    ) -> None:
         model = batch.model
         self.engine, self.least_share = engine, least_share
         self.species, self.members = np.array([*model.species]), membership(model)

@@ -14,7 +14,7 @@ from numerics.core.checks import whole
 from numerics.core.points import Points
 from numerics.engines.runs.batch import Batch, Paths
 from numerics.engines.runs.stationarity import Drift, warn_of_drift
-from numerics.engines.simulators import Engine, find_engine, run_batch, take_options
+from numerics.engines.simulators import Simulator, find_engine, run_batch, take_options
 from numerics.engines.well_mixed.ode import check_size, checked_times, times_up_to
 from numerics.parallel import checked_options
 from numerics.results.result import Provenance
@@ -150,7 +150,7 @@ def run_attrs(batch: Batch, start: Mapping[str, Any] | None) -> dict[str, Any]:
     return attrs | ({"options": json.dumps(batch.options, default=repr)} if batch.options else {})
 
 
-def _finished_paths(engine: Engine, batch: Batch, threads: int | None) -> Paths:
+def _finished_paths(engine: Simulator, batch: Batch, threads: int | None) -> Paths:
     """Gather the runs. One that stops is an error, as a mean over the others would be biased."""
     paths, blocks = Paths.blank(batch), []
     for part, found in run_batch(engine, batch, threads=threads):
