@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -20,8 +21,9 @@ def choose_axes(
 ) -> dict[str, tuple[float, float]]:
     """Choose the parameters whose plane through the given values shows the most outcomes.
 
-    Each parameter is probed alone, then the best of them in pairs. Probing stops after a few
-    seconds, so a slow model gets the best of those that were tried.
+    An outcome counts again where it fluctuates, so that a Hopf boundary counts. Each parameter is
+    probed alone, then the best of them in pairs. Probing stops after a few seconds, so a slow
+    model gets the best of those that were tried.
     """
     ranges = {name: _range_around(model, name, fixed) for name in model.ranges}
     if len(ranges) <= count:
@@ -31,8 +33,12 @@ def choose_axes(
 
     def variety(names: tuple[str, ...]) -> tuple[int, float]:
         axes = {name: np.linspace(*ranges[name], 2 * _PROBE_POINTS + 1)[1::2] for name in names}
-        outcome = classify({**fixed, **grid(axes)}, outside="undecided").outcome
-        shares = np.unique(outcome[outcome != "undecided"], return_counts=True)[1] / outcome.size
+        found = classify({**fixed, **grid(axes)}, outside="undecided")
+        regions = Counter[tuple[str, tuple[str, ...]]]()
+        for code, size in zip(*np.unique(found.codes, return_counts=True), strict=True):
+            if (verdict := found.verdicts[code]).outcome != "undecided":
+                regions[verdict.outcome, verdict.fluctuating] += size
+        shares = np.array(sorted(regions.values())) / found.codes.size
         return len(shares), float(-(shares * np.log(shares)).sum())
 
     def ranked(choices: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
