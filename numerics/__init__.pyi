@@ -31,8 +31,8 @@ from .plot.abundance import plot_abundance as plot_abundance
 from .plot.coast import plot_connectivity as plot_connectivity
 from .plot.coast import plot_recruitment as plot_recruitment
 from .plot.isoclines import plot_isoclines as plot_isoclines
-from .plot.lattice import plot_pair_correlation as plot_pair_correlation
 from .plot.lattice import plot_snapshot as plot_snapshot
+from .plot.pattern import plot_pair_correlation as plot_pair_correlation
 from .plot.pattern import plot_point_patterns as plot_point_patterns
 from .plot.phase_plane import plot_phase_plane as plot_phase_plane
 from .report import write_report as write_report

@@ -34,7 +34,7 @@ NUMERICS = {
     "views": "plot.abundance plot.phase_plane report",
     "views.abundance": "plot.abundance",
     "views.coast": "plot.coast",
-    "views.lattice": "plot.lattice",
+    "views.lattice": "plot.lattice plot.pattern",
     "views.outcomes": "results.words",
     "views.pattern": "plot.pattern",
     "views.phase_plane": "plot.phase_plane",

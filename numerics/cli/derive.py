@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -13,6 +13,8 @@ from numerics.cli.series import expand_option, expanded, print_series, threshold
 from numerics.cli.space import print_space
 
 if TYPE_CHECKING:
+    from sympy import Basic, Expr
+
     from theory.derived.summary import Summary
 
 
@@ -64,14 +66,14 @@ def derive(
     show(as_json, document, _lines(summary, latex if as_latex else formula))
 
 
-def _lines(summary: Summary, write: Callable[[Any], str]) -> Iterator[str]:
+def _lines(summary: Summary, write: Callable[[Basic], str]) -> Iterator[str]:
     from sympy import Symbol
 
     from numerics.results.words import community_words, invasion_words
     from theory.algebra.roots import roots_in
     from theory.model import community_name
 
-    def roots(where: Mapping[Any, Any], largest: Any = None) -> Iterator[str]:
+    def roots(where: Mapping[Symbol, Expr], largest: Symbol | None = None) -> Iterator[str]:
         for symbol, polynomial in where.items():
             which = "the largest" if symbol == largest else "a"
             yield f"    where {write(symbol)} is {which} real root of {write(polynomial)}"

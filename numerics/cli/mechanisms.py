@@ -1,21 +1,24 @@
 """`sympatry mechanisms`"""
 
+from collections.abc import Callable
 from typing import Any
 
 import click
 
 from numerics.cli.invade import Order
-from numerics.cli.options import load, model_options, output_option, read_settings
+from numerics.cli.options import Command, load, model_options, output_option, read_settings
 from numerics.cli.output import show, write
 
 
-def _named(ctx: click.Context, option: click.Parameter, items: tuple[str, ...]) -> Any:
+def _named(
+    ctx: click.Context, option: click.Parameter, items: tuple[str, ...]
+) -> str | dict[str, str]:
     if len(items) == 1 and "=" not in items[0]:
         return items[0]
     return read_settings(ctx, option, items)
 
 
-def _response(name: str, letter: str) -> Any:
+def _response(name: str, letter: str) -> Callable[[Command], Command]:
     return click.option(
         name,
         multiple=True,

@@ -1,7 +1,7 @@
 """`sympatry simulate`"""
 
 from collections.abc import Collection, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -13,6 +13,9 @@ from numerics.cli.options import (
     sweep_options,
 )
 from numerics.cli.output import show, write
+
+if TYPE_CHECKING:
+    from numerics.engines.coast.connectivity import Connectivity
 
 
 @click.command()
@@ -67,7 +70,7 @@ def _connectivity(
     rows: str | None,
     cycle: bool,
     normalise: str | None,
-) -> Any:
+) -> "Connectivity":
     from numerics.engines.coast.connectivity import Connectivity
 
     if not connectivity:

@@ -99,6 +99,13 @@ class System:
         return out
 
 
+def call_rows(function: Callback, states: Floats, inputs: Floats, width: int) -> Floats:
+    """Do as `System.evaluate` for a function that is no system's, with its inputs as they are."""
+    out = np.empty((len(states), width))
+    _call_rows(function.address, states, inputs, 0, _NO_NOISE, out)
+    return out
+
+
 @kernel
 def _call_rows(
     function: int, states: Floats, inputs: Floats, place: int, noise: Floats, out: Floats

@@ -95,5 +95,5 @@ _LABELLERS = {"classifier": _CLASSIFIER, "closure": _CLOSURE} | {
 
 
 def labeller(engine: str) -> Labeller:
-    """Return an engine's row. An unknown name counts as a simulator, for `find_engine` to refuse."""
+    """Return an engine's row. An unknown name is a simulator, for `find_engine` to refuse."""
     return _LABELLERS.get(engine, _SIMULATOR)

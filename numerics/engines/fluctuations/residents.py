@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +9,9 @@ from numpy.typing import NDArray
 from numerics.compile import criteria as layout
 from numerics.compile.criteria import Branch, Criteria
 from numerics.compile.inputs import Inputs
+from numerics.compile.system import call_rows
 from numerics.core.arrays import Floats
-from numerics.core.jit.decorators import call, kernel
+from numerics.core.jit.decorators import Callback
 from theory.model import Model
 from theory.model.communities import Community
 
@@ -33,17 +33,10 @@ class Survey:
     signs: NDArray[np.int8]
 
 
-@kernel
-def _each_row(function: int, roots: Floats, rows: Floats, out: Floats) -> None:
-    for k in range(len(rows)):
-        call(function, (roots[k], rows[k], out[k]))
-
-
-def evaluate(function: Any, rows: Floats, width: int, roots: Floats | None = None) -> Floats:
+def evaluate(function: Callback, rows: Floats, width: int, roots: Floats | None = None) -> Floats:
     """Call a generated function on each row of parameters."""
-    out, x = np.empty((len(rows), width)), np.zeros(len(rows)) if roots is None else roots
-    _each_row(function.address, np.array(x).reshape(-1, 1), rows, out)
-    return out
+    x = np.zeros(len(rows)) if roots is None else np.array(roots)
+    return call_rows(function, x.reshape(-1, 1), rows, width)
 
 
 def _roots(compiled: Criteria, branch: Branch, rows: Floats) -> tuple[Floats, NDArray[np.bool_]]:
