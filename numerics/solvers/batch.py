@@ -85,7 +85,8 @@ class Solver:
         return self._run(times, noise)
 
     def resume(self, times: Floats, noise: Floats | None = None) -> Runs:
-        """Continue a batch of one run, which ended without a fault, to later times."""
+        """Continue the last run of the batch, which ended without a fault, to later times."""
+        self._given = self._given[0][-1:], self._given[1][-1:]
         self._progress["begun"] = True
         return self._run(times, noise)
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial, reduce
+from itertools import compress
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from theory.model.communities import Community
 MAX_STEPS = 2**19
 
 _FIRST_STEPS, _BURN_IN, _STEPS_FOR_A_MEAN = 2**7, 2**13, 2**16
+_LONGEST_BATCH = 2**11
 _SLOWEST = 1e-4  # a slower change cannot be seen through in one run
 _LOG_ZERO = -700.0
 _LOG_LOSS = math.log(1e6)
@@ -48,10 +50,10 @@ def _settle(
     system: RandomMap, community: Community, parts: list[Regime], persists: bool
 ) -> Regime | None:
     rates = [abs(r.value) for part in parts for s, r in part.estimates.items() if s in community]
-    steps = _length(_LOG_CHANGE / min(rates, default=math.inf))
+    slowest = min(rates, default=math.inf)
     if persists:
-        return _regime(system, community, steps)
-    _require_lost(system, community, steps)
+        return _regime(system, community, _length(_LOG_CHANGE / slowest))
+    _require_lost(system, community, slowest)
     return None
 
 
@@ -75,9 +77,9 @@ class _MeanState(Mapping[str, float]):
         return len(self._state)
 
 
-def _length(steps: float) -> int:
+def _length(steps: float, least: int = _BURN_IN, most: int = MAX_STEPS) -> int:
     """Round up to a power of two, so that points share their series of draws."""
-    return 1 << math.ceil(math.log2(min(max(steps, _BURN_IN), MAX_STEPS)))
+    return 1 << math.ceil(math.log2(min(max(steps, least), most)))
 
 
 def _rounds(steps: int, first: int = _FIRST_STEPS) -> list[tuple[int, int]]:
@@ -101,15 +103,30 @@ def _require_present(system: RandomMap, path: Path, community: Community) -> Non
         raise NotDerivedError(f"the community {community_name(community)} crashes to exactly zero")
 
 
-def _lowest(system: RandomMap, community: Community, logs: Floats) -> float:
-    """Return the least log size that a species reaches, a size being that of its largest stage."""
+def _rarest(system: RandomMap, community: Community, logs: Floats) -> Floats:
+    """Return the least log size of a species at each step. A size is that of the largest stage."""
     stages = (system.compiled.stages[name] for name in community)
-    return min((reduce(np.maximum, (logs[:, k] for k in own)).min() for own in stages), default=0.0)
+    return reduce(np.minimum, (reduce(np.maximum, (logs[..., k] for k in own)) for own in stages))
 
 
-def _require_lost(system: RandomMap, community: Community, steps: int) -> None:
+def _lowest(system: RandomMap, community: Community, logs: Floats) -> float:
+    return _rarest(system, community, logs).min() if community else 0.0
+
+
+def _lasting_scales(system: RandomMap, community: Community, rate: float) -> list[float]:
+    """Return the starts that are not lost in one short batch, whose length suits the rate."""
+    steps = _length(2 * _LOG_LOSS / rate, _FIRST_STEPS, _LONGEST_BATCH)
+    starts = np.array(START_SCALES)[:, None] * system.start_of(community)
+    runs = system.path(starts[-1]).begin_with(starts[:-1], system.draws(0, steps))
+    sizes = _rarest(system, community, runs.states)
+    lost = (runs.status == OK) & (sizes.min(axis=1) < sizes[:, 0] - _LOG_LOSS)
+    return list(compress(START_SCALES, ~lost))
+
+
+def _require_lost(system: RandomMap, community: Community, rate: float) -> None:
     """Refuse a community that invasions do not lead to, if it lasts from some start."""
-    for scale in START_SCALES:
+    steps = _length(_LOG_CHANGE / rate)
+    for scale in _lasting_scales(system, community, rate):
         path, floor = _path(system, community, scale), None
         for start, stop in _rounds(steps):
             logs = path.advance(system.draws(start, stop))
@@ -158,22 +175,35 @@ def _require_bounded(system: RandomMap, community: Community, steps: int) -> Non
     _require_present(system, path, community)
 
 
+def _other_starts(system: RandomMap, community: Community) -> Floats:
+    """Return rows of starts: small, large, and with each species ahead of the rest."""
+    start = system.start_of(community)
+    starts = [scale * start for scale in (1e-3, *START_SCALES[1:3])]
+    for name in community if len(community) > 1 else ():
+        lopsided, own = 1e-3 * start, system.compiled.stages[name]
+        lopsided[own] = start[own]
+        starts.append(lopsided)
+    return np.array(starts)
+
+
 def _settled(system: RandomMap, community: Community) -> list[Path]:
     """Run several starts through the same draws, and return those that stay apart."""
     first = _path(system, community)
     if not first.state.any():
         return [first]
-    scales: list[float | Floats] = [1e-3, *START_SCALES[1:3]]
-    for name in community if len(community) > 1 else ():
-        lopsided = np.full(len(system.start), 1e-3)
-        lopsided[system.compiled.stages[name]] = 1
-        scales.append(lopsided)
-    paths = [first, *(_path(system, community, scale) for scale in scales)]
-    present = system.compiled.places(community)
-    for start, stop in _rounds(_BURN_IN, 2 * _FIRST_STEPS):
+    present, rounds = system.compiled.places(community), _rounds(_BURN_IN, 2 * _FIRST_STEPS)
+    others = _other_starts(system, community)
+    opening = first.begin_with(others, system.draws(*rounds[0])).states[:, -4:]
+    ends = np.maximum(opening[..., present], _LOG_ZERO)
+    # Most starts meet the first in one round, or fail, and need no path of their own.
+    paths = [
+        first,
+        *map(system.path, others[np.abs(ends[:-1] - ends[-1]).max(axis=(1, 2)) >= _SAME]),
+    ]
+    for start, stop in rounds:
         draws, apart = system.draws(start, stop), dict[Path, Floats]()
         for path in paths:
-            logs = path.advance(draws)[-4:]
+            logs = opening[-1] if path is first and not start else path.advance(draws)[-4:]
             # A large start can overshoot to a negative state, or to exactly zero.
             if path is first or (path.status == OK and _lowest(system, community, logs) > -np.inf):
                 end = np.maximum(logs[:, present], _LOG_ZERO)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from numerics.compile.system import System, lower
 from numerics.core.arrays import Floats
 from numerics.core.jit.decorators import kernel
-from numerics.solvers.batch import Solver
+from numerics.solvers.batch import Runs, Solver
 from numerics.solvers.coordinates import OK
 from numerics.solvers.start import totals_kept
 from theory.model import Model
@@ -67,22 +67,46 @@ class Path:
     """
 
     def __init__(self, system: System, parameters: Floats, start: Floats) -> None:
-        self._solver, self._steps = Solver(system, log=True), 0
-        self._solver.hold(_absent(system, tuple((start != 0).tolist())))
-        self._begin = parameters[None], start[None]
+        self._system, self._parameters, self._steps = system, parameters, 0
+        self._solver: Solver | None = None
         self.state, self.status = np.array(start, dtype=np.float64), OK
 
     def advance(self, draws: Floats) -> Floats:
         """Return log states over (step, state), the present one first, and NaN after a fault."""
+        if self._solver is None:
+            return self.begin_with(np.empty((0, len(self.state))), draws).states[0]
         if self.status != OK:
             return np.full((len(draws) + 1, len(self.state)), np.nan)
-        times = np.arange(self._steps, self._steps + len(draws) + 1.0)
-        noise = np.concatenate([np.zeros((1, draws.shape[1])), draws])[None]
-        solve = self._solver.resume if self._steps else partial(self._solver.solve, *self._begin)
-        runs, self._steps = solve(times, noise), self._steps + len(draws)
-        self.state = self._solver.stepper["x"][: len(self.state)].copy()
-        self.status = runs.status.item()
+        runs = self._solver.resume(*self._schedule(draws, 1))
+        self._move(self._solver, runs)
         return runs.states[0]
+
+    def begin_with(self, others: Floats, draws: Floats) -> Runs:
+        """Make the first advance, as the last of a batch that meets the same draws.
+
+        The rows of `others` are starts with the same species. Their runs cannot be continued, and
+        cost far less than a path each.
+        """
+        solver = self._solver = Solver(self._system, log=True)
+        solver.hold(_absent(self._system, tuple((self.state != 0).tolist())))
+        starts = np.concatenate([others, self.state[None]])
+        parameters = self._parameters[None].repeat(len(starts), axis=0)
+        runs = solver.solve(parameters, starts, *self._schedule(draws, len(starts)))
+        self._move(solver, runs)
+        return runs
+
+    def _schedule(self, draws: Floats, runs: int) -> tuple[Floats, Floats]:
+        """Return the times and the noise for a solver, from the present step on."""
+        noise = np.zeros((runs, len(draws) + 1, draws.shape[1]))
+        noise[:, 1:] = draws
+        return np.arange(self._steps, self._steps + len(draws) + 1.0), noise
+
+    def _move(self, solver: Solver, runs: Runs) -> None:
+        self._steps += runs.states.shape[1] - 1
+        self.state, self.status = (
+            solver.stepper["x"][: len(self.state)].copy(),
+            runs.status.item(-1),
+        )
 
 
 def _vector(model: Model, values: Mapping[str, Any]) -> Floats:

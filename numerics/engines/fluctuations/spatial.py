@@ -1,10 +1,12 @@
 """A map whose random variables vary over space, by a series for the map of the means."""
 
 from dataclasses import replace
+from functools import lru_cache
 from itertools import permutations
 from typing import Any
 
 import numpy as np
+import sympy
 from numpy.typing import ArrayLike, NDArray
 
 from numerics.core.points import Points
@@ -12,8 +14,13 @@ from numerics.engines.classifier.compiled import Classifier, Values
 from numerics.engines.classifier.residents import Request, listed_regimes
 from numerics.results.outcomes import Answer, Outcomes, Regime, Verdict
 from numerics.results.provenance import Provenance
+from theory.algebra.calculus import substitute, symbols_of
+from theory.analysis.presence import absence, stays_absent
+from theory.fluctuations.moments import expectation
 from theory.fluctuations.spatial import mean_model
 from theory.model import Model, given_values
+from theory.model.communities import Community
+from theory.model.terms import is_defined
 
 _SPURIOUS = Verdict(
     "undecided",
@@ -26,12 +33,36 @@ _SPURIOUS = Verdict(
 def regimes(request: Request) -> list[Regime]:
     """Return the regimes of the map of the means, expanded to the order asked for."""
     assert request.order is not None
-    means = replace(request, model=mean_model(request.model, request.order), order=None)
-    if request.order <= 2:
-        return _as_series(listed_regimes(means))
+    model, order = request.model, request.order
+    if order <= 2:
+        means = mean_model(model, order)
+        return _as_series(listed_regimes(replace(request, model=means, order=None)))
     from numerics.engines.fluctuations import over_space  # slow to load
 
-    return _as_series(over_space.regimes(means))  # a search, as formulas would take minutes
+    means = _means_near(model, request.residents, order)
+    # A search, as formulas would take minutes.
+    return _as_series(over_space.regimes(replace(request, model=means, order=None)))
+
+
+@lru_cache(maxsize=32)
+def _means_near(model: Model, residents: Community | None, order: int) -> Model:
+    """Return a map of the means that is right among the residents, and for rare invaders.
+
+    It drops the effects of the absent species, which make up most terms of the whole map.
+    """
+    absent = [name for name in model.species if name not in (residents or ())]
+    if not residents or model.totals or not all(stays_absent(model, name) for name in absent):
+        return mean_model(model, order)
+    zeros = absence(model, residents)
+    sides = {state: substitute(side, zeros) for state, side in model.equations.items()}
+    for name in absent:
+        stages = symbols_of(model.species[name])
+        for state in model.species[name]:
+            slopes = (substitute(model.equations[state].diff(x), zeros) for x in stages)
+            sides[state] = sympy.Add(*(x * slope for x, slope in zip(stages, slopes, strict=True)))
+    if not all(map(is_defined, sides.values())):
+        return mean_model(model, order)
+    return model.without_noise({k: expectation(model, side, order) for k, side in sides.items()})
 
 
 def _as_series(found: list[Regime]) -> list[Regime]:
