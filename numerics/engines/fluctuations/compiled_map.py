@@ -12,6 +12,7 @@ from theory.analysis.presence import absence, present_states
 from theory.model import Model
 from theory.model.communities import Community
 from theory.model.names import names_in
+from theory.model.terms import is_defined
 
 
 class CompiledMap:
@@ -29,6 +30,7 @@ class CompiledMap:
         _ = self.system.rates, [*map(self.system.block, self.stages)]  # before threads need them
         self.laws = law_expressions(model)
         self.variables, self.places = cache(self._variables), cache(self._places)
+        self.own_parameters = cache(self._own_parameters)
 
     def _variables(self, community: Community, invader: str | None = None) -> tuple[str, ...]:
         """Return the random variables in a community's update, or in an invader's growth there."""
@@ -41,6 +43,15 @@ class CompiledMap:
             zeros = absence(model, [invader])
         used = {name for part in parts for name in names_in(substitute(part, zeros))}
         return tuple(name for name in model.random if name in used)
+
+    def _own_parameters(self, community: Community) -> tuple[int, ...] | None:
+        """Return the indices of the parameters in a community's update, or None if it varies."""
+        model, zeros = self.model, absence(self.model, community)
+        parts = [substitute(model.equations[s], zeros) for s in present_states(model, community)]
+        used = {name for part in parts for name in names_in(part)} - set(model.states)
+        if not (all(map(is_defined, parts)) and used <= set(model.parameters)):
+            return None
+        return tuple(k for k, name in enumerate(model.parameters) if name in used)
 
     def _places(self, community: Community) -> Integers:
         """Return the indices of the states of a community and of the environment."""

@@ -3,19 +3,21 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property, partial, reduce
+from functools import cached_property, lru_cache, partial, reduce
 from itertools import compress
 
 import numpy as np
 
 from numerics.core.arrays import Floats
 from numerics.core.estimate import Estimate
+from numerics.engines.fluctuations.compiled_map import CompiledMap
 from numerics.engines.fluctuations.criteria import attractors_by_invasion, clear_sign
 from numerics.engines.fluctuations.growth import rate_along_run, rate_at_rest
 from numerics.engines.fluctuations.paths import Path, log_products
 from numerics.engines.fluctuations.random_map import START_SCALES, RandomMap, common_normals
 from numerics.results.outcomes import Kind, Regime
 from numerics.solvers.coordinates import FAILED, NEGATIVE, OK, UNBOUNDED
+from numerics.solvers.sampling import CorrelationError
 from theory.errors import NotDerivedError
 from theory.model import community_name
 from theory.model.communities import Community
@@ -145,10 +147,14 @@ def _require_lost(system: RandomMap, community: Community, rate: float) -> None:
 def _regime(system: RandomMap, community: Community, steps: int) -> Regime:
     """Find the missing species' rates, whose signs must not depend on the residents' start."""
     missing = [name for name in system.model.species if name not in community]
-    paths = _settled(system, community) if missing else []
+    rest = _shared_rest(system, community) if community and missing else None
+    if rest is not None:
+        paths = [system.path(rest)]
+    else:
+        paths = _settled(system, community) if missing else []
     if len(paths) != 1:  # starts that meet are bounded
         _require_bounded(system, community, steps)
-    resting = [system.is_at_rest(community, path.state) for path in paths]
+    resting = [rest is not None or system.is_at_rest(community, path.state) for path in paths]
     rates = [
         _rates(system, community, path, at_rest, _length(steps / 4))
         for path, at_rest in zip(paths, resting, strict=True)
@@ -173,6 +179,40 @@ def _require_bounded(system: RandomMap, community: Community, steps: int) -> Non
     falls = high.status == NEGATIVE or (high.status == OK and high.state.max() < top / 100)
     path.advance(draws if falls else system.draws(0, steps))
     _require_present(system, path, community)
+
+
+def _shared_rest(system: RandomMap, community: Community) -> Floats | None:
+    """Return the one state at which a community rests, if no random variable is in its update."""
+    if (own := system.compiled.own_parameters(community)) is None:
+        return None
+    values = tuple((k, system.parameters.item(k)) for k in own)
+    return _rest(system.compiled, community, values, tuple(system.start_of(community).tolist()))
+
+
+@lru_cache(maxsize=4096)
+def _rest(
+    compiled: CompiledMap,
+    community: Community,
+    values: tuple[tuple[int, float], ...],
+    start: tuple[float, ...],
+) -> Floats | None:
+    """Serve all points that differ only in other parameters, which keep the model's values here."""
+    usual = _at_own_values(compiled)
+    system = RandomMap(compiled, usual.parameters.copy(), usual.moments, np.array(start))
+    for k, value in values:
+        system.parameters[k] = value
+    try:
+        first, *others = _settled(system, community)
+    except (CorrelationError, NotDerivedError):
+        return None
+    return first.state if not others and system.is_at_rest(community, first.state) else None
+
+
+@lru_cache(maxsize=32)
+def _at_own_values(compiled: CompiledMap) -> RandomMap:
+    model = compiled.model
+    row = [*(float(each.value) for each in model.parameters.values()), 1.0]
+    return RandomMap.at_rows(model, np.array([row]))[0]
 
 
 def _other_starts(system: RandomMap, community: Community) -> Floats:
