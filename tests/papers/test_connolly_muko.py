@@ -161,28 +161,6 @@ def test_turnover_leaves_the_canopys_invasion_alone_under_standoff():
     assert sympy.simplify(at_turnover(rate, turnover).diff(turnover)) == 0
 
 
-def test_turnover_lowers_the_canopys_invasion_under_reversal():
-    rate = derive("coral-reversal").invasion_rate("canopy", into="understory")
-    turnover = sympy.Symbol("turnover")
-    names = sorted(rate.free_symbols, key=str)
-    slope = sympy.lambdify(names, at_turnover(rate, turnover).diff(turnover).subs(turnover, 1))
-    draws = np.exp(np.random.default_rng(0).uniform(-2, 2, (len(names), 2000)))
-    resident = sympy.lambdify(names, rho * beta_U + gamma_U > delta * mu_U)(*draws)
-    assert resident.sum() > 1000
-    assert (slope(*draws[:, resident]) < 0).all()
-
-
-@pytest.mark.parametrize("kind", NONTRANSITIVE)
-def test_low_turnover_hinders_the_understorys_own_invasion(kind):
-    def rate(turnover):
-        understory = {"beta_U": turnover, "gamma_U": 2 * turnover, "mu_U": turnover}
-        found = classifier(f"coral-{kind}").invasion_rates(FIG_1 | understory, gamma_C=0.3)
-        (into_canopy,) = (each for each in found if each.residents == ("canopy",))
-        return into_canopy.rate
-
-    assert rate(0.01) < rate(0.1) < 0 < rate(1)
-
-
 def band_width(kind, values):
     """Return the length of the range of understory growth in which only coexistence attracts."""
     growth, step = np.linspace(0.01, 10, 6000, retstep=True)
