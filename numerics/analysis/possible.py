@@ -1,6 +1,7 @@
 """`outcomes(model)`: what can happen at any allowed values, and whether that is all."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -141,8 +142,9 @@ def outcomes(
         reason = f"{', '.join(unsettled)} could be neither found nor ruled out"
     witnesses = {name: search.found[name] for name in sorted(search.found, key=_order)}
     alternatives = True if any("|" in name for name in witnesses) else None
-    if not (reason or alternatives) and all(has_one_stable_state(domain, x) for x in witnesses):
-        alternatives = False
+    with suppress(NotDerivedError):
+        if not (reason or alternatives) and all(has_one_stable_state(domain, x) for x in witnesses):
+            alternatives = False
     made = Provenance(model, search.held, "search" if reason else "exact", seed=seed)
     return PossibleOutcomes(witnesses, not reason, alternatives, unsettled, reason, provenance=made)
 

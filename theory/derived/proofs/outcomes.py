@@ -7,13 +7,17 @@ import sympy
 from sympy import And, Or, Symbol
 from sympy.logic.boolalg import Boolean
 
+from theory.algebra.budget import within
+from theory.algebra.roots import at_some_root
 from theory.algebra.solver import Decision
+from theory.analysis.cases import alternatives
 from theory.analysis.conditions import all_criteria, feasible_and
 from theory.analysis.equilibria import Equilibrium
+from theory.derived.derivation import Derivation
 from theory.derived.proofs.domain import Domain
 from theory.derived.proofs.margins import clearly, clearly_not
 from theory.errors import NotDerivedError
-from theory.model import Model, community_name
+from theory.model import community_name
 from theory.model.communities import communities
 
 Outcome = frozenset[str]
@@ -35,7 +39,11 @@ def not_ruled_out(
     if len(domain.model.species) > _MAX_SPECIES:
         raise NotDerivedError(f"a proof is tried for up to {_MAX_SPECIES} species")
     domain.require_values(domain.constraints)
-    stable = {name: domain.stable(name) for name in map(community_name, communities(domain.model))}
+    facts = domain.derivation
+    stable = {
+        community_name(group): Or(*(_stable_at(facts, at) for at in facts.equilibria(*group)))
+        for group in communities(domain.model)
+    }
     present = {name: clearly(condition) for name, condition in stable.items()}
     allowance = iter(range(questions))
 
@@ -68,19 +76,34 @@ def _extensions(level: list[Outcome], names: list[str]) -> list[Outcome]:
 
 def has_one_stable_state(domain: Domain, community: str) -> bool:
     """Tell whether it is proved that a community never has two stable equilibria at once."""
-    model, found = domain.derivation.model, domain.derivation.equilibria(community)
-    for one, other in combinations_with_replacement(found, 2):
-        copies = {root: Symbol(f"another {root}") for root in other.where}
-        distinct = Or(*map(sympy.Ne, copies, copies.values())) if one is other else sympy.true
-        if distinct is not sympy.false:
-            both = _stable_at(model, one) & _stable_at(model, other).xreplace(copies)
-            if domain.solver.settle(And(domain.constraints, both, distinct)).status != "unsat":
-                return False
+    facts = domain.derivation
+    for one, other in combinations_with_replacement(facts.equilibria(community), 2):
+        if one is not other:
+            both = _stable_at(facts, one) & _stable_at(facts, other)
+        elif one.where:
+            copies = {root: Symbol(f"another {root}") for root in one.where}
+            roots = (sympy.Eq(polynomial, 0) for polynomial in one.where.values())
+            first = And(*roots, _at_its_roots(facts, one))
+            both = first & first.xreplace(copies) & Or(*map(sympy.Ne, copies, copies.values()))
+        else:
+            continue
+        if domain.solver.settle(domain.constraints & both).status != "unsat":
+            return False
     return True
 
 
-def _stable_at(model: Model, equilibrium: Equilibrium) -> Boolean:
-    """Return the condition for feasibility and stability, with the roots left as unknowns."""
-    criteria = [criterion.expression for criterion in all_criteria(model, equilibrium)]
-    roots = (sympy.Eq(polynomial, 0) for polynomial in equilibrium.where.values())
-    return And(*roots, feasible_and(model, equilibrium, criteria))
+def _stable_at(facts: Derivation, equilibrium: Equilibrium) -> Boolean:
+    """Return the stable condition with its roots kept: without them it is harder to refute."""
+    derived = facts.stable_condition(equilibrium)  # it refuses a neutral equilibrium
+    if not equilibrium.where:
+        return derived
+    return at_some_root(equilibrium.where, _at_its_roots(facts, equilibrium))
+
+
+def _at_its_roots(facts: Derivation, equilibrium: Equilibrium) -> Boolean:
+    """Return the condition for feasibility and stability, in the equilibrium's root symbols."""
+    criteria = [each.expression for each in all_criteria(facts.model, equilibrium)]
+    ways = alternatives(equilibrium.case, criteria)
+    return within(
+        facts.budget, lambda: Or(*(feasible_and(facts.model, equilibrium, way) for way in ways))
+    )

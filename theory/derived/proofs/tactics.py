@@ -104,6 +104,8 @@ def _operations(statement: Boolean) -> int:
 def _is_short(clause: Boolean) -> bool:
     if not clause.is_Relational:
         return is_algebraic(clause) and _operations(clause) <= 5 * _MAX_TERMS
+    if _operations(clause) > 10 * _MAX_TERMS:
+        return False
     ring = Ring([gap := clause.lhs - clause.rhs])
     pieces = factorise(ring.fraction(gap)[0])[1]
     return is_algebraic(clause) and sum(len(piece) for piece, _ in pieces) <= _MAX_TERMS
