@@ -51,6 +51,7 @@ class Fact:
     form: Expr
     meaning: str
     rank: Rank
+    in_states: Expr | None = None
 
 
 Ways = list[list[Fact]]
@@ -76,7 +77,7 @@ class Facts:
             return Fact(value.args[0] - 1, value.args[0] - 1, meaning, rank)
         value = factored(value) if size(value) < _MAX_SIZE_TO_FACTOR else value
         form = shortest(positive).xreplace(self._stand_ins).xreplace(self._roots)
-        return Fact(value, form, meaning, rank)
+        return Fact(value, form, meaning, rank, positive)
 
     def feasibility(self) -> Iterator[Fact]:
         """Yield what holds exactly when the equilibrium is feasible."""
@@ -152,7 +153,10 @@ class Facts:
             if any(_same(criterion.expression, -rate) for rate in rates if rate is not None):
                 return f"{invader} cannot invade", Rank.EXCLUSION
         if criterion.kind == "invasion":
-            return "no absent species invades", Rank.EXCLUSION
+            absent = [name for name in self.model.species if name not in self.point.species]
+            absent += _lacking(self.model, self.point)
+            who = f"{absent[0]} cannot invade" if len(absent) == 1 else "no absent species invades"
+            return who, Rank.EXCLUSION
         return _BIFURCATIONS.get(criterion.kind or "", "the equilibrium is stable"), Rank.STABILITY
 
     @cached_property

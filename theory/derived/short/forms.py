@@ -21,6 +21,7 @@ Equilibria = Callable[[Sequence[str]], Sequence[Equilibrium]]
 
 _MAX_SPECIES_TO_INVADE = 3
 _MAX_CRITERION = 120
+_MAX_IN_ROOT = 40
 
 
 def plain_clauses(groups: Groups, condition: Boolean) -> tuple[Clause, ...]:
@@ -191,5 +192,21 @@ def _at_one_root(groups: Groups, point: Equilibrium, equilibria: Equilibria) -> 
     state = next(state for state, name in point.names.items() if name == root)
     meaning = f"{state} at the equilibrium of {' and '.join(owner.species) or 'no species'}"
     name = groups.name("_".join([state, *(owner.species or ["none"])]), value, meaning, opaque=True)
-    named = (replace(fact, form=fact.form.xreplace({root: name})) for fact in rest)
+    named = (_in_named_states(groups, point, fact, {root: name}) for fact in rest)
     return sorted([*plain, *named], key=lambda fact: fact.rank)
+
+
+def _in_named_states(
+    groups: Groups, point: Equilibrium, fact: Fact, roots: dict[Symbol, Symbol]
+) -> Fact:
+    """Give the root its group's name. In a long fact, name the other states too."""
+    if fact.in_states is None or size(fact.form) < max(_MAX_IN_ROOT, size(fact.in_states)):
+        return replace(fact, form=fact.form.xreplace(roots))
+    who, names = "_".join(point.species) or "none", {}
+    for state, value in point.items():
+        value = groups.write(value).xreplace(roots)
+        meaning = f"{state} at the equilibrium of {' and '.join(point.species) or 'no species'}"
+        names[Symbol(state)] = (
+            groups.name(f"{state}_{who}", value, meaning) if value.args else value
+        )
+    return replace(fact, form=fact.in_states.xreplace(names))

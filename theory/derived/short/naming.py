@@ -28,7 +28,7 @@ def name_groups(model: Model, equilibria: Sequence[Equilibrium]) -> Groups:
     groups = Groups(model)
     parameters = set(symbols_of(model.parameters))
     for name, value in model.definitions.items():
-        if value.args and value.free_symbols and value.free_symbols <= parameters:
+        if size(value) >= 2 and value.free_symbols <= parameters:
             groups.change_variable(groups.name(name, groups.write(value), ""))
     closed = [point for point in equilibria if not point.where]
     empty = [point for point in closed if not point.species]
@@ -103,9 +103,7 @@ def _name_break_even_levels(groups: Groups, point: Equilibrium) -> None:
         own = model.species[species]
         names = set().union(*(model.equations[state].free_symbols for state in own))
         for state, value in point.items():
-            fixed = (
-                value.args and value.free_symbols and {Symbol(state), *value.free_symbols} <= names
-            )
+            fixed = size(value) >= 2 and {Symbol(state), *value.free_symbols} <= names
             if fixed and state not in own and _breaks_even(model, species, state, point):
                 if (short := groups.write(value)) != value and size(short) < 2:
                     continue

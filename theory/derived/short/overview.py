@@ -148,8 +148,8 @@ class Shortener:
         return replace(invasion, rate=min(rates, key=size))
 
     def forms(self, summary: Summary) -> ShortForms:
-        """Shorten a summary's conditions, then its equilibria and rates, for up to two budgets."""
-        deadline = time.thread_time() + 2 * self._derivation.budget
+        """Shorten a summary's conditions, then its equilibria and rates, starting none after one budget."""
+        deadline = time.thread_time() + self._derivation.budget
 
         def attempt(work: Callable[[T], T], long: T) -> T:
             return (
