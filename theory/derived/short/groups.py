@@ -100,7 +100,8 @@ class Groups:
 
     def change_variable(self, group: Symbol) -> None:
         """Let the group replace one of the parameters that its definition can be solved for."""
-        value, pivots = self._values[group], []
+        value = self._values[group]
+        pivots: list[dict[Symbol, Expr]] = []
         for parameter in sorted(value.free_symbols, key=self._rarest_first):
             if len(pivots) < _MAX_PIVOTS and (parts := linear_parts(value - group, parameter)):
                 pivots.append({parameter: -parts[0] / parts[1]})

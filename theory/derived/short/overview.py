@@ -148,7 +148,7 @@ class Shortener:
         return replace(invasion, rate=min(rates, key=size))
 
     def forms(self, summary: Summary) -> ShortForms:
-        """Shorten a summary's conditions, then its equilibria and rates, starting none after one budget."""
+        """Shorten conditions, then equilibria and rates. None is begun after one budget."""
         deadline = time.thread_time() + self._derivation.budget
 
         def attempt(work: Callable[[T], T], long: T) -> T:
