@@ -73,9 +73,11 @@ class Facts:
     def _fact(self, positive: Expr, meaning: str, rank: Rank) -> Fact:
         positive = self._here(positive)
         value = self.point.evaluate(positive).xreplace(self._roots)
-        if isinstance(value, sympy.log):
-            return Fact(value.args[0] - 1, value.args[0] - 1, meaning, rank)
         value = factored(value) if size(value) < _MAX_SIZE_TO_FACTOR else value
+        number, rest = value.as_coeff_Mul()
+        if isinstance(rest, sympy.log):
+            value = number * (rest.args[0] - 1)
+            return Fact(value, value, meaning, rank)
         form = shortest(positive).xreplace(self._stand_ins).xreplace(self._roots)
         return Fact(value, form, meaning, rank, positive)
 

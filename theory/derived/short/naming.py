@@ -114,7 +114,12 @@ def _name_break_even_levels(groups: Groups, point: Equilibrium) -> None:
 
 
 def _breaks_even(model: Model, species: str, state: str, point: Equilibrium) -> bool:
-    """Tell whether the species gains from a state that is no competitor."""
+    """Tell whether the species' growth here depends on this state only, which is no competitor."""
+    own, zero = model.species[species], {Symbol(s): x for s, x in point.items() if x == 0}
+    equations = [point.case.apply(model.equations[s].xreplace(zero)) for s in own]
+    others = symbols_of(s for s in point if s != state and s not in own)
+    if any(equation.has(*others) for equation in equations):
+        return False
     slopes = [differentiate(model.equations[s], Symbol(state)) for s in model.species[species]]
     if state in model.environment:
         return True
