@@ -114,6 +114,11 @@ class Selection:
         current = list(facts)
         for place in reversed(range(len(current))):
             current[place] = self.shortest(current[place], current[:place] + current[place + 1 :])
+        for fact in current[::-1]:  # in its short form a fact may plainly follow
+            others = [each.value for each in current if each is not fact and not is_long(each)]
+            droppable = fact.rank != Rank.BREAK_EVEN and not is_long(fact)
+            if droppable and self._sign(fact.value, others) == 1:
+                current.remove(fact)
         return current
 
     def exchanged(self, facts: Sequence[Fact], true: Sequence[Fact]) -> list[Fact]:
