@@ -34,7 +34,10 @@ class Solver:
         if statement.free_symbols <= fixed.keys():
             fixed = {}  # with none left, SymPy would evaluate the roots to finite precision
         statement = statement.xreplace(fixed)
-        found = self._ask(statement)
+        # Several roots, one of them of a cubic or worse, can hold the solver in a single step.
+        degrees = [sympy.degree(each.args[1], each.args[0]) for each in statement.atoms(SomeRoot)]
+        tractable = len(degrees) < 2 or max(degrees) < 3
+        found = self._ask(statement) if tractable else Decision("unknown")
         if found.status == "sat":
             point = dict.fromkeys(self.positive, sympy.S.One) | dict(found.witness)
             return Decision("sat", point | {x: new.xreplace(point) for x, new in fixed.items()})
