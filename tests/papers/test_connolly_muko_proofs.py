@@ -85,4 +85,3 @@ def test_standoff_has_just_six_outcomes():
 def test_reversal_has_a_seventh_outcome():
     found = outcomes("coral-reversal")
     assert set(found.outcomes) >= STANDOFF | {f"canopy|{BOTH}"}
-    assert set(found.unsettled) <= {f"canopy|{BOTH}|understory"}

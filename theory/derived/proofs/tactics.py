@@ -18,6 +18,7 @@ from theory.derived.proofs.scaling import fewer_unknowns
 _MAX_OPERATIONS = 2_000
 _MAX_TERMS = 40
 _MAX_CASES = 16
+_MAX_UNKNOWNS_IN_CUBICS = 4
 _PIVOTS = 3
 
 
@@ -34,10 +35,11 @@ class Solver:
         if statement.free_symbols <= fixed.keys():
             fixed = {}  # with none left, SymPy would evaluate the roots to finite precision
         statement = statement.xreplace(fixed)
-        # Several roots, one of them of a cubic or worse, can hold the solver in a single step.
+        # A root of a cubic in many unknowns can hold the solver in a single step.
         degrees = [sympy.degree(each.args[1], each.args[0]) for each in statement.atoms(SomeRoot)]
-        tractable = len(degrees) < 2 or max(degrees) < 3
-        found = self._ask(statement) if tractable else Decision("unknown")
+        if max(degrees, default=0) > 2 and len(statement.free_symbols) > _MAX_UNKNOWNS_IN_CUBICS:
+            return Decision("unknown")
+        found = self._ask(statement)
         if found.status == "sat":
             point = dict.fromkeys(self.positive, sympy.S.One) | dict(found.witness)
             return Decision("sat", point | {x: new.xreplace(point) for x, new in fixed.items()})
