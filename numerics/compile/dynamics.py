@@ -7,7 +7,6 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, Symbol
 
-from numerics.compile.inputs import Inputs
 from numerics.compile.printer import HEADER, Function, Size, state_function
 from theory.algebra import calculus
 from theory.algebra.budget import within
@@ -16,6 +15,7 @@ from theory.analysis.cases import factor_kinks
 from theory.analysis.presence import stays_absent
 from theory.derived.derivation import DEFAULT_BUDGET
 from theory.model import Model
+from theory.model.branches import If
 from theory.model.terms import is_defined
 
 # The share of its terms by which a right-hand side can be off, in a few operations.
@@ -30,6 +30,8 @@ class Properties(NamedTuple):
     leaks: bool  # a species can lose individuals that it does not have
     kinks: bool  # the Jacobian jumps, as at min, max or abs
     timed: bool  # the equations depend on t
+    restocked: tuple[bool, ...]  # for each state: the pulse adds to it where its species is absent
+    switches: tuple[int, int]  # how many times and how many gaps `calendar` gives
 
 
 def properties(model: Model) -> str:
@@ -37,12 +39,18 @@ def properties(model: Model) -> str:
     sides = model.equations
     inflows = {state: _inflow(sides[state], group) for state, group in _groups(model).items()}
     living = [state for states in model.species.values() for state in states]
+    states, choices = symbols_of(model.states), sympy.Tuple(*sides.values()).atoms(If)
     found = Properties(
         stays_absent=tuple(stays_absent(model, name) for name in model.species),
         fed=tuple(inflow != 0 for inflow in inflows.values()),
         leaks=not model.events and any(_may_be_negative(model, inflows[s]) for s in living),
-        kinks=_slopes(model).has(sympy.Heaviside, sympy.sign),
-        timed=any(side.has(_time(model)) for side in sides.values()),
+        kinks=_slopes(model).has(sympy.Heaviside, sympy.sign)
+        or any(each.gap.has(*states) for each in choices),
+        restocked=tuple(
+            _inflow(model.pulse.get(x, sympy.S.Zero), own) != 0 for x, own in _groups(model).items()
+        ),
+        switches=(len(model.switches.times), len(model.switches.gaps)),
+        timed=any(side.has(model.time) for side in sides.values()),
     )
     return f"PROPERTIES = {found._asdict()!r}\n"
 
@@ -73,8 +81,20 @@ def jacobian(model: Model) -> str:
 
 def time_derivative(model: Model) -> str:
     """Return the source of `System.time_derivative`."""
-    slopes = calculus.jacobian(model.equations.values(), [_time(model)])
+    slopes = calculus.jacobian(model.equations.values(), [model.time])
     return HEADER + state_function(model, "time_derivative", "The derivative of f in t.", slopes)
+
+
+def calendar(model: Model) -> str:
+    """Return the source of `System.calendar`."""
+    outputs = [model.period, *model.switches.times, *model.switches.gaps]
+    return HEADER + state_function(model, "calendar", "The period, and its switches.", outputs)
+
+
+def pulse(model: Model) -> str:
+    """Return the source of `System.pulse`."""
+    outputs = [model.pulse.get(state, Symbol(state)) for state in model.states]
+    return HEADER + state_function(model, "pulse", "The state after the pulse.", outputs)
 
 
 def block(model: Model, species: str) -> str:
@@ -88,11 +108,6 @@ def block(model: Model, species: str) -> str:
 def _slopes(model: Model) -> sympy.ImmutableMatrix:
     sides = [factor_kinks(model, side) for side in model.equations.values()]
     return within(DEFAULT_BUDGET, lambda: calculus.jacobian(sides, symbols_of(model.states)))
-
-
-def _time(model: Model) -> Symbol:
-    inputs = Inputs(model)
-    return inputs.symbols[inputs.time]
 
 
 def _groups(model: Model) -> dict[str, tuple[Symbol, ...]]:
@@ -117,6 +132,8 @@ def _may_be_negative(model: Model, expression: Expr) -> bool:
 def _has_factor(expression: Expr, group: Sequence[Symbol]) -> bool:
     if expression.is_Add or isinstance(expression, sympy.Min | sympy.Max):
         return all(part == 0 or _has_factor(part, group) for part in expression.args)
+    if isinstance(expression, If):
+        return all(part == 0 or _has_factor(part, group) for part in expression.branches)
     if expression.is_Mul:
         return any(_has_factor(part, group) for part in expression.args)
     return _has_factor(expression.base, group) if expression.is_Pow else expression in group

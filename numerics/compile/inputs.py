@@ -19,7 +19,7 @@ class Inputs:
     """p holds the parameters, the random variables' current values, the time and the kink side.
 
     Attributes:
-        symbols: what each element stands for. Time is `t`, unless the model has its own `t`.
+        symbols: what each element stands for.
         noise: the place of the first random variable, which is the number of parameters.
         time: the place of the time.
         side: the place of the kink side.
@@ -27,8 +27,7 @@ class Inputs:
 
     def __init__(self, model: Model) -> None:
         names = [*model.parameters, *model.random]
-        time = sympy.Dummy("t") if "t" in (*names, *model.states) else sympy.Symbol("t")
-        self.symbols = (*symbols_of(names), time, SIDE)
+        self.symbols = (*symbols_of(names), model.time, SIDE)
         self.noise, self.time, self.side = len(model.parameters), len(names), len(names) + 1
 
     def vector(self, parameters: ArrayLike) -> Floats:

@@ -26,8 +26,9 @@ def _cache_key(model: Model) -> str:
     equations = {state: formula(equation) for state, equation in model.equations.items()}
     events = [(each.rule, formula(each.rate)) for each in model.events]
     totals = [total.text for total in model.totals]
+    seasons = [formula(each) for each in (*model.pulse, *model.pulse.values(), model.period or 0)]
     names = (model.species, signs, tuple(model.random))
-    return repr((model.kind, events, equations, names, limits, totals))
+    return repr((model.kind, events, equations, names, limits, totals, seasons))
 
 
 def generated_source(model: Model, generator: ModuleType) -> str:

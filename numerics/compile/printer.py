@@ -19,6 +19,7 @@ from sympy.printing.pycode import PythonCodePrinter
 from numerics.compile.inputs import SIDE, Inputs
 from numerics.core.tolerances import ROUNDING
 from theory.model import Constraint, Model
+from theory.model.branches import If
 
 HEADER = "import math\n\nfrom numerics.core.jit.decorators import callback\n"
 
@@ -49,6 +50,8 @@ def magnitude(expression: Expr, non_negative: frozenset[Symbol]) -> Expr:
         base = magnitude(expression.base, non_negative)
         if base == expression.base or (expression.exp.is_Integer and expression.exp > 0):
             return base**expression.exp
+    if isinstance(expression, If):
+        return expression.with_branches(*(magnitude(x, non_negative) for x in expression.branches))
     if isinstance(expression, sympy.log | sympy.sin | sympy.cos):
         return Size(expression) + 1
     return Size(expression)

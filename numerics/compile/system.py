@@ -68,6 +68,16 @@ class System:
         """∂f/∂t."""
         return self._compile(dynamics.time_derivative).time_derivative
 
+    @cached_property
+    def calendar(self) -> Callback:
+        """The period, the times of the model's `switches`, and then their gaps at time t."""
+        return self._compile(dynamics.calendar).calendar
+
+    @cached_property
+    def pulse(self) -> Callback:
+        """The state after the pulse that ends a period."""
+        return self._compile(dynamics.pulse).pulse
+
     def block(self, species: str) -> Callback:
         """Return the function for one species' own block of ∂f/∂x, by rows."""
         return self._blocks(species).block

@@ -15,7 +15,8 @@ from numerics.compile.system import System
 from numerics.core.arrays import Floats, Integers
 from numerics.core.jit.decorators import call, inner
 from numerics.core.records import Record
-from theory.model.limits import MAX_STATES
+from numerics.core.tolerances import ROUNDING
+from theory.model.limits import MAX_STATES, check_count
 
 # How a state is held: y = log x; y = x/unit, for an environment that is fed from outside; as a
 # probe, whose y grows at its per-capita rate while x stays negligible; or not at all.
@@ -30,6 +31,8 @@ Y, TRIAL, OLD_Y, OLD_SLOPE, DRIFT, SLOPE = range(6)
 RARE, CEILING = -115.0, 230.0
 _LIFTED, _DEEPEST, _STAGE_SPREAD = RARE - 40.0, -300.0, 150.0
 
+MAX_SWITCHES = 400
+
 _N = MAX_STATES
 
 
@@ -42,6 +45,15 @@ class Stepper(Record):
     rates: int  # this and the next two are addresses of functions, or 0 where they are not needed
     jacobian: int
     time_derivative: int
+    calendar: int  # this and the next are addresses too, and 0 without seasons or a pulse
+    pulse: int
+    known_switches: int  # how many `calendar` gives as times
+    gaps: int  # and how many as functions that change sign
+    period: float
+    periods: float  # how many have ended
+    seasons: int  # the stretches of a period between switches
+    season: int  # the present one
+    pulsed: bool  # set by each pulse, for the caller to clear
     noise_place: int  # in p
     time_place: int
     nodes: int  # of a quadrature rule for the mean over sites, or 0
@@ -67,6 +79,8 @@ class Stepper(Record):
     f: Annotated[Floats, _N]
     level: Annotated[Floats, _N]
     shift: Annotated[Floats, _N]  # y - log x, where a rare species was scaled up
+    switches: Annotated[Floats, MAX_SWITCHES]  # when each season begins, and then the period
+    dates: Annotated[Floats, MAX_SWITCHES]  # the output of `calendar`
     v: Annotated[Floats, SLOPE + 7, _N]
     p: Annotated[Floats, MAX_INPUTS]
     slopes: Annotated[Floats, _N * _N + _N]
@@ -91,23 +105,41 @@ def _blank(system: System, jacobian: bool) -> bytes:
         system.inputs,
         system.properties,
     )
+    seasonal = system.model.structure.seasonal
     s["n"], s["is_map"], s["rates"] = n, system.discrete, system.rates.address
-    s["reaches_zero"] = facts.kinks or inputs.time > inputs.noise
+    s["reaches_zero"] = facts.kinks or inputs.time > inputs.noise or seasonal
     if jacobian:
         s["jacobian"] = system.jacobian.address
         s["time_derivative"] = system.time_derivative.address if facts.timed else 0
     s["noise_place"], s["time_place"], s["p"][inputs.side] = inputs.noise, inputs.time, 1.0
     s["group"], s["unit"], s["held"] = np.arange(_N), 1.0, True
-    s["fed"][:n], s["natural"][:n] = facts.fed, np.where(facts.fed, LINEAR, LOG)
+    s["fed"][:n] = np.logical_or(facts.fed, facts.restocked)
+    s["natural"][:n] = np.where(facts.fed, LINEAR, LOG)
+    if seasonal:
+        check_count(sum(facts.switches), MAX_SWITCHES - 2, "switches in a period")
+        s["calendar"], (s["known_switches"], s["gaps"]) = system.calendar.address, facts.switches
+        s["pulse"] = system.pulse.address if system.model.pulse else 0
     for places in system.stages.values():
         s["group"][places], s["living"][places], s["natural"][places] = min(places), True, LOG
     return s.tobytes()
 
 
 @inner
+def show_time(s: Stepper, t: float) -> None:
+    """Let the equations read a time: that since the period began, inside the present season."""
+    if s.calendar:
+        t -= s.periods * s.period
+        if not s.is_map:  # so that a step which ends on a switch sees only its own side
+            slack = 2.0 * ROUNDING * s.period
+            t = min(max(t, s.switches[s.season] + slack), s.switches[s.season + 1] - slack)
+    s.p[s.time_place] = t
+
+
+@inner
 def set_time(s: Stepper, t: float) -> None:
     """Set the clock, and the time that the equations read."""
-    s.t = s.p[s.time_place] = t
+    s.t = t
+    show_time(s, t)
 
 
 @inner

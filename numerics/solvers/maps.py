@@ -81,9 +81,11 @@ def _settle_zeros(s: Stepper) -> int:
 
 
 @inner
-def _take_extremes(s: Stepper) -> int:
-    """Move Y to f where some state is rare, huge or undefined, or enters or leaves zero."""
+def move_to_f(s: Stepper) -> int:
+    """Move Y to `s.f`, also where a state is rare, huge or undefined, or enters or leaves zero."""
     for i in range(s.n):
+        if s.mode[i] == ZERO and _stays_zero(s, i):
+            s.f[i] = 0.0
         if s.f[i] < 0.0 and not (s.held[i] and s.mode[i] == LINEAR):
             return NEGATIVE
         s.v[TRIAL, i] = _shift(s, i)
@@ -118,7 +120,7 @@ def map_step(s: Stepper) -> int:
             unscaled &= s.f[i] == 0.0
     s.unscaled = unscaled
     if not unscaled:
-        return _take_extremes(s)
+        return move_to_f(s)
     for i in range(s.n):
         if s.mode[i] != ZERO:
             s.x[i] = s.f[i]

@@ -27,8 +27,8 @@ from numerics.solvers.coordinates import (
     set_state,
     set_time,
 )
-from numerics.solvers.maps import map_step
-from numerics.solvers.steps import advance_to, restart, undo
+from numerics.solvers.seasons import find_season
+from numerics.solvers.steps import advance_to, restart, seasonal_map_step, undo
 from theory.model.limits import MAX_STATES
 
 _STEPS_A_CHECK, _LEAST_PROGRESS = 100_000, 1e-5
@@ -101,9 +101,17 @@ def _flow(s: Stepper, r: Progress, until: float) -> int:
         _seed(s, r)
         restart(s)
         r.changed = False
+    season = s.season + s.periods * s.seasons
     status, woken = advance_to(s, until, r.cap), False
     if status != OK:
         return status
+    if season != s.season + s.periods * s.seasons:
+        # A zero state that the new season feeds was not fed during the step.
+        r.changed, s.pulsed = s.pulsed, False
+        for i in range(s.n):
+            r.changed |= s.mode[i] == ZERO and (s.fed[i] != 0 or largest_stage(s, i) >= 0)
+        _follow_units(s, r)
+        return OK
     for i in range(s.n):
         if s.mode[i] == ZERO:
             woken |= s.f[i] > 0.0
@@ -130,7 +138,7 @@ def _flow(s: Stepper, r: Progress, until: float) -> int:
 @inner
 def _map(s: Stepper) -> int:
     """Take one step, and leave in `s.x` the state that the next one starts from."""
-    status = map_step(s)
+    status = seasonal_map_step(s)
     if not s.unscaled:
         locate(s, Y)
     return status
@@ -146,6 +154,8 @@ def _begin(s: Stepper, r: Progress, batch: _Batch) -> None:
         set_state(s, i, batch.starts[r.run, i])
         r.peak[i] = batch.starts[r.run, i]
     locate(s, Y)
+    if s.calendar:
+        find_season(s)
     if not s.is_map:
         times = batch.times
         first = times[1] if times[0] == 0.0 and len(times) > 1 else times[0]

@@ -30,9 +30,11 @@ from numerics.solvers.coordinates import (
     linearise,
     locate,
     set_time,
+    show_time,
 )
 from numerics.solvers.linear import factor, solve
 from numerics.solvers.maps import map_step
+from numerics.solvers.seasons import clock_slack, find_season, next_season, season_end
 
 
 def _triangle(*rows: tuple[float, ...]) -> np.ndarray:
@@ -89,7 +91,7 @@ def explicit_step(s: Stepper, h: float) -> float:
             for k in range(stage + 1):
                 total += _DOPRI[stage, k] * v[SLOPE + k, i]
             v[TRIAL, i] = v[Y, i] + h * total
-        s.p[s.time_place] = s.t + _DOPRI_TIMES[stage] * h
+        show_time(s, s.t + _DOPRI_TIMES[stage] * h)
         derivative(s, TRIAL, SLOPE + stage + 1)
     for i in range(s.n):
         total = 0.0
@@ -126,7 +128,7 @@ def implicit_step(s: Stepper, h: float) -> float:
             v[TRIAL, i] = v[Y, i] + total
             if stage == 5:
                 error += (v[row, i] / _weight(s, i)) ** 2
-        s.p[s.time_place] = s.t + _RODAS_TIMES[stage] * h
+        show_time(s, s.t + _RODAS_TIMES[stage] * h)
         derivative(s, TRIAL, min(row + 1, _NEXT_SLOPE))
     for i in range(n):
         error += 0.0 * v[_NEXT_SLOPE, i]  # NaN if the step left the equations' domain
@@ -148,6 +150,8 @@ def _fastest_rate(s: Stepper) -> float:
 @inner
 def restart(s: Stepper) -> float:
     """Get ready to step from a new Y, time or p, and return the time scale there."""
+    if s.calendar:
+        find_season(s)
     set_time(s, s.t)
     derivative(s, Y, SLOPE)
     rate = 0.0
@@ -200,15 +204,39 @@ def _flow_step(s: Stepper, limit: float) -> int:
 
 
 @inner
+def _seasonal_step(s: Stepper, limit: float) -> int:
+    left = season_end(s) - s.t
+    status = _flow_step(s, left if limit > left - clock_slack(s) else limit)
+    if status == OK and s.taken > left - clock_slack(s):
+        status = next_season(s)
+        derivative(s, Y, SLOPE)
+        linearise(s)
+        s.stiff = s.h * _fastest_rate(s) > 2.4
+    return status
+
+
+@inner
+def seasonal_map_step(s: Stepper) -> int:
+    """Do as `map_step` does, and end the period if that was its last step."""
+    status = map_step(s)
+    if s.calendar and status == OK and s.t >= season_end(s):
+        status, s.unscaled = next_season(s), False
+    return status
+
+
+@inner
 def advance(s: Stepper, limit: float) -> int:
-    """Take one step of at most `limit`, leave its length in `s.taken`, and say how it ended."""
+    """Take one step of at most `limit`, leave its length in `s.taken`, and say how it ended.
+
+    A step stops at the end of a season. Y is then the state with which the next one begins.
+    """
     for i in range(s.n):
         s.v[OLD_Y, i], s.v[OLD_SLOPE, i] = s.v[Y, i], s.v[SLOPE, i]
     s.steps += 1
     if not s.is_map:
-        return _flow_step(s, limit)
+        return _seasonal_step(s, limit) if s.calendar else _flow_step(s, limit)
     locate(s, Y)
-    status = map_step(s)
+    status = seasonal_map_step(s)
     for i in range(s.n):
         s.v[SLOPE, i] = s.v[Y, i] - s.v[OLD_Y, i]
     return status
@@ -219,7 +247,7 @@ def advance_to(s: Stepper, until: float, limit: float) -> int:
     """Do as `advance` does, but go no further than a time, and reach that time exactly."""
     left = until - s.t
     status = advance(s, min(left, limit))
-    if status == OK and s.taken == left:
+    if status == OK and (s.taken == left or (s.calendar and until - s.t <= clock_slack(s))):
         set_time(s, until)
     return status
 
@@ -230,6 +258,8 @@ def undo(s: Stepper) -> None:
     for i in range(s.n):
         s.v[Y, i] = s.v[OLD_Y, i]
     set_time(s, s.old_t)
+    if s.calendar:
+        find_season(s)
 
 
 @inner

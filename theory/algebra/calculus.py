@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import sympy
 from sympy import Expr, Symbol
 
+from theory.model.branches import If
 from theory.model.terms import assuming_positive
 
 
@@ -106,6 +107,9 @@ def per_capita(expression: Expr, state: Symbol) -> Expr | None:
             if (rest := per_capita(factor, state)) is not None:
                 return sympy.Mul(*expression.args[:index], rest, *expression.args[index + 1 :])
         return None
+    if isinstance(expression, If):
+        branches = [per_capita(branch, state) for branch in expression.branches]
+        return None if None in branches else expression.with_branches(*branches)
     base, exponent = expression.as_base_exp()
     if base == state and exponent.is_number and exponent >= 1:
         return state ** (exponent - 1)

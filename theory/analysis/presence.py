@@ -1,6 +1,6 @@
 """Which states are present in a community, and which stay absent."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import sympy
@@ -29,8 +29,7 @@ def stays_absent(model: Model, species: str) -> bool:
     """Tell whether a species that is absent stays so: no immigration, no mutation into it."""
     others = [name for name in model.species if name != species]
     zero = absence(model, others)
-    rates = [substitute(model.equations[state], zero) for state in model.species[species]]
-    return all(_vanishes(model, rate) for rate in rates)
+    return all(_stays_zero(model, state, zero) for state in model.species[species])
 
 
 def require_closed(model: Model) -> None:
@@ -49,11 +48,13 @@ def living_resources(model: Model) -> tuple[str, ...]:
     living = [state for state in model.environment if state not in model.traits]
     while True:
         zero = dict.fromkeys(symbols_of(living), sympy.S.Zero)
-        staying = [s for s in living if _vanishes(model, substitute(model.equations[s], zero))]
+        staying = [s for s in living if _stays_zero(model, s, zero)]
         if staying == living:
             return tuple(living)
         living = staying
 
 
-def _vanishes(model: Model, rate: Expr) -> bool:
-    return rate == 0 or not is_defined(rate) or sympy.expand(whole_space(model).apply(rate)) == 0
+def _stays_zero(model: Model, state: str, zero: Mapping[Symbol, Expr]) -> bool:
+    sides = model.equations[state], model.pulse.get(state, sympy.S.Zero)
+    rates, case = (substitute(side, zero) for side in sides), whole_space(model)
+    return all(r == 0 or not is_defined(r) or sympy.expand(case.apply(r)) == 0 for r in rates)

@@ -10,8 +10,9 @@ from theory.algebra.calculus import symbols_of
 from theory.model import Model, Total, formula
 from theory.model.arithmetic import call
 from theory.model.conservation import conserved_sums
+from theory.model.contents import net_changes
 from theory.model.terms import is_defined, summands
-from theory.model.totals import independent, weighted_sum
+from theory.model.totals import independent, lasts, weighted_sum
 from theory.model.traits import quotas_of
 
 
@@ -120,6 +121,8 @@ def unknown_total(model: Model) -> str | None:
     quotas = {} if model.structure.discrete else quotas_of(model.species, model.traits)
     sums = conserved_sums(model.changes, quotas)
     found = [Total(weights, sympy.S.Zero, True) for weights in sums if len(weights) > 1]
+    jumps, constant = net_changes(model.pulse, "map"), [*model.parameters, *model.states]
+    found = [total for total in found if lasts(total, jumps, constant)]
     for total in independent([*model.totals, *found], model.states)[len(model.totals) :]:
         text = formula(total.expression)
         return (

@@ -11,12 +11,13 @@ import sympy
 
 from theory.errors import LimitError, ModelError
 from theory.model import limits
+from theory.model.branches import If
 from theory.model.names import FUNCTIONS
 from theory.model.rationals import exact, out_of_range, within_limits
 from theory.model.text import shorten
 
 _FUNCTION_NAMES = {function: name for name, function in FUNCTIONS.items()}
-_OPERATIONS = {sympy.Add, sympy.Mul, sympy.Pow, *FUNCTIONS.values()}
+_OPERATIONS = {sympy.Add, sympy.Mul, sympy.Pow, If, *FUNCTIONS.values()}
 
 
 def add(terms: Sequence[sympy.Expr]) -> sympy.Expr:
@@ -62,6 +63,11 @@ def call(name: str, arguments: Sequence[sympy.Expr]) -> sympy.Expr:
     return _checked(FUNCTIONS[name](argument))
 
 
+def choose(larger: sympy.Expr, smaller: sympy.Expr, yes: sympy.Expr, no: sympy.Expr) -> sympy.Expr:
+    """Return `yes` where larger > smaller, and otherwise `no`."""
+    return _checked(If(larger, smaller, yes, no))
+
+
 def rebuild(expression: sympy.Expr, replacements: Mapping[str, sympy.Expr]) -> sympy.Expr:
     """Return the expression with names replaced, symbols made plain and floats made rational."""
 
@@ -72,7 +78,7 @@ def rebuild(expression: sympy.Expr, replacements: Mapping[str, sympy.Expr]) -> s
             return replacements.get(node.name, sympy.Symbol(node.name))
         if node.is_Rational or node.is_Float:
             return exact(node)
-        if node is sympy.E:
+        if node is sympy.E or node is sympy.pi:
             return node
         if node.func not in _OPERATIONS:
             raise _foreign(node)
@@ -81,6 +87,8 @@ def rebuild(expression: sympy.Expr, replacements: Mapping[str, sympy.Expr]) -> s
             return add(parts)
         if node.is_Mul:
             return multiply(parts)
+        if node.func is If:
+            return choose(*parts)
         return power(*parts) if node.is_Pow else call(_FUNCTION_NAMES[node.func], parts)
 
     return visit(expression, 1)

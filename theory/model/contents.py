@@ -11,11 +11,14 @@ from theory.model.coast import Coast
 from theory.model.constraints import Constraint
 from theory.model.events import Event
 from theory.model.frozen import FrozenMap
-from theory.model.names import names_in
+from theory.model.names import TIME, names_in
 from theory.model.noise import RandomVariable
 from theory.model.parameters import Interval, Parameter, interval_around
+from theory.model.seasons import Switches, find_switches
 from theory.model.structure import Structure
 from theory.model.totals import Total
+
+_NO_TIME = sympy.Symbol("time since the period began")
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +43,9 @@ class Contents:
     start: Mapping[str, sympy.Rational]
     random: Mapping[str, RandomVariable]
     coast: Coast | None
+    period: sympy.Expr | None
+    # The new value of each state that the end of a period changes.
+    pulse: Mapping[str, sympy.Expr]
     # As `equations` and `definitions`, but with disperse kept, where they have D*released.
     site_equations: Mapping[str, sympy.Expr]
     site_definitions: Mapping[str, sympy.Expr]
@@ -69,6 +75,17 @@ class Contents:
         return self.structure.noise
 
     @cached_property
+    def time(self) -> sympy.Symbol:
+        """The symbol of the time since the period began. No equation has it if `t` is taken."""
+        own = (*self.states, *self.parameters, *self.definitions, *self.random)
+        return _NO_TIME if TIME in own else sympy.Symbol(TIME)
+
+    @property
+    def switches(self) -> Switches:
+        """The times in a period at which the equations jump or kink."""
+        return find_switches(self._dynamics, self.time, [*map(sympy.Symbol, self.states)])
+
+    @cached_property
     def structure(self) -> Structure:
         """The facts that decide which methods apply to this model."""
         return Structure(
@@ -79,6 +96,7 @@ class Contents:
             staged=tuple(name for name, states in self.species.items() if len(states) > 1),
             totals=tuple(total.text for total in self.totals),
             coast=self.coast is not None,
+            seasonal=bool(self.pulse) or any(side.has(self.time) for side in self._dynamics),
         )
 
     @property
@@ -102,6 +120,10 @@ class Contents:
         given = {name: parameter.range for name, parameter in items if parameter.range}
         held = {str(total.value) for total in self.totals}
         return FrozenMap(given or {k: interval_around(each) for k, each in items if k not in held})
+
+    @property
+    def _dynamics(self) -> list[sympy.Expr]:
+        return [*self.equations.values(), *(event.rate for event in self.events)]
 
     def _mentions_state(self, constraint: Constraint) -> bool:
         return not names_in(constraint.expression).isdisjoint(self.states)

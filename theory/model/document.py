@@ -26,6 +26,7 @@ _SHAPES: dict[str, Callable[[object], Any]] = {
     **dict.fromkeys(shapes.TEXT_KEYS, shapes.as_text),
     "events": lambda value: shapes.as_list(value, '[{ rule = "A -> empty", rate = "d" }]'),
     "constraints": _constraint_list,
+    "period": lambda value: value,
     "traits": lambda value: shapes.as_list(value, '["Q1", "Q2"]'),
     **dict.fromkeys(shapes.TABLE_KEYS, shapes.as_table),
 }

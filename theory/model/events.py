@@ -11,7 +11,7 @@ from theory.model import limits
 from theory.model.arithmetic import add, multiply
 from theory.model.constraints import Constraint
 from theory.model.document import Document
-from theory.model.names import EMPTY, check_name, names_in
+from theory.model.names import EMPTY, TIME, check_name, names_in
 from theory.model.parameters import Parameter, plainly_non_negative
 from theory.model.printing import formula
 from theory.model.scope import Scope
@@ -146,12 +146,20 @@ def _mean_field(events: Sequence[Event], state: str, states: Sequence[str]) -> s
     return multiply([shares[state], add(terms)]) if per_capita else add(terms)
 
 
-def rate_constraints(event: Event, parameters: Mapping[str, Parameter]) -> list[Constraint]:
-    """Return the constraint that the rate is not negative, unless that is plain."""
+def rate_constraints(
+    event: Event, parameters: Mapping[str, Parameter], period: sympy.Expr | None
+) -> list[Constraint]:
+    """Return the constraint that the rate is not negative, unless that is plain.
+
+    A rate that varies in time is tested at each quarter of the period, and a random one nowhere.
+    """
     if plainly_non_negative(event.rate, parameters):
         return []
+    rates = [event.rate]
+    if period is not None and TIME not in parameters:
+        rates = [event.rate.xreplace({sympy.Symbol(TIME): period * k / 4}) for k in range(4)]
     text = f"{formula(event.rate)} >= 0 (the rate of {event.rule})"
-    return [Constraint(event.rate, False, text)]
+    return [Constraint(rate, False, text) for rate in rates if names_in(rate) <= parameters.keys()]
 
 
 def space_constraint(states: Sequence[str]) -> Constraint:

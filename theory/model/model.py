@@ -16,7 +16,7 @@ from theory.model.contents import Contents
 from theory.model.document import Document
 from theory.model.frozen import FrozenMap
 from theory.model.limits import MAX_FILE_BYTES
-from theory.model.names import name_text
+from theory.model.names import TIME, name_text
 from theory.model.parameters import (
     default_values,
     given_values,
@@ -29,6 +29,7 @@ from theory.model.printing import aligned, formula, latex
 from theory.model.rationals import plain
 from theory.model.reader import read_model
 from theory.model.scope import Scope
+from theory.model.seasons import check_period
 from theory.model.shapes import as_text
 from theory.model.substitution import substitute_parameters
 from theory.model.text import clean_text, read_text, shorten, write_text
@@ -52,7 +53,9 @@ class Model(Contents):
         constraints: inequalities, and equations that the dynamics keep.
         traits: the states of species that are no abundance, where the equations do not show it.
         start: initial values of some or all states.
-        random: a map's random variables, each with `over`, its moments and its `distribution`.
+        period: the length of a year or cycle. Equations may then use `t`, the time since it began.
+        pulse: the new values of some states at the end of each period.
+        random: the random variables, each with `over`, its moments and its `distribution`.
         coast: the numbers of the packet model of dispersal.
         name: a title for reports.
         description: what the model is about.
@@ -84,6 +87,8 @@ class Model(Contents):
         constraints: Sequence[Any] | None = None,
         traits: Sequence[Any] | None = None,
         start: Table | None = None,
+        period: object = None,
+        pulse: Table | None = None,
         random: Table | None = None,
         coast: Table | None = None,
         name: str = "",
@@ -103,6 +108,8 @@ class Model(Contents):
             "constraints": constraints,
             "traits": traits,
             "start": start,
+            "period": period,
+            "pulse": pulse,
             "random": random,
             "coast": coast,
         }
@@ -163,6 +170,8 @@ class Model(Contents):
             for name, number in given.items():
                 values[name] = self._value(name, number)
             check_constraints(self.constraints, values)
+            if self.period is not None:
+                check_period(self.period, values, whole=self.structure.discrete)
         return values
 
     def _value(self, name: str, number: object) -> sympy.Rational:
@@ -186,9 +195,13 @@ class Model(Contents):
         if not self.random and equations is None:
             return self
         means = self.random_means
-        if equations is None:
-            equations = {state: side.xreplace(means) for state, side in self.equations.items()}
-        document = self._document() | {"random": {}, "map": equations}
+        document: dict[str, Any] = self._document() | {"random": {}}
+        document["pulse"] = {state: value.xreplace(means) for state, value in self.pulse.items()}
+        for record, event in zip(document.get("events", []), self.events, strict=True):
+            record["rate"] = event.rate.xreplace(means)
+        if not self.events:
+            skeleton = {state: side.xreplace(means) for state, side in self.equations.items()}
+            document[self.kind] = skeleton if equations is None else equations
         document.pop("coast", None)
         document["define"] = {
             name: text
@@ -323,6 +336,7 @@ class Model(Contents):
         left = r"\frac{d%s}{dt}" if self.kind == "flow" else "%s(t + 1)"
         rows = [(left % latex(sympy.Symbol(name)), value) for name, value in self.written.items()]
         scope = self._scope()
+        rows += [(latex(sympy.Symbol(name)) + "^{+}", value) for name, value in self.pulse.items()]
         for name, text in self._typed["define"].items():
             rows.append((latex(sympy.Symbol(name)), scope.written(text)))
         return aligned(f"{side} &= {latex(value, states=self.states)}" for side, value in rows)
@@ -356,9 +370,8 @@ class Model(Contents):
         return document
 
     def _scope(self) -> Scope:
-        return Scope(
-            [*self.states, *self.parameters, *self.definitions, *self.random], self.definitions
-        )
+        names = [*self.states, *self.parameters, *self.definitions, *self.random]
+        return Scope(names if self.period is None else [*names, TIME], self.definitions)
 
     def _by_parameter(self, values: Table | None, named: Mapping[str, object]) -> dict[str, Any]:
         given = given_values(values, named)

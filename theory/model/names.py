@@ -24,6 +24,8 @@ class Disperse(sympy.Function):
 
 
 EMPTY = "empty"
+# A model may use these names itself, and its own meaning then wins.
+TIME, PI, IF = "t", "pi", "if"
 FUNCTIONS = {
     "exp": sympy.exp,
     "log": sympy.log,

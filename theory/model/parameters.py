@@ -7,6 +7,7 @@ from typing import Any
 import sympy
 
 from theory.errors import InputError, ModelError
+from theory.model.branches import If
 from theory.model.rationals import exact, plain
 from theory.model.shapes import as_list, as_record, as_table
 from theory.model.text import shorten
@@ -97,7 +98,9 @@ def plainly_non_negative(expression: sympy.Expr, parameters: Mapping[str, Parame
     if expression.is_number:
         return bool(expression.is_nonnegative)
     if expression.is_Symbol:
-        return not parameters[expression.name].signed
+        return expression.name in parameters and not parameters[expression.name].signed
+    if isinstance(expression, If):
+        return all(plainly_non_negative(branch, parameters) for branch in expression.branches)
     if expression.is_Pow:
         return bool(expression.exp.is_even) or plainly_non_negative(expression.base, parameters)
     signs = (plainly_non_negative(part, parameters) for part in expression.args)

@@ -12,7 +12,7 @@ import sympy
 from theory.errors import InputError, LimitError, ModelError, suggest
 from theory.model import arithmetic
 from theory.model.limits import MAX_NESTING
-from theory.model.names import EMPTY, FUNCTIONS
+from theory.model.names import EMPTY, FUNCTIONS, IF, PI, TIME
 from theory.model.rationals import exact
 from theory.model.text import shorten
 from theory.model.tokens import Token, point_at, tokenize
@@ -60,10 +60,34 @@ def unknown_name(name: str, names: Collection[str]) -> str:
     """Return the message for a name that the model does not have."""
     if name == EMPTY:
         return "'empty' belongs in rules only. Write 1 minus the sum of the states."
+    if name == TIME:
+        return (
+            "'t' is the time since the period began, and the model has no period. Add "
+            'period = "..." above the first [heading], or give t a value in [parameters].'
+        )
     return (
         f"unknown name {shorten(name)}. {suggest(name, names)} "
         "A new name needs a value in [parameters], or an equation if it is a state."
     )
+
+
+def _chosen(condition: Condition, yes: sympy.Expr, no: sympy.Expr) -> sympy.Expr:
+    """Write a choice under any condition as nested choices under strict inequalities."""
+    if isinstance(condition, Comparison):
+        left, right, relation = condition.left, condition.right, condition.relation
+        if "=" in relation and relation != "!=":  # it is the opposite of a strict one
+            yes, no, relation = no, yes, {">=": "<", "<=": ">", "==": "!="}[relation]
+        below = no if relation == ">" else arithmetic.choose(right, left, yes, no)
+        return below if relation == "<" else arithmetic.choose(left, right, yes, below)
+    if condition.word == "not":
+        return _chosen(condition.parts[0], no, yes)
+    for part in reversed(condition.parts):
+        yes, no = (
+            (_chosen(part, yes, no), no)
+            if condition.word == "and"
+            else (yes, _chosen(part, yes, no))
+        )
+    return yes if condition.word == "and" else no
 
 
 class _Parser:
@@ -112,7 +136,8 @@ class _Parser:
     def factors(self, node: _Node, token: Token) -> _Factors:
         if not isinstance(node, list):
             raise self.error(
-                "a condition stands where a value is needed. Use min or max for a threshold.", token
+                "a condition stands where a value is needed. Write if(condition, a, b).",
+                token,
             )
         return node
 
@@ -237,10 +262,27 @@ class _Parser:
             return sympy.Symbol(name)
         if name in FUNCTIONS:
             return self.call(token)
+        if name == IF:
+            return self.choice(token)
+        if name == PI:
+            return sympy.pi
         if self.next.text == "(":
-            mend = "Write log." if name == "ln" else suggest(name, [*FUNCTIONS, *self.names])
+            mend = "Write log." if name == "ln" else suggest(name, [*FUNCTIONS, IF, *self.names])
             raise self.error(f"unknown function {shorten(name)}. {mend}", token)
         raise self.error(unknown_name(name, self.names), token)
+
+    def choice(self, word: Token) -> sympy.Expr:
+        parts: list[_Node] = []
+        if opening := self.take("("):
+            while not parts or self.take(","):
+                parts.append(self.nested(self.disjunction))
+            self.close(opening)
+        if len(parts) != 3:
+            raise self.error("if takes three arguments. Write if(condition, a, b).", word)
+        condition = self.condition(parts[0], word)
+        yes, no = (self.value(part, word) for part in parts[1:])
+        with self.located_at(word):
+            return _chosen(condition, yes, no)
 
     def call(self, function: Token) -> sympy.Expr:
         opening = self.take("(")

@@ -19,13 +19,14 @@ from theory.model.contents import Contents, net_changes
 from theory.model.document import Document
 from theory.model.events import Event, event_states, rate_constraints, read_events, space_constraint
 from theory.model.frozen import FrozenMap
-from theory.model.names import Disperse, names_in
+from theory.model.names import TIME, Disperse, names_in
 from theory.model.noise import NoiseReader, RandomVariable, check_dispersal
 from theory.model.parameters import Parameter, default_values, read_parameter
 from theory.model.rationals import exact, plain
 from theory.model.scope import Scope, resolve_definitions
+from theory.model.seasons import read_period, read_pulse
 from theory.model.species import read_species
-from theory.model.totals import name_totals, read_totals
+from theory.model.totals import kept_through_periods, name_totals, read_totals
 from theory.model.traits import quotas_of, read_traits
 
 Parameters = Mapping[str, Parameter]
@@ -41,7 +42,8 @@ def read_model(document: Document) -> Contents:
     document.declare_table("random")
     scope = _scope(document)
     coast = read_coast(tables["coast"], origin) if "coast" in tables else None
-    random, implied = _random(document, scope, parameters, coast)
+    period, implied = read_period(document, scope, parameters)
+    random, moments = _random(document, scope, parameters, coast)
 
     events: list[Event] = []
     if dynamics == "events":
@@ -54,17 +56,20 @@ def read_model(document: Document) -> Contents:
     for key, table in ((dynamics, site_equations), ("define", scope.definitions)):
         origin.each(key, table, lambda expression: check_dispersal(expression, random))
     equations = _without_disperse(site_equations)
-    changes = net_changes(equations, dynamics)
+    changes, pulse = net_changes(equations, dynamics), read_pulse(document, scope, states)
 
     stated = _stated_constraints(document, scope, parameters)
-    of_events = _event_constraints(document, events, parameters, states)
-    constraints = (*dict.fromkeys(stated + of_events), *implied)
+    of_events = _event_constraints(document, events, parameters, states, period)
+    constraints = (*dict.fromkeys(stated + of_events), *implied, *moments)
     start = _start(document, states)
     with document.at("start"):
         check_constraints(constraints, default_values(parameters) | start)
     traits = read_traits(document, species, equations, changes)
     quotas = quotas_of(species, traits) if dynamics == "flow" else {}
     totals = read_totals(document, scope, changes, events, start, quotas)
+    totals = kept_through_periods(
+        document, totals, net_changes(pulse, "map"), [*parameters, *states]
+    )
     totals = name_totals(document, totals, parameters, start)
     return Contents(
         name=tables.get("name", ""),
@@ -81,6 +86,8 @@ def read_model(document: Document) -> Contents:
         equations=equations,
         random=FrozenMap(random),
         coast=coast,
+        period=period,
+        pulse=FrozenMap(pulse),
         site_equations=FrozenMap(site_equations),
         site_definitions=FrozenMap(scope.definitions),
         events=tuple(events),
@@ -94,7 +101,7 @@ def read_model(document: Document) -> Contents:
 
 def _scope(document: Document) -> Scope:
     document.declare_table("define")
-    scope = Scope(dict.fromkeys(document.names), {})
+    scope = Scope(dict.fromkeys([*document.names, *[TIME] * ("period" in document.tables)]), {})
     written = document.expressions("define", scope)
     return replace(scope, definitions=resolve_definitions(written, document.origin))
 
@@ -103,12 +110,20 @@ def _random(
     document: Document, scope: Scope, parameters: Parameters, coast: Coast | None
 ) -> tuple[dict[str, RandomVariable], list[Constraint]]:
     """Return the random variables, and the constraints that their moments imply."""
-    for key in ("random", "coast"):
-        if document.tables.get(key) and document.dynamics != "map":
-            with document.at(key):
-                raise ModelError(f"[{key}] is for maps. Write the model as a [map].")
+    if coast and document.dynamics != "map":
+        with document.at("coast"):
+            raise ModelError("[coast] is for maps. Write the model as a [map].")
     reader = NoiseReader(scope, parameters, coast, document.origin)
     random = reader.read(document.tables.get("random", {}))
+    for name, variable in random.items() if document.dynamics != "map" else ():
+        with document.at("random", name):
+            if variable.over == "space":
+                raise ModelError("variation over space is for maps. Write the model as a [map].")
+            if "period" not in document.tables:
+                raise ModelError(
+                    "in continuous time a variable is drawn at the start of each period, and "
+                    'held. Add period = "..." above the first [heading].'
+                )
     document.typed |= {"random": reader.typed} | ({"coast": coast.table()} if coast else {})
     implied = document.origin.each("random", reader.constraints, lambda c: _checked(c, parameters))
     return random, [constraint for each in implied.values() for constraint in each]
@@ -129,17 +144,23 @@ def _stated_constraints(
             for each in stated:
                 if random.keys() & names_in(each.expression) or each.expression.has(Disperse):
                     raise ModelError("a constraint cannot hold a random variable. Remove it.")
+                if names_in(each.expression) - {*document.names}:
+                    raise ModelError("a constraint cannot hold the time t. Remove it.")
             found += _checked(stated, parameters)
     return found
 
 
 def _event_constraints(
-    document: Document, events: Sequence[Event], parameters: Parameters, states: Sequence[str]
+    document: Document,
+    events: Sequence[Event],
+    parameters: Parameters,
+    states: Sequence[str],
+    period: Expr | None,
 ) -> list[Constraint]:
     found = []
     for index, event in enumerate(events):
         with document.at("events", index):
-            found += _checked(rate_constraints(event, parameters), parameters)
+            found += _checked(rate_constraints(event, parameters, period), parameters)
     return [*found, space_constraint(states)] if events else []
 
 

@@ -9,7 +9,7 @@ from sympy.logic.boolalg import Boolean
 
 from theory.errors import ModelError
 from theory.model.arithmetic import rebuild
-from theory.model.names import names_in
+from theory.model.names import PI, names_in
 from theory.model.parser import Comparison, Condition, parse_expression, unknown_name
 from theory.model.places import Origin
 from theory.model.printing import formula
@@ -37,6 +37,8 @@ class Scope:
         for name in sorted(names_in(expression)):
             if name not in self.names:
                 raise ModelError(unknown_name(name, self.names))
+        if PI in self.names and expression.has(sympy.pi):
+            raise ModelError("SymPy's pi would be read as the model's own. Rename that one.")
         return formula(expression)
 
     def written(self, entry: object) -> sympy.Expr:

@@ -9,7 +9,7 @@ from theory.model.text import shorten
 
 TEXT_KEYS = ("name", "description", "citation")
 LIST_KEYS = ("events", "constraints", "traits")
-EXPRESSION_TABLES = ("define", "flow", "map")
+EXPRESSION_TABLES = ("define", "flow", "map", "pulse")
 TABLE_KEYS = ("species", "parameters", *EXPRESSION_TABLES, "start", "random", "coast")
 
 

@@ -19,6 +19,7 @@ class Structure:
         staged: the species that have several abundances.
         totals: the text of each equation that ties its states.
         coast: its sites lie along a coast.
+        seasonal: its equations depend on the time in a period, or a pulse ends each period.
     """
 
     discrete: bool
@@ -27,6 +28,7 @@ class Structure:
     unnamed_laws: tuple[str, ...]
     staged: tuple[str, ...]
     totals: tuple[str, ...]
+    seasonal: bool
     coast: bool = False
 
     @property
@@ -87,6 +89,10 @@ SPATIAL_NOISE = Need("variation over space", lambda s: s.noise == "space", _nois
 COAST = Need("a coast", lambda s: s.coast, lambda s: "has none", "Add a [coast] table.")
 TEMPORAL_NOISE = Need("variation over time", lambda s: s.noise == "time", _noise)
 NO_TEMPORAL_NOISE = Need("a constant environment", lambda s: s.noise != "time", _noise)
+SEASONS = Need("seasons", lambda s: s.seasonal, lambda _: "has none")
+NO_SEASONS = Need(
+    "equations that do not change in time", lambda s: not s.seasonal, lambda _: "has seasons"
+)
 NAMED_LAWS = Need(
     "named distributions",
     lambda s: not s.unnamed_laws,

@@ -66,6 +66,8 @@ def _rewrite(
     for key in EXPRESSION_TABLES:
         if key in document:
             document[key] = Origin().each(key, document[key], rewritten)
+    if "period" in document:
+        document["period"] = rewritten(document["period"])
     for index, event in enumerate(document.get("events", [])):
         with Origin().at("events", index):
             event.update(record(event))

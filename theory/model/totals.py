@@ -1,6 +1,6 @@
 """Sums of states that keep one value: stated as constraints, or implied by the start."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, combinations, count, islice
 
@@ -13,7 +13,7 @@ from theory.model.constraints import read_equations
 from theory.model.document import Document
 from theory.model.events import Event
 from theory.model.frozen import FrozenMap
-from theory.model.names import EMPTY
+from theory.model.names import EMPTY, names_in
 from theory.model.parameters import Parameter
 from theory.model.printing import formula
 from theory.model.scope import Scope
@@ -75,6 +75,31 @@ def read_totals(
     if not document.tables.get("random"):
         found += _kept_frequencies(changes, start)
     return independent(found, list(changes))
+
+
+def lasts(total: Total, jumps: Mapping[str, Expr], constant: Collection[str]) -> bool:
+    """Tell whether a pulse's jumps keep a total, and its weights hold only `constant` names."""
+    changes = {state: jumps.get(state, sympy.S.Zero) for state in (*total.weights, *jumps)}
+    kept = not jumps or keeps(
+        changes, dict(total.weights), None if total.conserved else total.value
+    )
+    return kept and names_in(total.expression - total.value) <= set(constant)
+
+
+def kept_through_periods(
+    document: Document,
+    totals: Sequence[Total],
+    jumps: Mapping[str, Expr],
+    constant: Collection[str],
+) -> list[Total]:
+    """Drop the implied totals that do not last from one period to the next. Refuse a stated one."""
+    for total in totals:
+        if not total.implied and not lasts(total, jumps, constant):
+            with document.at("constraints"):
+                raise ModelError(
+                    f"{total.text} does not last from one period to the next. Remove it."
+                )
+    return [total for total in totals if lasts(total, jumps, constant)]
 
 
 def name_totals(

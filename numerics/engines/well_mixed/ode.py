@@ -29,7 +29,8 @@ _FLOW_TIMES = 201
 FAULTS = (
     "",
     "grew past 1e100. Look for a population that nothing limits",
-    "took a state below zero. Look for a loss that goes on when its state is empty",
+    "took a state below zero. Look for a loss that goes on when its state is empty, or a pulse "
+    "that takes more than there is",
     "could not go on. Look for an equation that is undefined or singular there, or a map that "
     "gives exactly 0",
 )

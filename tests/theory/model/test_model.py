@@ -30,7 +30,8 @@ def test_sympy_input_equals_text():
 
 
 @pytest.mark.parametrize(
-    "foreign", [sympy.gamma(N), sympy.pi * N, sympy.I * N, sympy.nan, sympy.Symbol("r*N"), N > 1]
+    "foreign",
+    [sympy.gamma(N), sympy.EulerGamma * N, sympy.I * N, sympy.nan, sympy.Symbol("r*N"), N > 1],
 )
 def test_sympy_input_keeps_to_the_language(foreign):
     with pytest.raises(ModelError, match=r"flow\.N"):
