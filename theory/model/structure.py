@@ -20,6 +20,7 @@ class Structure:
         totals: the text of each equation that ties its states.
         coast: its sites lie along a coast.
         seasonal: its equations depend on the time in a period, or a pulse ends each period.
+        autocorrelated: a draw depends on the one before, or observed years come in turn.
     """
 
     discrete: bool
@@ -30,6 +31,7 @@ class Structure:
     totals: tuple[str, ...]
     seasonal: bool
     coast: bool = False
+    autocorrelated: bool = False
 
     @property
     def form(self) -> str:
@@ -92,6 +94,11 @@ NO_TEMPORAL_NOISE = Need("a constant environment", lambda s: s.noise != "time", 
 SEASONS = Need("seasons", lambda s: s.seasonal, lambda _: "has none")
 NO_SEASONS = Need(
     "equations that do not change in time", lambda s: not s.seasonal, lambda _: "has seasons"
+)
+INDEPENDENT_YEARS = Need(
+    "draws that are independent in time",
+    lambda s: not s.autocorrelated,
+    lambda _: "has draws that depend on the one before",
 )
 NAMED_LAWS = Need(
     "named distributions",
