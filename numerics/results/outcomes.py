@@ -13,7 +13,7 @@ from numerics.results.formats import plain_values
 from numerics.results.result import Provenance, Result
 from theory.errors import InputError
 
-Kind = Literal["equilibrium", "fluctuating"]
+Kind = Literal["equilibrium", "periodic", "fluctuating"]
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,9 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Attractor:
-    """A stable equilibrium, or a fluctuating attractor with its time-averaged state.
+    """A stable equilibrium, or a periodic or fluctuating attractor with its time-averaged state.
 
+    A periodic one repeats with the seasons, and `start` is its state at t = 0, after the pulse.
     If `sampled`, the state is the mean of a run under random draws, whatever the verdict's method.
     """
 
@@ -37,10 +38,12 @@ class Attractor:
     kind: Kind
     state: Mapping[str, float]
     sampled: bool = False
+    start: Mapping[str, float] | None = None
 
     def to_json(self) -> dict[str, Any]:
-        """Return the fields, with `state_method` only where the state is sampled."""
+        """Return the fields, with `start` if it is set and `state_method` if it is sampled."""
         document = {"species": list(self.species), "kind": self.kind, "state": dict(self.state)}
+        document |= {"start": dict(self.start)} if self.start else {}
         return document | ({"state_method": "simulated"} if self.sampled else {})
 
 
@@ -78,7 +81,7 @@ class Regime:
 
     Attributes:
         species: The residents.
-        kind: "equilibrium" or "fluctuating".
+        kind: "equilibrium", "periodic" if it repeats with the seasons, or "fluctuating".
         state: The equilibrium, or the mean state. It holds NaN where it is not known.
         estimates: The invasion rate of each absent species.
         holds: Whether it attracts while the absent species stay away. None if that is in doubt.
@@ -86,6 +89,7 @@ class Regime:
         smooth: False if some rate is only for an invader that arrives alone, as at a 0/0 origin.
         resources: The rate of each absent living resource, where it is clearly not zero.
         sampled: Whether the state is the mean of a run under random draws.
+        start: The state of a periodic regime at t = 0, after the pulse.
     """
 
     species: tuple[str, ...]
@@ -97,6 +101,7 @@ class Regime:
     smooth: bool = True
     resources: Mapping[str, float] = field(default_factory=dict)
     sampled: bool = False
+    start: Mapping[str, float] | None = None
 
     def invasion_rate(self, invader: str) -> Estimate:
         """Return r = lim log(n(t)/n(0))/t for an absent species whose density n stays small.
