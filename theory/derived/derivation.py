@@ -33,7 +33,7 @@ from theory.fluctuations.expansion import Expansion, expand
 from theory.fluctuations.moments import DEFAULT_ORDER, check_order
 from theory.model import Model, community_name
 from theory.model.communities import Community
-from theory.model.structure import NO_TEMPORAL_NOISE, SPATIAL_NOISE
+from theory.model.structure import NO_SEASONS, NO_TEMPORAL_NOISE, SPATIAL_NOISE
 from theory.space.results import Space
 
 T = TypeVar("T")
@@ -180,6 +180,7 @@ class Derivation:
         return invader
 
     def _require_equilibria(self, method: str) -> None:
+        self.model.structure.require(method, NO_SEASONS, mend="Use invasion rates and conditions.")
         mend = "Use invasion rates and conditions, or derive model.without_noise()."
         self.model.structure.require(method, NO_TEMPORAL_NOISE, mend=mend)
 
@@ -472,6 +473,7 @@ class Derivation:
             >>> sympatry.derive("facilitation").space().equations()["N2"]
             dN2/dt = N2*c2*(1 - N1 - N2) - N1*N2*c1 - N2*d2
         """
+        self.model.structure.require("The analysis in space", NO_SEASONS, NO_TEMPORAL_NOISE)
         return Space(self.model)
 
     def summary(self) -> Summary:

@@ -3,15 +3,18 @@
 from functools import lru_cache
 
 from theory.derived.derivation import DEFAULT_BUDGET, Derivation
+from theory.derived.seasonal import SeasonalDerivation
 from theory.derived.spatial import SpatialDerivation
 from theory.derived.temporal import TemporalDerivation
 from theory.errors import InputError
 from theory.fluctuations.moments import DEFAULT_ORDER, check_order
 from theory.model import Model, ModelLike, as_model
-from theory.model.structure import SPATIAL_NOISE, TEMPORAL_NOISE, Need
+from theory.model.structure import CONTINUOUS, SEASONS, SPATIAL_NOISE, TEMPORAL_NOISE, Need
 
 # A model gets the first kind of derivation whose needs it meets.
 _DERIVATIONS: tuple[tuple[tuple[Need, ...], type[Derivation]], ...] = (
+    ((SEASONS,), SeasonalDerivation),
+    ((TEMPORAL_NOISE, CONTINUOUS), SeasonalDerivation),
     ((TEMPORAL_NOISE,), TemporalDerivation),
     ((SPATIAL_NOISE,), SpatialDerivation),
     ((), Derivation),
