@@ -17,7 +17,14 @@ from numerics.engines.well_mixed.ode import FAULTS
 from numerics.parallel import run_chunks, width
 from theory.errors import InputError, suggest
 from theory.model import Model
-from theory.model.structure import EVENTS, NO_TEMPORAL_NOISE, SPATIAL_NOISE, TEMPORAL_NOISE, Need
+from theory.model.structure import (
+    EVENTS,
+    NO_SEASONS,
+    NO_TEMPORAL_NOISE,
+    SPATIAL_NOISE,
+    TEMPORAL_NOISE,
+    Need,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +79,7 @@ ENGINES = {
     "gillespie": Simulator(
         name="gillespie",
         run=gillespie.run_gillespie,
-        needs=(NO_TEMPORAL_NOISE,),
+        needs=(NO_TEMPORAL_NOISE, NO_SEASONS),
         mend="Choose the engine 'ode', which draws the environment and adds no other noise.",
         faults=gillespie.FAULTS,
         sized=lambda _, size: size or gillespie.DEFAULT_SIZE,
@@ -81,8 +88,9 @@ ENGINES = {
     "coast": Simulator(
         name="coast",
         run=coast.run_coast,
-        needs=(SPATIAL_NOISE,),
-        mend='Give a map [random] variables that have over = "space", or choose another engine.',
+        needs=(SPATIAL_NOISE, NO_SEASONS),
+        mend='Give a map without seasons [random] variables that have over = "space", or choose '
+        "another engine.",
         faults=coast.FAULTS,
         options=("dispersal", "connectivity"),
         sized=coast.coast_size,
@@ -92,8 +100,9 @@ ENGINES = {
     "lattice": Simulator(
         name="lattice",
         run=lattice.run_lattice,
-        needs=(EVENTS,),
-        mend='Give a model written as events, such as "A + empty -> A + A".',
+        needs=(EVENTS, NO_SEASONS, NO_TEMPORAL_NOISE),
+        mend='Give a model written as events at constant rates, such as "A + empty -> A + A", or '
+        "choose another engine.",
         options=("stop",),
         sized=lattice.lattice_size,
         largest_chunk=4,

@@ -28,15 +28,17 @@ def lsoda(
     rtol: float,
     atol: ArrayLike,
     steps: int = 500,
+    stop: bool = False,
 ) -> tuple[NDArray[np.float64], int]:
     """Return the solution of dx/dt = field(x, t) at rising `times`, and the calls of `field`.
 
+    With `stop`, no step passes the last time, beyond which the field may be another.
     Raises IntegrationError on failure, as when an interval needs more than `steps` steps.
     """
     start, times = np.array(start, dtype=np.float64), np.array(times, dtype=np.float64)
     # The routine's own defaults are not those of `odeint`, so every argument is given.
     jacobian = (None, 0, -1, -1)  # Dfun, col_deriv, ml, mu
-    limits = (None, 0.0, 0.0, 0.0, 0, steps, 0, 12, 5)  # tcrit to mxords
+    limits = (times[-1:] if stop else None, 0.0, 0.0, 0.0, 0, steps, 0, 12, 5)  # tcrit to mxords
     full_output, time_first = 1, 0
     with _SOLVER:
         path, log, status = _odepack.odeint(
