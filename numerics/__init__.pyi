@@ -39,6 +39,6 @@ from .report import write_report as write_report
 from .results.words import outcome_colour as outcome_colour
 from .results.words import outcome_words as outcome_words
 from .results.words import state_colour as state_colour
-from .tables.tables import read_table as read_table
+from .tables import read_table as read_table
 from .verification.claims.check import check_claim as check_claim
 from .verification.run import verify as verify

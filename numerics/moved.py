@@ -12,7 +12,7 @@ NUMERICS = {
     "community.tally": "analysis.assembly.tally:Estimate=Probability",
     "data.matrix": "tables.matrix",
     "data.patterns": "analysis.patterns.field",
-    "data.tables": "tables.tables",
+    "data.tables": "theory.model.tables.tables",
     "fitting.draws": "analysis.fitting.draws",
     "fitting.profile": "analysis.fitting.profile",
     "fitting.result": "analysis.fitting.result",

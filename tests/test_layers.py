@@ -12,7 +12,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # From the bottom up. Packages on one line do not import each other.
 LAYERS = """
-theory.errors theory.moved
+theory.errors theory.moved theory.thread_warnings
 theory.model
 theory.algebra theory.catalog
 theory.analysis

@@ -28,7 +28,8 @@ class MovedModules(MetaPathFinder, Loader):
     """Serves each old module of a package as one that reads its names from their present homes.
 
     `homes` maps an old module to the modules, separated by spaces, that hold its names. Both are
-    relative to the package. "module:Old=New" serves a name that has changed.
+    relative to the package, unless a home begins with "theory.". "module:Old=New" serves a
+    name that has changed.
     """
 
     def __init__(self, package: str, homes: Mapping[str, str]) -> None:
@@ -61,7 +62,9 @@ class MovedModules(MetaPathFinder, Loader):
         for entry in [] if name.startswith("_") else self._homes.get(old, []):
             home, _, renaming = entry.partition(":")
             before, _, after = renaming.partition("=")
-            module = import_module(f"{self._package}.{home}")
+            module = import_module(
+                home if home.startswith("theory.") else f"{self._package}.{home}"
+            )
             if hasattr(module, present := after if name == before else name):
                 return getattr(module, present)
         if self.serves(f"{old}.{name}"):

@@ -134,7 +134,7 @@ def note_order(model: Model, order: int | None) -> None:
 
 def number(text: str, place: str) -> float:
     """Read a number that was typed at `place` on the command line."""
-    from numerics.tables.cells import parse_number
+    from theory.model.tables.cells import parse_number
 
     value = parse_number(text)
     if value is None:

@@ -8,9 +8,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from numerics.core.thread_warnings import held_warnings
 from numerics.parallel.identity import CODE
 from theory.errors import ClusterError, InputError
+from theory.thread_warnings import held_warnings
 
 _CONNECT_SECONDS = 10
 _QUIET_SECONDS = 5

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special, stats
 
 from numerics.core.arrays import Floats, Integers
+from numerics.solvers.discrete import discrete_laws
 from numerics.solvers.sampling import Copula, Moments, from_normal, moments_at
 from theory.errors import LimitError
 from theory.model import Model
@@ -40,7 +41,8 @@ def nodes(
 ) -> Nodes:
     """Return values of the named variables, and weights w such that E[f] = Σ w*f.
 
-    Sums over packets are exact. For the other laws a higher `level` is a finer quadrature.
+    Sums over packets and discrete laws are exact. For the other laws a higher `level` is a finer
+    quadrature. This is the law of one draw, whatever the autocorrelation.
     """
     require_distributions(model)
     wanted = model.random.keys() if names is None else set(names)
@@ -53,9 +55,10 @@ def joint_nodes(
 ) -> Nodes:
     """Return `nodes` given the laws' numbers. More than `most_axes` normals get Sobol' points."""
     packets = tuple(name for name in names if model.random[name].spawning)
-    others = Copula.of(model, moments, tuple(name for name in names if name not in packets))
-    continuous = _continuous(others, level, most_axes)
-    return independent(_packets(model, moments, packets), continuous) if packets else continuous
+    others = Copula.of(model, moments, tuple(x for x in names if not model.random[x].is_finite))
+    parts = [_packets(model, moments, packets)] if packets else []
+    parts += [(rows.columns, rows.chances) for rows in discrete_laws(model, moments, names)]
+    return reduce(independent, [*parts, _continuous(others, level, most_axes)])
 
 
 def independent(first: Nodes, second: Nodes) -> Nodes:

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable
 
-from numerics.tables.cells import is_decimal
+from theory.model.tables.cells import is_decimal
 
 # A spreadsheet set to another delimiter starts a new cell after a semicolon, a tab or a line end.
 _FORMULA_START = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@＝＋－＠])""")

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from numerics.tables.cells import is_name, is_number, loose_matches
-from numerics.tables.sheets import Row, cell_text, read_sheet
-from numerics.tables.tables import Table, is_comment
 from theory.errors import InputError
+from theory.model.tables.cells import is_name, is_number, loose_matches
+from theory.model.tables.sheets import Row, cell_text, read_sheet
+from theory.model.tables.tables import Table, is_comment
 
 Labels = Sequence[str] | None
 

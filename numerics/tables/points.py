@@ -6,10 +6,10 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from numerics.tables.cells import loose_matches
-from numerics.tables.tables import Table, read_table
 from theory.errors import InputError
 from theory.model import Model
+from theory.model.tables.cells import loose_matches
+from theory.model.tables.tables import Table, read_table
 
 Result = TypeVar("Result")
 

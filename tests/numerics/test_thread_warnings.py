@@ -11,10 +11,10 @@ from scipy.integrate import odeint
 
 import numerics
 from numerics.compile.system import lower
-from numerics.core.thread_warnings import held_warnings
 from numerics.solvers.lsoda import lsoda
 from numerics.solvers.plain import PlainSolver
 from theory import Model
+from theory.thread_warnings import held_warnings
 
 
 def test_only_the_command_line_changes_the_filters_of_the_whole_process():

@@ -62,8 +62,9 @@ def _lyapunov(slope: Matrix, forcing: Matrix) -> Matrix:
 class LinearNoise:
     """Residents x' = f(x, E) near a stable equilibrium, to first order in Σ = cov(E).
 
-    With J = ∂f/∂x and B = ∂f/∂E, their covariance solves V = J V J' + B Σ B', and the shift of
-    their mean solves (I - J) m = (V : ∂²f/∂x² + Σ : ∂²f/∂E²)/2. This step's E is independent of x.
+    Let J = ∂f/∂x, B = ∂f/∂E, and Φ be the diagonal of autocorrelations. The covariance of x with
+    this step's E solves C = (J C + B Σ) Φ, and that of x solves V = J V J' + B Σ B' + J C B' +
+    B C' J'. The shift of their mean solves (I - J) m = cov(y) : ∂²f/∂y²/2, where y = (x, E).
     """
 
     model: Model
@@ -72,8 +73,8 @@ class LinearNoise:
     slope: Matrix
     joint: Matrix
     """The covariance of (x, E)."""
-    lagged: Matrix
-    """The covariance of the next step's x with this step's (x, E)."""
+    response: Matrix
+    """B."""
     shift: Matrix
 
     @property
@@ -90,7 +91,7 @@ class LinearNoise:
         return at_equilibrium(self.model, self.point, expression)
 
     def mean_change(self, expression: Expr) -> Expr:
-        """Return E[g] - g at equilibrium = m·∂g/∂x + (V : ∂²g/∂x² + Σ : ∂²g/∂E²)/2."""
+        """Return E[g] - g at equilibrium = m·∂g/∂x + cov(y) : ∂²g/∂y²/2."""
         moved = zip(self.states, self.shift, strict=True)
         terms = [m * self.derivative(expression, x) for x, m in moved]
         for (i, y), (j, z) in combinations_with_replacement(enumerate(self.variables), 2):
@@ -118,15 +119,33 @@ class LinearNoise:
         p = (mean - second * sympy.eye(2)) / gap
         slopes = [Matrix(2, 2, [self.derivative(x, z) for x in block]) for z in self.variables]
         effects = Matrix([(p * slope).trace() for slope in slopes])
-        size, rest = len(self.states), sympy.eye(2) - p
-        autocovariance = _solve(sympy.eye(size) - second / first * self.slope, self.lagged)
+        rest, autocovariance = sympy.eye(2) - p, self._summed_lags(second / first)
         serial = sum(
             autocovariance[i, k] * (p * slopes[i] * rest * slopes[k]).trace()
-            for i, k in product(range(size), range(len(slopes)))
+            for i, k in product(range(len(slopes)), repeat=2)
         )
         direct = (p * block.applyfunc(self.mean_change)).trace()
         spread = (effects.T * self.joint * effects)[0]
         return sympy.log(first) + direct / first + (serial - spread / 2) / first**2
+
+    def _summed_lags(self, ratio: Expr) -> Matrix:
+        """Return Σ_k ratio^(k-1) cov(y_(t+k), y_t) over k ≥ 1, where y = (x, E)."""
+        size = len(self.states)
+        of_states, of_draws = self.joint[:size, :], self.joint[size:, :]
+        sums = (phi / (1 - ratio * phi) for phi in _autocorrelations(self.model))
+        draws = sympy.diag(*sums) * of_draws
+        forcing = self.slope * of_states + self.response * (of_draws + ratio * draws)
+        return _solve(sympy.eye(size) - ratio * self.slope, forcing).col_join(draws)
+
+
+def _autocorrelations(model: Model) -> list[Expr]:
+    """Return each variable's φ. To first order in Σ, draws k steps apart have correlation φ^k."""
+    if cyclic := [name for name, each in model.random.items() if each.cycles]:
+        raise NotDerivedError(
+            f"the values of {cyclic[0]} come in turn, which the small-noise formula does not "
+            "cover. Ask for exact invasion rates, which simulate"
+        )
+    return [each.autocorrelation for each in model.random.values()]
 
 
 def linear_noise(model: Model, point: Equilibrium) -> LinearNoise:
@@ -145,9 +164,16 @@ def linear_noise(model: Model, point: Equilibrium) -> LinearNoise:
             jacobian(face.values(), symbols_of(model.random)),
         )
     )
-    variance = _lyapunov(slope, response * noise * response.T).applyfunc(tidied)
-    joint, lagged = sympy.diag(variance, noise), (slope * variance).row_join(response * noise)
-    centred = LinearNoise(model, point, tuple(face), slope, joint, lagged, sympy.zeros(size, 1))
+    direct, cross = response * noise, sympy.zeros(size, noise.cols)
+    for k, phi in enumerate(_autocorrelations(model)):
+        if phi != 0:
+            cross[:, k] = _solve(sympy.eye(size) - phi * slope, phi * direct[:, k]).applyfunc(
+                tidied
+            )
+    carried = slope * cross * response.T
+    variance = _lyapunov(slope, direct * response.T + carried + carried.T).applyfunc(tidied)
+    joint = variance.row_join(cross).col_join(cross.T.row_join(noise))
+    centred = LinearNoise(model, point, tuple(face), slope, joint, response, sympy.zeros(size, 1))
     forcing = Matrix([centred.mean_change(side) for side in face.values()])
     shift = _solve(sympy.eye(size) - slope, forcing).applyfunc(tidied)
-    return LinearNoise(model, point, tuple(face), slope, joint, lagged, shift)
+    return LinearNoise(model, point, tuple(face), slope, joint, response, shift)

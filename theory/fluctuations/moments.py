@@ -12,7 +12,8 @@ from sympy import Expr, Symbol
 
 from theory.errors import InputError, LimitError, SympatryError
 from theory.model import Model
-from theory.model.noise import covariance
+from theory.model.discrete import joint_moment
+from theory.model.noise import covariance, drawn_together
 
 Names = tuple[str, ...]
 """A product of random variables, with a name repeated for each power."""
@@ -109,12 +110,13 @@ def central_moment(model: Model, names: Names) -> Expr:
 
 
 def _independent(model: Model, names: Names) -> Iterator[Names]:
-    """Split a product into factors that no correlation links."""
+    """Split a product into factors that no correlation or table links."""
     left = list(dict.fromkeys(names))
     while left:
         group = [left.pop(0)]
         for member in group:
-            group += [name for name in left if name in model.random[member].correlation]
+            linked = (*model.random[member].correlation, *drawn_together(model.random, member))
+            group += [name for name in left if name in linked]
             left = [name for name in left if name not in group]
         yield tuple(name for name in names if name in group)
 
@@ -127,16 +129,36 @@ def _joint_moment(model: Model, names: Names) -> Expr:
         return sympy.factor(_gaussian_moment(model, names))
     if laws == {"packets"}:
         return _from_cumulants(names, lambda some: _packet_cumulant(model, some))
+    if rows := [law for name in names if (law := model.random[name].discrete)]:
+        return joint_moment(rows)
     if len(set(names)) == 1:
         mean, variance = model.random[names[0]].mean, model.random[names[0]].variance
+        if laws == {"uniform"}:
+            half, odd = divmod(len(names), 2)
+            return sympy.S.Zero if odd else (3 * variance) ** half / (len(names) + 1)
+        if laws == {"beta"}:
+            return _beta_moment(mean, variance, len(names))
         scale = variance / mean
         return _from_cumulants(
             names, lambda some: factorial(len(some) - 1) * mean * scale ** (len(some) - 1)
         )
+    law = min(map(str, laws - {"normal", "lognormal"}))
     raise InputError(
-        f"{' and '.join(dict.fromkeys(names))} are correlated, and a gamma variable has no formula "
+        f"{' and '.join(dict.fromkeys(names))} are correlated, and a {law} variable has no formula "
         "for joint moments, so they support order 2 at most. Give order 2, or make them lognormal."
     )
+
+
+def _beta_moment(mean: Expr, variance: Expr, order: int) -> Expr:
+    """Use Pearson's recurrence m_(k+1) = k*(μ(1 - μ)*m_(k-1) + (1 - 2μ)*m_k)/(a + b + k).
+
+    Here a + b = μ(1 - μ)/variance - 1. It is cleared of that fraction, as the variance may be 0.
+    """
+    most, before, moment = mean * (1 - mean), sympy.S.One, sympy.S.Zero
+    for k in range(1, order):
+        step = k * variance / (most + (k - 1) * variance)
+        before, moment = moment, sympy.factor(step * (most * before + (1 - 2 * mean) * moment))
+    return moment
 
 
 def _from_cumulants(names: Names, cumulant: Callable[[Names], Expr]) -> Expr:

@@ -96,6 +96,7 @@ class Contents:
             staged=tuple(name for name, states in self.species.items() if len(states) > 1),
             totals=tuple(total.text for total in self.totals),
             coast=self.coast is not None,
+            autocorrelated=any(each.autocorrelated for each in self.random.values()),
             seasonal=bool(self.pulse) or any(side.has(self.time) for side in self._dynamics),
         )
 

@@ -15,6 +15,7 @@ MAX_ARGUMENTS = 20  # of min and max
 MAX_NAME_CHARACTERS = 100
 MAX_SPECIES = 20
 MAX_RANDOM = 40
+MAX_VALUES = 5000  # of all discrete laws together; a saved model holds them
 MAX_CORRELATED = 7
 MAX_SITES = 1_000_000
 MAX_PACKETS = 10_000_000

@@ -20,7 +20,8 @@ from theory.model.document import Document
 from theory.model.events import Event, event_states, rate_constraints, read_events, space_constraint
 from theory.model.frozen import FrozenMap
 from theory.model.names import TIME, Disperse, names_in
-from theory.model.noise import NoiseReader, RandomVariable, check_dispersal
+from theory.model.noise import RandomVariable, check_dispersal
+from theory.model.noise_reader import NoiseReader
 from theory.model.parameters import Parameter, default_values, read_parameter
 from theory.model.rationals import exact, plain
 from theory.model.scope import Scope, resolve_definitions

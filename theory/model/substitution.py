@@ -17,7 +17,7 @@ from theory.model.scope import Scope
 from theory.model.shapes import EXPRESSION_TABLES
 from theory.model.tokens import tokenize
 
-_WORDS = ("rule", "over", "distribution")  # the keys of a record that hold no expression
+_WORDS = ("rule", "over", "distribution", "table", "order")  # keys that hold no expression
 
 
 def substitute_parameters(
@@ -57,7 +57,9 @@ def _rewrite(
             return {key: rewritten(item) for key, item in entry.items()}
         if isinstance(entry, list):
             return [rewritten(item) for item in entry]
-        changed = any(token.text in replacements for token in tokenize(entry))
+        changed = isinstance(entry, str) and any(
+            token.text in replacements for token in tokenize(entry)
+        )
         return replaced(scope.written(entry)) if changed else entry
 
     def record(entry: Mapping[str, Any]) -> dict[str, Any]:

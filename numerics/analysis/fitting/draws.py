@@ -17,11 +17,11 @@ from numerics.core.random import generator
 from numerics.parallel import checked_seed
 from numerics.results.provenance import Provenance
 from numerics.results.words import outcome_words
-from numerics.tables.cells import loose_matches
-from numerics.tables.tables import Table, read_table
 from theory.errors import InputError, LimitError
 from theory.fluctuations.spatial import warn_of_series
 from theory.model import Model, ModelLike, as_model, given_values
+from theory.model.tables.cells import loose_matches
+from theory.model.tables.tables import Table, read_table
 
 DEFAULT_DRAWS = 10_000
 MAX_DRAWS = 10_000_000

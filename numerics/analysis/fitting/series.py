@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from numerics.core.arrays import Floats, Integers
-from numerics.tables.cells import parse_number
-from numerics.tables.tables import Table, read_table
 from theory.errors import InputError, suggest
 from theory.model import Model
+from theory.model.tables.cells import parse_number
+from theory.model.tables.tables import Table, read_table
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,6 @@ from numerics.analysis.graphs.linear import linear_signs, why_linear_bounded
 from numerics.core.arrays import Floats
 from numerics.results.result import Provenance, Result, with_provenance
 from numerics.tables.matrix import LabelledMatrix, as_matrix, read_matrix
-from numerics.tables.sheets import TABLE_SUFFIXES
 from theory.analysis.boundedness import why_bounded
 from theory.analysis.invasion_graph import SignGraph, Signs, places
 from theory.analysis.lotka_volterra import linear_growth
@@ -29,6 +28,7 @@ from theory.errors import InputError, LimitError, NotDerivedError
 from theory.fluctuations.spatial import deterministic
 from theory.model import Model, ModelLike, as_model, community_name, given_values
 from theory.model.communities import Community
+from theory.model.tables.sheets import TABLE_SUFFIXES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,8 +12,8 @@ import pandas as pd
 from numerics.analysis.patterns.statistics import as_floats
 from numerics.core.arrays import Floats, Integers
 from numerics.core.tolerances import EPSILON
-from numerics.tables.tables import read_table
 from theory.errors import InputError, LimitError
+from theory.model.tables.tables import read_table
 
 ALL = "all"
 MAX_MARKS = 500

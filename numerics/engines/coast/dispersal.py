@@ -26,6 +26,7 @@ from theory.model import Model
 from theory.model.coast import Coast
 from theory.model.limits import MAX_PACKETS, MAX_SITES
 from theory.model.names import Disperse
+from theory.model.noise import drawn_together
 from theory.model.structure import NAMED_LAWS, SPATIAL_NOISE
 
 DEFAULT_SITES = 100
@@ -95,7 +96,8 @@ class Dispersal:
             if variable.distribution is None:
                 mend = "Name one in [random], or give connectivity matrices for what disperses."
                 self.model.structure.require("Drawing at each site", NAMED_LAWS, mend=mend)
-            if linked := [other for other in variable.correlation if other in self.carried]:
+            tied = (*variable.correlation, *drawn_together(self.model.random, name))
+            if linked := [other for other in tied if other in self.carried]:
                 raise InputError(
                     f"{name} is correlated with {linked[0]}, which {self.name} dispersal replaces. "
                     "Remove that correlation."

@@ -87,7 +87,7 @@ class RandomMap:
         return make(self.compiled, self.moments, names, level, room)
 
     def _continuous(self, names: tuple[str, ...]) -> int:
-        return sum(not self.model.random[name].spawning for name in names)
+        return sum(not self.model.random[name].is_finite for name in names)
 
     def is_summed(self, names: tuple[str, ...]) -> bool:
         """Tell whether a mean over these variables is a finite sum, the same at every level."""
@@ -204,6 +204,8 @@ def _rule(
         table[:, k] = columns.get(name, moments[variable.mean])
         if variable.spawning:  # a share is 0/0 where no larvae settle, so take its limit
             np.maximum(table[:, k], _NEARLY_ZERO, out=table[:, k])
+        elif variable.discrete and variable.over == "space":
+            table[table[:, k] == 0, k] = _NEARLY_ZERO
     return table, weights
 
 

@@ -14,7 +14,6 @@ import xarray as xr
 from numerics.analysis.lattice.pressure import measured_pressure
 from numerics.analysis.simulation.ensemble import simulate
 from numerics.core.arrays import Floats
-from numerics.core.thread_warnings import held_warnings
 from numerics.engines.runs.stationarity import NotStationaryWarning
 from numerics.verification.checks.stochastic import check_stochastic
 from numerics.verification.findings import Finding, Inconclusive, Subject, Values, community_at
@@ -29,6 +28,7 @@ from numerics.verification.twins.statistics import SIZE_RATIO, compare, student_
 from theory import Model
 from theory.errors import InputError
 from theory.model.structure import EVENTS
+from theory.thread_warnings import held_warnings
 
 ATTEMPTS = 200_000_000
 MARGIN = 0.025  # of a state's gains plus losses

@@ -5,9 +5,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from numerics.tables.cells import parse_number
-from numerics.tables.tables import read_table
 from theory.errors import InputError
+from theory.model.tables.cells import parse_number
+from theory.model.tables.tables import read_table
 
 
 @pytest.fixture

@@ -8,7 +8,8 @@ from functools import cached_property
 from itertools import chain, pairwise
 from typing import Any
 
-from numerics.tables.cells import (
+from theory.errors import InputError, suggest
+from theory.model.tables.cells import (
     cell_number,
     decimal_marks,
     is_missing,
@@ -17,9 +18,8 @@ from numerics.tables.cells import (
     loose_matches,
     may_be_thousands,
 )
-from numerics.tables.dates import are_packed_dates, days_since_earliest
-from numerics.tables.sheets import Row, Sheet, cell_text, read_sheet
-from theory.errors import InputError, suggest
+from theory.model.tables.dates import are_packed_dates, days_since_earliest
+from theory.model.tables.sheets import Row, Sheet, cell_text, read_sheet
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from numerics.core.thread_warnings import held_warnings
-from numerics.tables.cells import is_number
 from theory.errors import InputError, LimitError
+from theory.model.tables.cells import is_number
 from theory.model.text import clean_text, shorten
+from theory.thread_warnings import held_warnings
 
 MAX_TABLE_BYTES = 200_000_000
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
