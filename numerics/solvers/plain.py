@@ -72,6 +72,7 @@ class PlainSolver:
         self.system, self._tolerance = system, tolerance
         model, inputs = system.model, system.inputs
         states, self._scale = symbols_of(model.states), np.ones(len(model.states)) * scale
+        self._seasonal = model.structure.seasonal and model.period is not None
         self._lowest = 0.0 if system.discrete else -tolerance * self._scale
         self._sides = tuple(model.equations[state] for state in model.states)
         self._pulse = tuple(model.pulse.get(state.name, state) for state in states)
@@ -98,7 +99,7 @@ class PlainSolver:
     def rates(self, parameters: Floats, states: Floats, times: Floats | float = 0.0) -> Floats:
         """Return f for each row of states at its time, or NaN where it is undefined."""
         p, phases = self.system.inputs.vector(parameters), np.zeros(len(states))
-        if self.system.model.structure.seasonal:
+        if self._seasonal:
             phases = (phases + times) % Calendar(self.system.model, p).period
         change = self._change(self._sides, p, tangents=False)
         rows = zip(states, phases.tolist(), strict=True)
@@ -155,7 +156,7 @@ class PlainSolver:
     def _path(self, p: Floats, first: Floats, times: Floats, size: Floats) -> Floats:
         """Return [x] or [x, S] at each time, starting from the first time."""
         model, tangents = self.system.model, first.shape[1] > 1
-        calendar = Calendar(model, p) if model.structure.seasonal else None
+        calendar = Calendar(model, p) if self._seasonal else None
         if calendar and calendar.tied and tangents:  # each jump must go to its own parameters
             p = p * (1 + _PARTING * np.sqrt(np.arange(len(p))))
             calendar = Calendar(model, p)
@@ -178,7 +179,7 @@ class PlainSolver:
                 rtol=rtol,
                 atol=1e-3 * rtol * size,
                 steps=_MAX_FLOW_STEPS,
-                stop=self.system.model.structure.seasonal,
+                stop=self._seasonal,
             )[0].reshape(-1, *shape)
         except IntegrationError:
             return np.full((len(times), *shape), np.nan)

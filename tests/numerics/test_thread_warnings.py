@@ -32,7 +32,7 @@ def test_an_integration_fails_without_a_filter_or_a_warning(recwarn):
         return 1 + x**2
 
     solver = PlainSolver(lower(Model(flow={"x": "1 + x^2"})))
-    paths = [solver._path(blow_up, np.zeros(1), np.array([0, t]), np.ones(1)) for t in (1, 2)]
+    paths = [solver._integrate(blow_up, np.zeros(1), np.array([0, t]), np.ones(1)) for t in (1, 2)]
     assert paths[0][-1] == pytest.approx(np.tan(1))
     assert np.isnan(paths[1]).all() and all(unchanged) and not recwarn
 
