@@ -18,7 +18,7 @@ from theory.errors import InputError, NotDerivedError, as_clause
 from theory.model import ModelLike, as_model, given_values
 from theory.model.constraints import check_constraints
 from theory.model.parameters import read_value
-from theory.model.structure import NO_NOISE
+from theory.model.structure import NO_NOISE, NO_PERIODS
 
 _QUESTIONS = 600
 _FIRST_POINTS, _MORE_POINTS = 2**12, 2**20
@@ -125,7 +125,7 @@ def outcomes(
     (('N1', 'N2', 'N1+N2', 'N1|N2'), True)
     """
     model, seed, given = as_model(model), checked_seed(seed), given_values(values, named)
-    model.structure.require("Listing the outcomes of equilibria", NO_NOISE)
+    model.structure.require("Listing the outcomes of equilibria", NO_NOISE, NO_PERIODS)
     model.require_parameters(*given)
     if not 0 < effort <= _MAX_EFFORT:
         raise InputError(f"The effort is {effort}. Give a positive number, up to 1000.")

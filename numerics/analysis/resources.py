@@ -15,7 +15,7 @@ from theory.algebra.calculus import differentiate, jacobian, substitute, symbols
 from theory.analysis.presence import absence, living_resources, stays_absent
 from theory.errors import UnsupportedModelError
 from theory.model import Model
-from theory.model.structure import CONTINUOUS, NO_NOISE, NO_TOTALS
+from theory.model.structure import CONTINUOUS, NO_NOISE, NO_PERIODS, NO_TOTALS
 
 _METHOD = "Drawing zero-growth isoclines"
 _NEWTON_STEPS = 80
@@ -29,6 +29,7 @@ def resources_of(model: Model) -> list[str]:
         UnsupportedModelError: the model is of another kind. The message says what it lacks.
     """
     model.structure.require(_METHOD, CONTINUOUS, NO_NOISE, NO_TOTALS, mend="Use a phase plane.")
+    model.structure.require(_METHOD, NO_PERIODS)
     resources = [state for state in model.environment if state not in model.traits]
     if len(resources) not in (1, 2):
         _refuse("one or two resources, as states in no species", f"there are {len(resources)}")

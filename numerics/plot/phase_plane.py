@@ -19,6 +19,7 @@ from numerics.results.words import listing, state_colour
 from theory.errors import InputError, NotDerivedError
 from theory.fluctuations.spatial import deterministic
 from theory.model import Model, ModelLike, as_model, given_values
+from theory.model.structure import NO_PERIODS
 
 _ISOCLINE_POINTS = 160
 _ARROWS = 17
@@ -127,6 +128,7 @@ def plot_phase_plane(
         >>> ax = sympatry.plot_phase_plane("predator-prey")
     """
     model = as_model(model)
+    model.structure.require("A phase plane", NO_PERIODS, mend="Use trajectories.")
     provenance = Provenance(model).of_mean_map()
     model = deterministic(model)
     swept, fixed = split_settings(model, given_values(values, named))

@@ -188,6 +188,8 @@ def draw_boundaries(ax: Axes, diagram: PhaseDiagram) -> list[Entry]:
     model, by_rates = diagram.model, _decided_by_rates(diagram)
     if diagram.order not in (None, DEFAULT_ORDER):  # the polynomials of higher orders are too large
         return []
+    if by_rates and model.structure.by_periods:  # it has no series in its random variables
+        return []
     lines: list[tuple[str, np.ndarray]] = []
     incomplete = False
     if len(diagram.axes) == 2:

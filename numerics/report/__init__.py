@@ -23,6 +23,7 @@ __all__ = ["BRIEF", "Analysis", "analyze", "render_report", "write_report"]
 
 SECTIONS = {
     "outcome": "Outcome",
+    "seasons": "Through the seasons",
     "diagram": "Phase diagram",
     "isoclines": "Zero-growth isoclines",
     "possible": "Possible outcomes",
@@ -68,6 +69,8 @@ def render_report(analysis: Analysis) -> str:
     )
     applies = {
         "random": analysis.model.random,
+        "seasons": analysis.periods,
+        "equilibria": not analysis.model.structure.by_periods,
         "isoclines": analysis.isoclines,
         "possible": analysis.possible,
     }

@@ -24,10 +24,12 @@ from numerics.core.axes import DEFAULT_POINTS, build_axes, split_settings
 from numerics.engines.dispatch import classifier
 from numerics.parallel import checked_seed
 from numerics.plot.isoclines import plot_isoclines
+from numerics.plot.seasons import plot_period
 from numerics.plot.style import INK
 from numerics.results.formats import offscreen_axes, save_picture
-from numerics.results.outcomes import Answer, InvasionRate
+from numerics.results.outcomes import Answer, Attractor, InvasionRate
 from numerics.solvers.domain import check_axes
+from numerics.verification.checks.table import CHECKS
 from numerics.verification.findings import Subject, formulas
 from numerics.verification.report import Verification
 from numerics.verification.run import Run
@@ -39,9 +41,10 @@ from theory.errors import InputError, NotDerivedError, UnsupportedModelError
 from theory.fluctuations.moments import DEFAULT_ORDER, series_order
 from theory.fluctuations.staying import site_mean_note
 from theory.model import Model, ModelLike, as_model, given_values
+from theory.model.structure import NO_NOISE, NO_PERIODS, NOISE, SEASONS
 
 BRIEF = 0.15
-_BRIEF_CHECKS = ("conditions", "equilibria", "integration", "expansion", "small-noise", "survivors")
+_LONG_CHECKS = ("sensitivities", "stochastic", "coast")
 _FEWEST_POINTS, _FEWEST_BY_RATES = 48, 13
 _DIAGRAM_SECONDS = 8.0
 _OUTCOMES_EFFORT = 0.05
@@ -69,7 +72,7 @@ class Analysis:
     by_series: bool = False
     """Whether the outcome, the diagram and `invasion_rates` rest on that series too."""
     possible: PossibleOutcomes | None = None
-    """The outcomes at any allowed values, unless the model has random variables."""
+    """The outcomes at any allowed values, unless the model has random variables or seasons."""
 
     @property
     def compared_rates(self) -> list[ExpandedRate]:
@@ -86,6 +89,19 @@ class Analysis:
         except UnsupportedModelError:
             return None
         return _data_address(plot_isoclines(self.model, ax=offscreen_axes()))
+
+    @cached_property
+    def periods(self) -> list[tuple[Attractor, str]]:
+        """Each attractor of a seasonal model, with a picture of its course through a period."""
+        if not self.model.structure.meets(SEASONS, NO_NOISE):
+            return []
+        alive = (each for each in self.answer.attractors if any(each.state.values()))
+        return [(x, _data_address(plot_period(self.model, x, offscreen_axes()))) for x in alive]
+
+    @property
+    def has_series(self) -> bool:
+        """Whether the formulas are a series in the random variables."""
+        return self.model.structure.meets(NOISE, NO_PERIODS)
 
     @property
     def assumption(self) -> str | None:
@@ -149,18 +165,20 @@ def analyze(
     classify = classifier(model, order=order)
     answer = classify.at(fixed)
     by_series = classify.order is not None
+    has_series = model.structure.meets(NOISE, NO_PERIODS)
     exact = _exact_rates(given, seed) if model.random else ""
-    expanded = series_rows(given, {}, series) if model.random else []
+    expanded = series_rows(given, {}, series) if has_series else []
     rows = invasion_rates(given) if not model.random else expanded if by_series else exact
     rates = None if isinstance(rows, str) else [row for row in rows if not row.reason]
     missing = [] if isinstance(rows, str) else [row for row in rows if row.reason]
     verification = None
     if verify:
         progress("Verifying...")
-        subject = Subject.of(model, facts, classifier(model, order=series), series)
+        checked = classifier(model, order=series) if has_series else classify
+        subject = Subject.of(model, facts, checked, series)
         verification = _verified(subject, given, verify, seed)
     possible = None
-    if not model.random:
+    if model.structure.meets(NO_NOISE, NO_PERIODS):
         progress("Listing the possible outcomes...")
         possible = outcomes(model, effort=_OUTCOMES_EFFORT, budget=facts.budget, seed=seed)
     rest = series, exact, expanded, missing, by_series, possible
@@ -184,7 +202,8 @@ def _exact_rates(model: Model, seed: int) -> list[InvasionRate] | str:
 
 def _verified(subject: Subject, given: Model, effort: float, seed: int) -> Verification:
     """Verify at the given values and over the ranges, unless those all break a constraint."""
-    checks = _BRIEF_CHECKS if effort < 1 else None
+    brief = [name for name, check in CHECKS.items() if not (check.engine or name in _LONG_CHECKS)]
+    checks = brief if effort < 1 else None
     try:
         return Run(subject, Space(given), effort=effort, seed=seed).report(checks)
     except InputError:

@@ -43,7 +43,9 @@ class Subject:
 
     @classmethod
     def of(cls, model: Model, facts: Derivation, classify: Classifier, order: int) -> Self:
-        """Over space the map of the means is the truth. Over time the expansion is checked."""
+        """Over space the map of the means is the truth. Over time a map's series is checked."""
+        if model.structure.by_periods:
+            return cls(model, facts, classify, model if model.random else None, order)
         if model.structure.noise == "time":
             classify = TemporalClassifier(model, classify.order or order, simulates=False)
         elif model.random and classify.order is None:

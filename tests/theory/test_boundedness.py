@@ -51,3 +51,19 @@ def test_a_constraint_counts_only_if_the_flow_keeps_it():
 )
 def test_nothing_is_proved_of_models_without_a_bounded_attractor(equations):
     assert why_bounded(Model(**equations)) is None
+
+
+@pytest.mark.parametrize(
+    ("growth", "pulse", "bounded"),
+    [
+        ("n/10", "n/2", True),
+        ("n", "n/2", False),
+        ("-n/10", "2*n", False),
+        ("-n", "3*n/2 + 1", True),
+        ("n*(if(t < 1/2, 2, 0) - n)", "5*n", True),
+        ("-n", "n^2", False),
+    ],
+)
+def test_a_pulse_counts_with_the_flow(growth, pulse, bounded):
+    model = Model(flow={"n": growth}, period=1, pulse={"n": pulse})
+    assert bool(why_bounded(model)) == bounded

@@ -13,6 +13,7 @@ from sympy.solvers.simplex import InfeasibleLPError, linprog
 from theory.algebra.budget import within
 from theory.errors import NotDerivedError
 from theory.model import Model
+from theory.model.branches import If
 from theory.model.terms import like_terms
 
 Terms = dict[Expr, sympy.Rational]
@@ -34,7 +35,12 @@ def why_bounded(model: Model, values: Mapping[str, Any] | None = None) -> str | 
         return "each state is part of a fixed total"
     limits = [each.expression.xreplace(known) for each in model.state_constraints]
     flow = not model.structure.discrete  # a step can jump over a limit, or overshoot zero
-    if flow and any(_confines(limit, changes) for limit in limits):
+    if model.pulse:
+        rate = _pulse_as_rate(model, known) if flow else None
+        if rate is None:
+            return None
+        changes = {x: change + rate * x for x, change in changes.items()}
+    elif flow and any(_confines(limit, changes) for limit in limits):
         return "a constraint caps a total of all states, and the flow never crosses it"
     return _by_totals(changes, capped, flow=flow)
 
@@ -57,6 +63,23 @@ def why_matrix_bounded(
     x = [sympy.Dummy(positive=True) for _ in range(size)]
     rates = Matrix(growth) - matrix * Matrix(x)
     return _by_totals({x[i]: x[i] * rates[i] for i in range(size)}, set(), flow=True)
+
+
+def _pulse_as_rate(model: Model, known: Mapping[Symbol, Expr]) -> Expr | None:
+    """Return (a - 1)/T for an a such that the pulse takes each x to at most a*x + constant.
+
+    As log(a) <= a - 1, growth at that rate for a period raises a total no less than the pulse.
+    """
+    assert model.period is not None
+    factors = []
+    for x in map(Symbol, model.states):
+        terms = like_terms(model.pulse.get(x.name, x).xreplace(known))
+        factors.append(terms.pop(known[x], sympy.S.Zero))
+        rises = (term for term, c in terms.items() if not (c < 0 and term.is_nonnegative))
+        if not all(_is_bounded(term, set()) for term in rises):
+            return None
+    rate = (max(*factors, 0) - 1) / model.period.xreplace(known)
+    return rate if rate.is_Rational else None
 
 
 def _minors_positive(matrix: Matrix) -> bool:
@@ -169,6 +192,8 @@ def _ceilings(expression: Expr, bounded: Set[Symbol]) -> set[Expr]:
         return {_ONE} if expression.is_real else set()
     if isinstance(expression, sympy.tanh | sympy.sin | sympy.cos):
         return {_ONE}
+    if isinstance(expression, If):
+        return {_ONE} if all(_is_bounded(x, bounded) for x in expression.branches) else set()
     if expression.is_Symbol:
         return {expression}
     if expression.is_Mul:

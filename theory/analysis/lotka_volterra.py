@@ -23,8 +23,8 @@ class LinearGrowth:
 
 
 def linear_growth(model: Model) -> LinearGrowth | None:
-    """Return the model's per-capita growth if it is linear and each state is a species."""
-    if len(model.species) != len(model.states) or model.totals:
+    """Return per-capita growth if it is linear, has no seasons and each state is a species."""
+    if len(model.species) != len(model.states) or model.totals or model.structure.seasonal:
         return None
     states = symbols_of(model.states)
     zero = dict.fromkeys(states, sympy.S.Zero)

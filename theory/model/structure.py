@@ -38,6 +38,11 @@ class Structure:
         """The form of the dynamics, in words."""
         return "a list of events" if self.events else "a map" if self.discrete else "a flow"
 
+    @property
+    def by_periods(self) -> bool:
+        """Whether it has seasons, or holds each draw for a period of continuous time."""
+        return self.seasonal or (self.noise == "time" and not self.discrete)
+
     def meets(self, *needs: "Need") -> bool:
         """Tell whether every need is met."""
         return all(need.is_met(self) for need in needs)
@@ -99,6 +104,12 @@ INDEPENDENT_YEARS = Need(
     "draws that are independent in time",
     lambda s: not s.autocorrelated,
     lambda _: "has draws that depend on the one before",
+)
+PERIODS = Need("seasons or varying years", lambda s: s.by_periods, lambda _: "has neither")
+NO_PERIODS = Need(
+    "equations that do not change in time",
+    lambda s: not s.by_periods,
+    lambda s: "has seasons" if s.seasonal else "has years that differ",
 )
 NAMED_LAWS = Need(
     "named distributions",

@@ -19,7 +19,7 @@ from numerics.parallel import chunk_bounds, run_chunks
 from numerics.results.outcomes import Verdict
 from theory.fluctuations.moments import series_order
 from theory.model import Model, community_name
-from theory.model.structure import EVENTS
+from theory.model.structure import EVENTS, NO_PERIODS
 
 _RULE = "the species that persist from the start under the pair closure, which is an approximation"
 _STRETCH = 5
@@ -30,7 +30,7 @@ _OUTSIDE = Verdict("undecided", "closure", reason=REASONS[BREAKS_CONSTRAINT])
 def closure_grid(request: Request, *, start: Mapping[str, Any] | None = None) -> Labels:
     """Label each point with the community of the steady state that `pair_closure` finds there."""
     model, threads = request.model, request.threads
-    model.structure.require("The pair closure", EVENTS)
+    model.structure.require("The pair closure", EVENTS, NO_PERIODS)
     inside, values = request.allowed_points()
     if threads is None and len(values) and _triangles(model, values[-1]) < _FEW_TRIANGLES:
         threads = 1

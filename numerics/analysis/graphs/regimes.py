@@ -2,17 +2,22 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
+from numerics.compile.plain import evaluate
 from numerics.core.arrays import Floats
 from numerics.engines.dispatch import classifier
 from numerics.results.outcomes import Regime
+from theory.algebra.calculus import jacobian, symbols_of
 from theory.analysis.invasion_graph import SignGraph, Signs
 from theory.analysis.presence import living_resources
 from theory.errors import NotDerivedError
 from theory.model import Model, community_name
 from theory.model.communities import community_mask
+
+_PHASES = 64
 
 
 def regime_signs(model: Model) -> tuple[list[Regime], list[Signs], list[str]]:
@@ -98,11 +103,22 @@ def _direct_effect(
     """Read the Jacobian where both live, for a source that never lives without the target."""
     for members, regime in holding.items():
         if {source, target} <= members:
-            jacobian = classifier(model).jacobian([regime.state[name] for name in model.states])
+            jacobians = _jacobians(model, regime)
             rows, columns = (
                 [model.states.index(state) for state in model.species[name]]
                 for name in (target, source)
             )
-            block = jacobian[np.ix_(rows, columns)]
+            block = jacobians[np.ix_(rows, columns)]
             return float((block > 0).any()) - float((block < 0).any())
     return 0.0
+
+
+def _jacobians(model: Model, regime: Regime) -> Floats:
+    """Return ∂F/∂x at the mean state. With seasons, a last axis runs through the period."""
+    if not model.structure.seasonal:
+        return classifier(model).jacobian([regime.state[name] for name in model.states])
+    assert model.period is not None
+    point: dict[str, Any] = {**{k: float(v) for k, v in model.values().items()}, **regime.state}
+    point[model.time.name] = np.linspace(0, evaluate(model.period, point), _PHASES, endpoint=False)
+    slopes = jacobian(model.equations.values(), symbols_of(model.states)).tolist()
+    return np.array([[np.resize(evaluate(x, point), _PHASES) for x in row] for row in slopes])

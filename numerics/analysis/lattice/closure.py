@@ -21,7 +21,7 @@ from numerics.solvers.start import initial_state
 from theory.errors import InputError, suggest
 from theory.model import Model, ModelLike, as_model, community_name, given_values
 from theory.model.names import EMPTY
-from theory.model.structure import EVENTS
+from theory.model.structure import EVENTS, NO_PERIODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -193,7 +193,7 @@ def pair_closure(
 
 def require_events(model: Model) -> Model:
     """Refuse a model that has no lattice."""
-    model.structure.require("The pair closure", EVENTS)
+    model.structure.require("The pair closure", EVENTS, NO_PERIODS)
     return model
 
 

@@ -14,6 +14,7 @@ from theory.derived.niche import chesson
 from theory.errors import InputError, NotDerivedError, suggest
 from theory.fluctuations.spatial import deterministic
 from theory.model import Model, ModelLike, as_model, given_values
+from theory.model.structure import NO_PERIODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -148,6 +149,7 @@ def niche_differences(
             f"unknown convention {convention!r}. {suggest(str(convention), DEFINITIONS)}"
         )
     model = as_model(model)
+    model.structure.require("A niche difference", NO_PERIODS, mend="Use mechanisms.")
     plain = deterministic(model)
     point = plain.values(given_values(values, named))
     made = Provenance(model, {name: float(value) for name, value in point.items()}).of_mean_map()

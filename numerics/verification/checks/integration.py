@@ -22,7 +22,7 @@ def check_integration(subject: Subject, values: Values, *, seed: int) -> list[Fi
     """Test that the stable equilibria attract, and that orbits end on no other attractor."""
     answer, orbits = subject.answer(values), Orbits(subject.model, values)
     findings = [_attracts(orbits, each) for each in answer.attractors if each.kind == "equilibrium"]
-    starts = _starts(orbits, answer, generator(seed))
+    starts = starts_around(orbits, answer, generator(seed))
     return findings + [_follow(orbits, answer, start) for start in starts]
 
 
@@ -30,7 +30,8 @@ def _vector(model: Model, attractor: Attractor) -> Floats:
     return np.array([attractor.state[state] for state in model.states])
 
 
-def _text(model: Model, state: Floats) -> str:
+def state_text(model: Model, state: Floats) -> str:
+    """Return each state's name and value."""
     return ", ".join(f"{name} = {x:.6g}" for name, x in zip(model.states, state, strict=True))
 
 
@@ -42,10 +43,10 @@ def _attracts(orbits: Orbits, attractor: Attractor) -> Finding:
     if rate < 0:
         return Finding("passed")
     fault = "it is no equilibrium" if np.isinf(rate) else f"orbits leave it at rate {rate:.3g}"
-    return Finding("failed", f"{_text(orbits.model, state)} is called stable, but {fault}")
+    return Finding("failed", f"{state_text(orbits.model, state)} is called stable, but {fault}")
 
 
-def _starts(orbits: Orbits, answer: Answer, random: np.random.Generator) -> Iterator[Floats]:
+def starts_around(orbits: Orbits, answer: Answer, random: np.random.Generator) -> Iterator[Floats]:
     """Return states from a hundredth to three times the attractors' size, where allowed."""
     model = orbits.model
     known = [_vector(model, each) for each in answer.attractors]
@@ -67,7 +68,7 @@ def _follow(orbits: Orbits, answer: Answer, start: Floats) -> Finding:
 
 def _judge_equilibrium(model: Model, answer: Answer, start: Floats, end: Floats) -> Finding:
     community = community_at(model, end)
-    account = f"from {_text(model, start)} the equations settle at {_text(model, end)}"
+    account = f"from {state_text(model, start)} the equations settle at {state_text(model, end)}"
     if community not in answer.outcome.split("|"):
         return Finding("failed", f"{account}, but the outcome is {answer.outcome}")
     listed = (_vector(model, each) for each in answer.attractors)
@@ -94,6 +95,6 @@ def _judge_fluctuation(model: Model, answer: Answer, start: Floats, path: Floats
     returns = (np.diff((late > late.mean(axis=0)).astype(int), axis=0) > 0).sum(axis=0)
     repeats = present.all() and ((swing > 0.1) & (drift < 1e-4 * swing) & (returns > 3)).all()
     if repeats and community not in answer.outcome.split("|"):
-        account = f"from {_text(model, start)} the equations keep {community} cycling"
+        account = f"from {state_text(model, start)} the equations keep {community} cycling"
         return Finding("failed", f"{account}, but the outcome is {answer.outcome}")
     return _UNSETTLED

@@ -27,7 +27,7 @@ from numerics.verification.twins.population import (
 from numerics.verification.twins.statistics import SIZE_RATIO, compare, student_interval
 from theory import Model
 from theory.errors import InputError
-from theory.model.structure import EVENTS
+from theory.model.structure import EVENTS, NO_PERIODS
 from theory.thread_warnings import held_warnings
 
 ATTEMPTS = 200_000_000
@@ -42,6 +42,7 @@ _LONG_RUNS = 5
 def require_lattice(model: Model, held: Mapping[str, Any]) -> None:
     """Refuse a model that cannot run on a lattice, whatever its free parameters are."""
     model.structure.require("A lattice", EVENTS, mend="Write it so, or leave out the engine.")
+    model.structure.require("A lattice", NO_PERIODS)
     for event in model.events:
         radius = None if event.radius is None else _evaluated(event.radius, held)
         if radius is None or not radius.is_number:

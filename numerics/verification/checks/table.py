@@ -10,12 +10,18 @@ from numerics.verification.checks.environment import check_small_noise, check_su
 from numerics.verification.checks.expansion import check_coast, check_expansion
 from numerics.verification.checks.integration import check_integration
 from numerics.verification.checks.lattice import check_pressure, check_well_mixed, spatial_outcome
+from numerics.verification.checks.seasons import check_floquet, check_periods, check_years
 from numerics.verification.checks.stochastic import check_stochastic
 from numerics.verification.findings import Finding
 from theory.model.structure import (
     COAST,
     EVENTS,
+    NO_NOISE,
+    NO_PERIODS,
+    NO_SEASONS,
     NO_TEMPORAL_NOISE,
+    PERIODS,
+    SEASONS,
     SPATIAL_NOISE,
     TEMPORAL_NOISE,
     Need,
@@ -54,20 +60,21 @@ CHECKS = {
         points=300,
         seconds=4,
         boundaries=True,
+        needs=(NO_PERIODS,),
     ),
     "equilibria": Check(
         "equilibria, the Jacobian and invasion rates against residuals and finite differences",
         check_equilibria,
         points=40,
         seconds=3,
-        needs=(NO_TEMPORAL_NOISE,),
+        needs=(NO_TEMPORAL_NOISE, NO_SEASONS),
     ),
     "sensitivities": Check(
         "sensitivities and their signs against finite differences",
         check_sensitivities,
         points=10,
         seconds=3,
-        needs=(NO_TEMPORAL_NOISE,),
+        needs=(NO_TEMPORAL_NOISE, NO_SEASONS),
     ),
     "integration": Check(
         "the outcome against orbits of the equations from several starts",
@@ -75,7 +82,7 @@ CHECKS = {
         points=40,
         seconds=5,
         shrink_trials=40,
-        needs=(NO_TEMPORAL_NOISE,),
+        needs=(NO_TEMPORAL_NOISE, NO_SEASONS),
     ),
     "stochastic": Check(
         "the outcome, abundances and invasion rates against stochastic simulation",
@@ -83,7 +90,7 @@ CHECKS = {
         points=4,
         seconds=8,
         shrink_trials=10,
-        needs=(NO_TEMPORAL_NOISE,),
+        needs=(NO_TEMPORAL_NOISE, NO_SEASONS),
     ),
     "expansion": Check(
         "the expanded means against means over sampled sites",
@@ -98,7 +105,7 @@ CHECKS = {
         points=20,
         seconds=4,
         shrink_trials=10,
-        needs=(TEMPORAL_NOISE,),
+        needs=(TEMPORAL_NOISE, NO_PERIODS),
     ),
     "survivors": Check(
         "the outcome against who survives a long run in the random environment",
@@ -106,7 +113,31 @@ CHECKS = {
         points=20,
         seconds=4,
         shrink_trials=10,
-        needs=(TEMPORAL_NOISE,),
+        needs=(TEMPORAL_NOISE, NO_PERIODS),
+    ),
+    "floquet": Check(
+        "periodic states and Floquet invasion rates against plain integration",
+        check_floquet,
+        points=40,
+        seconds=8,
+        shrink_trials=40,
+        needs=(SEASONS, NO_NOISE),
+    ),
+    "periods": Check(
+        "the outcome against runs through many periods from several starts",
+        check_periods,
+        points=20,
+        seconds=12,
+        shrink_trials=10,
+        needs=(SEASONS, NO_NOISE),
+    ),
+    "years": Check(
+        "invasion rates against plain integration through random years",
+        check_years,
+        points=6,
+        seconds=15,
+        shrink_trials=3,
+        needs=(TEMPORAL_NOISE, PERIODS),
     ),
     "coast": Check(
         "exact invasion rates against a rare species' growth on the explicit coast",

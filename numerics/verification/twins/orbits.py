@@ -41,7 +41,7 @@ class Orbits:
         )
         return table[:, :-1], table[:, -1] - table[:, :-1] @ state
 
-    def _towards_totals(self, state: Floats) -> Floats:
+    def towards_totals(self, state: Floats) -> Floats:
         """Give each total its value by the least relative change, but cut no state by over 90%."""
         if not self.model.totals:
             return state
@@ -52,12 +52,12 @@ class Orbits:
     def on_totals(self, state: Floats) -> Floats:
         """Scale any positive state until it is on the totals, if that is possible."""
         for _ in range(_SCALING_ROUNDS):
-            state = self._towards_totals(state)
+            state = self.towards_totals(state)
         return state
 
     def _field(self, state: Floats, _time: float = 0) -> list[float]:
         # A total may repel. Read only on it, the equations cannot magnify a rounding error.
-        inside = self._towards_totals(np.maximum(state, 0))
+        inside = self.towards_totals(np.maximum(state, 0))
         return self._sides(*inside.tolist(), *self._values.values())
 
     def allows(self, state: Floats) -> bool:

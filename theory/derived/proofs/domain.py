@@ -14,7 +14,7 @@ from theory.derived.proofs.margins import clearly
 from theory.derived.proofs.tactics import Solver
 from theory.errors import InputError, NotDerivedError
 from theory.model import Model, positive_parameters
-from theory.model.structure import NO_NOISE
+from theory.model.structure import NO_NOISE, NO_PERIODS
 
 
 class Domain:
@@ -61,7 +61,7 @@ class Domain:
     def derivation(self) -> Derivation:
         """That of the model with the held values in it: general formulas may fail at those."""
         try:
-            self.model.structure.require("A proof about equilibria", NO_NOISE, mend=" ")
+            self.model.structure.require("A proof about equilibria", NO_NOISE, NO_PERIODS, mend=" ")
             model = self.model.substitute(self.held) if self.held else self.model
             return derive(model, budget=self._budget)
         except InputError as error:
