@@ -70,13 +70,12 @@ def _lines(summary: Summary, write: Callable[[Basic], str]) -> Iterator[str]:
     from sympy import Symbol
 
     from numerics.results.words import community_words, invasion_words
-    from theory.algebra.roots import roots_in
+    from theory.algebra.roots import root_words, roots_in
     from theory.model import community_name
 
     def roots(where: Mapping[Symbol, Expr], largest: Symbol | None = None) -> Iterator[str]:
         for symbol, polynomial in where.items():
-            which = "the largest" if symbol == largest else "a"
-            yield f"    where {write(symbol)} is {which} real root of {write(polynomial)}"
+            yield f"    {root_words(symbol, polynomial, write, largest=symbol == largest)}"
 
     if (expansion := summary.expansion) is not None:
         yield f"Means over space one step later, to order {expansion.order}"

@@ -16,7 +16,7 @@ from numerics.report import mathml
 from numerics.report.analysis import BRIEF, Analysis, analyze
 from numerics.results import words as outcomes
 from numerics.results.provenance import method_words
-from theory.algebra.roots import roots_in
+from theory.algebra.roots import linear_root, roots_in
 from theory.model import ModelLike, community_name, formula, given_values, latex
 
 __all__ = ["BRIEF", "Analysis", "analyze", "render_report", "write_report"]
@@ -53,7 +53,7 @@ def render_report(analysis: Analysis) -> str:
         derivative=mathml.derivative,
         roots=roots_in,
         clauses=mathml.clauses,
-        solved=mathml.solved,
+        solved=linear_root,
         number=lambda value: f"{float(value):.6g}".replace("-", "−"),
         community=community_name,
         community_words=outcomes.community_words,

@@ -9,7 +9,7 @@ import sympy
 from latex2mathml.converter import convert_to_element
 from markupsafe import Markup
 
-from theory.algebra.roots import SomeRoot
+from theory.algebra.roots import SomeRoot, linear_root
 from theory.model import latex
 
 _BREAK_BEFORE = set("+−=<>≤≥∧∨")
@@ -49,17 +49,12 @@ def _mathml(source: str) -> Markup:
     return Markup("<wbr>".join(ElementTree.tostring(piece, encoding="unicode") for piece in pieces))
 
 
-def solved(polynomial: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr | None:
-    """Return the root if the polynomial is linear in the symbol, which reads better than it."""
-    slope = polynomial.diff(symbol)
-    return None if slope.has(symbol) else -polynomial.xreplace({symbol: 0}) / slope
-
-
 def clauses(condition: sympy.Basic) -> tuple[str, list[sympy.Basic]]:
     """Split a condition into its outermost parts, and say how they are joined."""
     if isinstance(condition, SomeRoot):
         symbol, polynomial, inner = condition.args
-        return ("root", [symbol, inner]) if solved(polynomial, symbol) is None else clauses(inner)
+        is_root = linear_root(polynomial, symbol) is None
+        return ("root", [symbol, inner]) if is_root else clauses(inner)
     if isinstance(condition, sympy.And | sympy.Or):
         parts = sorted(condition.args, key=lambda part: (sympy.count_ops(part), str(part)))
         return "all" if isinstance(condition, sympy.And) else "any", parts

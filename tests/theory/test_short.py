@@ -5,7 +5,8 @@ import sympy
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from theory import Model, derive, formula
+from theory import Model, derive, formula, latex
+from theory.algebra.roots import root_words
 from theory.model.communities import communities
 
 
@@ -138,3 +139,19 @@ def test_macarthurs_consumers_are_lotka_volterra_while_both_resources_persist():
 def test_the_canopy_persists_and_the_understory_invades_it():
     short = derivation("coral-hierarchical").short("canopy", "understory")
     assert meanings(short) == ["canopy persists alone", "understory invades canopy"]
+
+
+def test_equal_factors_in_different_forms_cancel():
+    points = derive("annual-plants").summary().short.equilibria
+    (both,) = (point for point in points if len(point.species) == 2)
+    assert not both["N1"].has(*sympy.symbols("s1 s2"))
+
+
+def test_a_linear_polynomial_is_written_as_its_root():
+    x, a = sympy.symbols("x a")
+    assert root_words(x, a * x - 2, formula) == "where x = 2/a"
+    assert root_words(x, x**2 - a, formula) == "where x is a real root of x^2 - a"
+
+
+def test_r_star_is_typeset_with_a_star():
+    assert latex(sympy.Symbol("R_star_A")) == "{R_{A}^{*}}"

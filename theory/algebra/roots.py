@@ -1,6 +1,6 @@
 """Statements about the real roots of a polynomial."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import flint
@@ -77,3 +77,19 @@ def roots_in(condition: Boolean) -> dict[Symbol, Expr]:
     """Return the root symbols that a condition uses, with their polynomials, outermost first."""
     nodes = sympy.preorder_traversal(condition)
     return {node.args[0]: node.args[1] for node in nodes if isinstance(node, SomeRoot)}
+
+
+def linear_root(polynomial: Expr, symbol: Symbol) -> Expr | None:
+    """Return the root if the polynomial is linear in the symbol, which reads better than it."""
+    slope = polynomial.diff(symbol)
+    return None if slope.has(symbol) else -polynomial.xreplace({symbol: 0}) / slope
+
+
+def root_words(
+    symbol: Symbol, polynomial: Expr, write: Callable[[Expr], str], *, largest: bool = False
+) -> str:
+    """Define a root's symbol in a clause that begins with "where"."""
+    if (root := linear_root(polynomial, symbol)) is not None:
+        return f"where {write(symbol)} = {write(root)}"
+    which = "the largest" if largest else "a"
+    return f"where {write(symbol)} is {which} real root of {write(polynomial)}"

@@ -175,7 +175,7 @@ class _LatexPrinter(_GainsFirst, LatexPrinter):
 
 
 def _typeset_name(name: str) -> str:
-    """Read trailing digits, or what follows an underscore, as a subscript."""
+    """Read trailing digits, or what follows an underscore, as a subscript, and `_star` as *."""
     head, *subscripts = unicodedata.normalize("NFKC", name).split("_")
     if not head or not all(subscripts):
         return _upright(name)
@@ -183,6 +183,9 @@ def _typeset_name(name: str) -> str:
         head, subscripts = numbered[1], [numbered[2], *subscripts]
     if len(head) > 1 and head[0] in _GREEK:
         head, subscripts = head[0], [head[1:], *subscripts]
+    if "star" in subscripts:
+        subscripts.remove("star")
+        return f"{{{_typeset_name('_'.join([head, *subscripts]))}^{{*}}}}"
     if not subscripts:
         return _typeset_word(head)
     if len(subscripts) > 1 and len(head) > 1 and head not in _GREEK_NAMES:

@@ -8,11 +8,13 @@ import sympy
 from sympy import And, Eq, Expr, Or, Symbol
 from sympy.logic.boolalg import Boolean
 
+from theory.algebra.budget import within
 from theory.algebra.polynomials import Ring, coefficients, factorise
 from theory.algebra.roots import SomeRoot
 from theory.algebra.solver import DEFAULT_STEPS, Decision, decide
 from theory.derived.proofs.margins import irrational_parts, is_algebraic
 from theory.derived.proofs.scaling import fewer_unknowns
+from theory.errors import NotDerivedError
 
 # The solver's count of steps does not bound its arithmetic, so its input is bounded too.
 _MAX_OPERATIONS = 2_000
@@ -20,6 +22,8 @@ _MAX_TERMS = 40
 _MAX_CASES = 16
 _MAX_UNKNOWNS_IN_CUBICS = 4
 _PIVOTS = 3
+# Far more than the steps take, unless the solver stalls in one.
+_STALL_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,11 @@ class Solver:
         if not is_algebraic(statement) or _operations(statement) > _MAX_OPERATIONS:
             return Decision("unknown")
         signs = [name > 0 for name in sorted(statement.free_symbols & self.positive, key=str)]
-        return decide(statement, signs, steps=self.steps)
+        try:
+            seconds = _STALL_SECONDS * max(self.steps / DEFAULT_STEPS, 1)
+            return within(seconds, lambda: decide(statement, signs, steps=self.steps))
+        except NotDerivedError:
+            return Decision("unknown")
 
     def _rules_out(self, clauses: list[Boolean]) -> bool:
         """Tell whether the short clauses alone are contradictory.

@@ -8,6 +8,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
+from theory.algebra.roots import root_words
 from theory.model import formula, latex
 from theory.model.communities import Community
 from theory.model.printing import aligned
@@ -156,8 +157,7 @@ class RateSeries:
             return
         yield f"{self.written(write)} + {self.branches[0].error(write)}"
         for symbol, polynomial in self.where.items():
-            which = "the largest" if symbol in self.largest_roots else "a"
-            yield f"where {write(symbol)} is {which} real root of {write(polynomial)}"
+            yield root_words(symbol, polynomial, write, largest=symbol in self.largest_roots)
         if self.feasible is not sympy.true:
             yield f"the residents are feasible if {write(self.feasible)}"
         for threshold in self.thresholds:

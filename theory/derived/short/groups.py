@@ -59,6 +59,13 @@ def _largest_factor(expression: Expr) -> float:
     return max(map(size, sympy.Mul.make_args(expression)))
 
 
+def _merged(factors: Iterable[Expr]) -> Expr:
+    """Multiply, and write equal factors in the same way so that they cancel."""
+    forms: dict[Expr, Expr] = {}
+    parts = (part.as_base_exp() for part in sympy.Mul.make_args(sympy.Mul(*factors)))
+    return sympy.Mul(*(forms.setdefault(sympy.expand(x), x) ** power for x, power in parts))
+
+
 class Groups:
     """The groups of one model, in the order in which they were named."""
 
@@ -162,7 +169,7 @@ class Groups:
             return
         if product.is_Mul:
             parts = (part.as_base_exp() for part in product.args)
-            yield sympy.Mul(*(self._by_largest_factor(base) ** power for base, power in parts))
+            yield _merged(self._by_largest_factor(base) ** power for base, power in parts)
             yield sympy.Mul(*map(self.write, product.args))
         if product.is_Add or size(product) <= _SMALL:
             yield self._in_new_variables(product)

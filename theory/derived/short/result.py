@@ -8,7 +8,7 @@ import sympy
 from sympy import Basic
 from sympy.logic.boolalg import Boolean
 
-from theory.algebra.roots import roots_in
+from theory.algebra.roots import root_words, roots_in
 from theory.derived.short.groups import Group
 from theory.model import formula, latex
 from theory.model.printing import aligned
@@ -82,7 +82,7 @@ class ShortCondition:
     def __repr__(self) -> str:
         where = [f"where {g.symbol} = {formula(g.formula)}    [{g.meaning}]" for g in self.groups]
         roots = roots_in(self.condition).items()
-        where += [f"where {root} is a real root of {formula(p)}" for root, p in roots]
+        where += [root_words(root, p, formula) for root, p in roots]
         return "\n".join([*self.lines(), *where])
 
     def _repr_latex_(self) -> str:
