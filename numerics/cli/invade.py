@@ -39,14 +39,17 @@ class Order(click.ParamType):
 @click.option(
     "--order",
     type=Order("exact"),
-    default="2",
-    show_default=True,
     metavar="K|exact",
-    help="Expand in the random variables to order K, or average over their distributions.",
+    help="Expand in the random variables to order K, or average over their distributions. "
+    "The default is 2 for a map without seasons, and otherwise exact.",
 )
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(min=0))
 def invade(
-    source: str, settings: dict[str, str], as_json: bool, order: int | Literal["exact"], seed: int
+    source: str,
+    settings: dict[str, str],
+    as_json: bool,
+    order: int | Literal["exact"] | None,
+    seed: int,
 ) -> None:
     """Print each species' growth rate when rare, in each community that lacks it.
 

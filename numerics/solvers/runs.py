@@ -12,7 +12,6 @@ from numerics.core.records import Record
 from numerics.solvers.coordinates import (
     FAILED,
     LINEAR,
-    LOG,
     NEGATIVE,
     OK,
     SLOPE,
@@ -22,6 +21,7 @@ from numerics.solvers.coordinates import (
     density,
     evaluate,
     inflow_shift,
+    is_log,
     largest_stage,
     locate,
     set_state,
@@ -73,11 +73,10 @@ def _seed(s: Stepper, r: Progress) -> None:
             if s.mode[i] == ZERO and s.f[i] > 0.0:
                 largest, seeded = largest_stage(s, i), True
                 shift = s.shift[largest] if largest >= 0 else inflow_shift(s, i)
-                set_state(
-                    s, i, max(r.instant * s.f[i], 1e-40 * s.x[largest] if largest >= 0 else 1e-200)
-                )
-                if s.mode[i] == LOG:
-                    s.v[Y, i] += shift
+                seed = max(r.instant * s.f[i], 1e-40 * s.x[largest] if largest >= 0 else 1e-200)
+                set_state(s, i, seed)
+                if is_log(s, i):
+                    s.v[Y, i] = math.log(seed) + shift
                 break  # the shifts may have changed
 
 
@@ -196,7 +195,7 @@ def continue_runs(s: Stepper, r: Progress, fields: tuple[Any, ...], budget: int)
             status = _map(s) if s.is_map else _flow(s, r, until)
         if status == OK and s.t >= until:
             for i in range(s.n):
-                logged = r.log and s.mode[i] == LOG
+                logged = r.log and is_log(s, i)
                 batch.states[run, output, i] = s.v[Y, i] if logged else _reading(s, r, i)
             r.output, r.entered = output + 1, False
         if status != OK or r.output == len(batch.times):

@@ -30,7 +30,7 @@ def invasion_rates(
     /,
     values: Values | None = None,
     *,
-    order: Order = 2,
+    order: Order | None = None,
     seed: int | None = 0,
     **named: float,
 ) -> list[InvasionRate]:
@@ -43,7 +43,8 @@ def invasion_rates(
         model: A model, a catalog name or a path.
         values: Parameter values by name. They may also be given as keywords.
         order: With random variables, that of the series in their moments, or "exact" for the
-            mean over their distributions.
+            mean over their distributions. The default is 2 for a map without seasons, and
+            otherwise "exact".
         seed: That of the runs of residents that fluctuate over time, or None for a fresh one.
 
     Returns:
@@ -66,7 +67,9 @@ def invasion_rates(
     return [row for row in rows if row.residents or not model.random or row.reason != UNDEFINED]
 
 
-def rate_table(model: Model, given: Values, order: Order, seed: int | None) -> list[InvasionRate]:
+def rate_table(
+    model: Model, given: Values, order: Order | None, seed: int | None
+) -> list[InvasionRate]:
     """Return the rows of `invasion_rates`, and those of an empty habitat that is undefined."""
     rows = checked_rows(Request.of(model, given, order, seed))
     warn_of_site_means(model)
@@ -93,7 +96,7 @@ def invasion_threshold(
     parameter: str,
     values: Values | None = None,
     *,
-    order: Order = 2,
+    order: Order | None = None,
     between: tuple[float, float] | None = None,
     seed: int | None = 0,
     **named: float,

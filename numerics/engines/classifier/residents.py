@@ -13,9 +13,10 @@ from numerics.results.outcomes import Regime
 from numerics.results.provenance import Provenance
 from theory.analysis.presence import present_states, stays_absent
 from theory.errors import LimitError, NotDerivedError
-from theory.fluctuations.moments import check_order
+from theory.fluctuations.moments import DEFAULT_ORDER, check_order
 from theory.model import Model
 from theory.model.communities import Community, communities
+from theory.model.structure import DISCRETE, NO_SEASONS
 
 Order = int | Literal["exact"]
 
@@ -42,8 +43,15 @@ class Request:
     steps: int = 200_000
 
     @classmethod
-    def of(cls, model: Model, values: Values | None, order: Order, seed: int | None = 0) -> Self:
-        """Check a user's arguments. The order has no effect without random variables."""
+    def of(
+        cls, model: Model, values: Values | None, order: Order | None, seed: int | None = 0
+    ) -> Self:
+        """Check a user's arguments. The order has no effect without random variables.
+
+        No order means the default series for a map without seasons, and otherwise "exact".
+        """
+        if order is None:
+            order = DEFAULT_ORDER if model.structure.meets(DISCRETE, NO_SEASONS) else "exact"
         series = None if order == "exact" else check_order(order)
         point = {name: float(value) for name, value in model.values(values).items()}
         return cls(model, point, series if model.random else None, seed=checked_seed(seed))

@@ -6,6 +6,7 @@ import numpy as np
 
 from numerics.compile.system import lower
 from numerics.core.arrays import Floats, Integers
+from numerics.solvers.coordinates import new_stepper
 from numerics.solvers.sampling import law_expressions
 from theory.algebra.calculus import jacobian, substitute, symbols_of
 from theory.analysis.presence import absence, present_states
@@ -19,15 +20,18 @@ class CompiledMap:
     """A random map on its totals. Get one from `compiled_map`, which shares it.
 
     `stages` has the indices of each species' states, and `arrivals` the species that appear when
-    absent, as by immigration or mutation.
+    absent, as by immigration or mutation. A flow or a seasonal map is `stepped`: no one function
+    gives its state a draw later.
     """
 
     def __init__(self, model: Model) -> None:
         self.system = lower(model)
         self.model, self.stages = self.system.model, self.system.stages
+        self.stepped = model.structure.seasonal or not model.structure.discrete
         absent = self.system.properties.stays_absent
         self.arrivals = [name for name, stays in zip(self.stages, absent, strict=True) if not stays]
         _ = self.system.rates, [*map(self.system.block, self.stages)]  # before threads need them
+        new_stepper(self.system, 0.0, jacobian=not self.system.discrete)
         self.laws = law_expressions(model)
         self.variables, self.places = cache(self._variables), cache(self._places)
         self.own_parameters = cache(self._own_parameters)
@@ -37,6 +41,7 @@ class CompiledMap:
         model = self.model
         states = model.species[invader] if invader else present_states(model, community)
         parts, zeros = [model.equations[state] for state in states], absence(model, community)
+        parts += [model.pulse[state] for state in states if state in model.pulse]
         if invader and community:
             parts = list(jacobian(parts, symbols_of(states)))
         elif invader:  # in an empty habitat, growth may be a limit of the whole update
@@ -49,7 +54,7 @@ class CompiledMap:
         model, zeros = self.model, absence(self.model, community)
         parts = [substitute(model.equations[s], zeros) for s in present_states(model, community)]
         used = {name for part in parts for name in names_in(part)} - set(model.states)
-        if not (all(map(is_defined, parts)) and used <= set(model.parameters)):
+        if self.stepped or not (all(map(is_defined, parts)) and used <= set(model.parameters)):
             return None
         return tuple(k for k, name in enumerate(model.parameters) if name in used)
 

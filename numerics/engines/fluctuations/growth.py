@@ -16,10 +16,12 @@ from numerics.solvers.means import refine
 from theory.errors import LimitError, NotDerivedError
 from theory.model import community_name
 from theory.model.communities import Community
+from theory.model.noise import drawn_together
 
 BATCHES = 100
 ORBIT_BATCHES = 8
 
+_CLEAR = 3.0  # standard errors of a correlation
 _AT_SOME_SITES = (
     "is infinite or undefined at some sites, as when one larva wins a whole site that no other "
     "reaches. Let recruitment fall to zero with the number of settlers"
@@ -49,21 +51,15 @@ def rate_over_sites(
 def rate_at_rest(
     system: RandomMap, community: Community, invader: str, x: Floats
 ) -> Estimate | None:
-    """Return E[log λ] among constant residents, or None if quadrature cannot give the rate."""
-    names = system.compiled.variables(community, invader)
+    """Return E[log λ] among residents at rest, or None if quadrature cannot give the rate."""
+    names, random = system.variables_at_rest(invader, community), system.model.random
+    in_turn = (name for name in names if (law := random[name].discrete) and law.cycle)
+    if len({drawn_together(random, name) for name in in_turn}) > 1:
+        return None  # some of their rows may never meet
 
     def mean_log(level: int) -> list[float]:
         nodes, weights = system.rule(names, level)
-        blocks = system.blocks(invader, community, x, nodes)
-        if not community and np.isnan(blocks).all():
-            return [math.nan]  # 0/0, as in a lottery
-        if blocks.shape[1] == 1:
-            value = float(weights @ np.log(blocks[:, 0, 0]))
-        else:  # matrices that differ have to be multiplied along a run
-            value = _log_radius(blocks[0]) if (blocks == blocks[0]).all() else math.nan
-        if math.isnan(value):
-            raise NotDerivedError
-        return [value]
+        return [float(weights @ system.growth_at_rest(invader, community, x, nodes))]
 
     try:
         (value,), error = refine(mean_log, sign_only=not system.precise)
@@ -98,8 +94,16 @@ def _batch_mean(series: Floats, controls: list[Floats], batches: int) -> Estimat
     table = np.array([each[-used:].reshape(batches, -1).mean(axis=1) for each in columns]).T
     inverse = np.linalg.pinv(table[:, 1:], rcond=1e-10)
     fit = inverse @ table[:, 0]
-    spread = np.sum((table[:, 0] - table[:, 1:] @ fit) ** 2) / (batches - len(fit))
+    residuals = table[:, 0] - table[:, 1:] @ fit
+    spread = residuals @ residuals / (batches - len(fit)) * _serial_factor(residuals)
     return Estimate.sampled(float(fit[0]), float(np.sqrt(spread * inverse[0] @ inverse[0])))
+
+
+def _serial_factor(residuals: Floats) -> float:
+    """Return (1 + r)/(1 - r), by which a clear correlation r of batches widens their mean's law."""
+    lagged, total = residuals[1:] @ residuals[:-1], residuals @ residuals
+    clear = lagged > _CLEAR * total / math.sqrt(len(residuals))
+    return float((total + lagged) / (total - lagged)) if clear else 1.0
 
 
 def _explained(rate: Estimate, community: Community, invader: str, fault: str) -> Estimate:

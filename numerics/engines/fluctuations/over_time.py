@@ -13,8 +13,9 @@ from numerics.core.estimate import Estimate
 from numerics.engines.fluctuations.compiled_map import CompiledMap
 from numerics.engines.fluctuations.criteria import attractors_by_invasion, clear_sign
 from numerics.engines.fluctuations.growth import rate_along_run, rate_at_rest
-from numerics.engines.fluctuations.paths import Path, log_products
+from numerics.engines.fluctuations.paths import Path
 from numerics.engines.fluctuations.random_map import START_SCALES, RandomMap, common_normals
+from numerics.engines.fluctuations.simulated import resting_regime
 from numerics.results.outcomes import Kind, Regime
 from numerics.solvers.coordinates import FAILED, NEGATIVE, OK, UNBOUNDED
 from numerics.solvers.sampling import CorrelationError
@@ -24,9 +25,9 @@ from theory.model.communities import Community
 
 MAX_STEPS = 2**19
 
-_FIRST_STEPS, _BURN_IN, _STEPS_FOR_A_MEAN = 2**7, 2**13, 2**16
+_FIRST_STEPS, _RUNS_FOR_A_MEAN = 2**7, 8
 _LONGEST_BATCH = 2**11
-_SLOWEST = 1e-4  # a slower change cannot be seen through in one run
+_SLOWEST = 1e-4  # a slower change in a step cannot be seen through in one run
 _LOG_ZERO = -700.0
 _LOG_LOSS = math.log(1e6)
 _LOG_CHANGE = 400  # a run lasts until the slowest rate would change a log density by this much
@@ -34,7 +35,7 @@ _SAME, _AT_REST, _MOVING = 1e-4, 1e-11, 1e-2  # changes in log densities
 _FAULTS = {
     UNBOUNDED: "grows without bound",
     NEGATIVE: "reaches a negative state, which a positive distribution may prevent",
-    FAILED: "reaches a state at which the map is undefined",
+    FAILED: "reaches a state at which the model is undefined",
 }
 
 
@@ -52,9 +53,9 @@ def _settle(
     system: RandomMap, community: Community, parts: list[Regime], persists: bool
 ) -> Regime | None:
     rates = [abs(r.value) for part in parts for s, r in part.estimates.items() if s in community]
-    slowest = min(rates, default=math.inf)
+    slowest = min(rates, default=math.inf) * system.duration
     if persists:
-        return _regime(system, community, _length(_LOG_CHANGE / slowest))
+        return _regime(system, community, _length(_LOG_CHANGE / slowest, system.shortest_run))
     _require_lost(system, community, slowest)
     return None
 
@@ -79,7 +80,7 @@ class _MeanState(Mapping[str, float]):
         return len(self._state)
 
 
-def _length(steps: float, least: int = _BURN_IN, most: int = MAX_STEPS) -> int:
+def _length(steps: float, least: int, most: int = MAX_STEPS) -> int:
     """Round up to a power of two, so that points share their series of draws."""
     return 1 << math.ceil(math.log2(min(max(steps, least), most)))
 
@@ -127,7 +128,7 @@ def _lasting_scales(system: RandomMap, community: Community, rate: float) -> lis
 
 def _require_lost(system: RandomMap, community: Community, rate: float) -> None:
     """Refuse a community that invasions do not lead to, if it lasts from some start."""
-    steps = _length(_LOG_CHANGE / rate)
+    steps = _length(_LOG_CHANGE / rate, system.shortest_run)
     for scale in _lasting_scales(system, community, rate):
         path, floor = _path(system, community, scale), None
         for start, stop in _rounds(steps):
@@ -151,13 +152,15 @@ def _regime(system: RandomMap, community: Community, steps: int) -> Regime:
     if rest is not None:
         paths = [system.path(rest)]
     else:
-        paths = _settled(system, community) if missing else []
+        paths = (
+            _settled(system, community, _length(steps / 8, system.shortest_run)) if missing else []
+        )
     if len(paths) != 1:  # starts that meet are bounded
         _require_bounded(system, community, steps)
-    resting = [rest is not None or system.is_at_rest(community, path.state) for path in paths]
+    rests = [system.rest_near(community, path.state) if rest is None else rest for path in paths]
     rates = [
-        _rates(system, community, path, at_rest, _length(steps / 4))
-        for path, at_rest in zip(paths, resting, strict=True)
+        _rates(system, community, path, x, _length(steps / 4, system.shortest_run))
+        for path, x in zip(paths, rests, strict=True)
     ]
     if len({tuple(clear_sign(each[name]) for name in missing) for each in rates}) > 1:
         raise NotDerivedError(
@@ -165,9 +168,11 @@ def _regime(system: RandomMap, community: Community, steps: int) -> Regime:
             "only some"
         )
     kind: Kind = "fluctuating" if community else "equilibrium"
-    if paths and resting[0]:
-        return Regime(community, kind, system.named(paths[0].state), rates[0])
-    mean = _MeanState(partial(_mean, system, community, max(steps, _STEPS_FOR_A_MEAN)))
+    if paths and (x := rests[0]) is not None:
+        at_rest = resting_regime(system, community, x, rates[0])
+        return replace(at_rest, kind=kind) if community else at_rest
+    steps = max(steps, _RUNS_FOR_A_MEAN * system.shortest_run)
+    mean = _MeanState(partial(_mean, system, community, steps))
     return Regime(community, kind, mean, rates[0] if rates else {}, sampled=True)
 
 
@@ -202,10 +207,10 @@ def _rest(
     for k, value in values:
         system.parameters[k] = value
     try:
-        first, *others = _settled(system, community)
+        first, *others = _settled(system, community, system.shortest_run)
     except (CorrelationError, NotDerivedError):
         return None
-    return first.state if not others and system.is_at_rest(community, first.state) else None
+    return None if others else system.rest_near(community, first.state)
 
 
 @lru_cache(maxsize=32)
@@ -226,12 +231,12 @@ def _other_starts(system: RandomMap, community: Community) -> Floats:
     return np.array(starts)
 
 
-def _settled(system: RandomMap, community: Community) -> list[Path]:
+def _settled(system: RandomMap, community: Community, longest: int) -> list[Path]:
     """Run several starts through the same draws, and return those that stay apart."""
     first = _path(system, community)
     if not first.state.any():
         return [first]
-    present, rounds = system.compiled.places(community), _rounds(_BURN_IN, 2 * _FIRST_STEPS)
+    present, rounds = system.compiled.places(community), _rounds(longest, 2 * _FIRST_STEPS)
     others = _other_starts(system, community)
     opening = first.begin_with(others, system.draws(*rounds[0])).states[:, -4:]
     ends = np.maximum(opening[..., present], _LOG_ZERO)
@@ -257,32 +262,32 @@ def _settled(system: RandomMap, community: Community) -> list[Path]:
 
 
 def _rates(
-    system: RandomMap, community: Community, path: Path, at_rest: bool, steps: int
+    system: RandomMap, community: Community, path: Path, rest: Floats | None, steps: int
 ) -> dict[str, Estimate]:
-    """Use quadrature among constant residents, and otherwise a run, longer while in doubt."""
-    missing, x = [name for name in system.model.species if name not in community], path.state
-    found = {name: rate_at_rest(system, community, name, x) for name in missing if at_rest}
+    """Use quadrature among residents at rest, and otherwise a run, longer while in doubt."""
+    missing = [name for name in system.model.species if name not in community]
+    found = {s: rate_at_rest(system, community, s, rest) for s in missing if rest is not None}
     rates = {name: rate for name, rate in found.items() if rate is not None}
     growth = {name: np.empty(0) for name in missing if name not in rates}
-    done = 0
+    if growth and path.steps < steps // 32:
+        path.advance(system.draws(path.steps, steps // 32))
+    first = path.steps
     while growth:
-        system.sampled = True
-        draws = system.draws(_BURN_IN + done, _BURN_IN + steps)
-        states = np.exp(path.advance(draws)[:-1]) if x.any() else x
+        system.sampled, draws = True, system.draws(path.steps, first + steps)
+        _, latest = system.invade(path, community, list(growth), draws)
         _require_present(system, path, community)
-        normals = common_normals(draws.shape[1], _BURN_IN, _BURN_IN + steps)
-        for name in list(growth):
-            logs = log_products(system.blocks(name, community, states, draws))
+        normals = common_normals(draws.shape[1], first, first + steps)
+        for name, logs in latest.items():
             growth[name] = np.append(growth[name], logs)
             rate = rate_along_run(community, name, growth[name], normals)
-            rates[name] = replace(rate, error=rate.error + _SLOWEST)
+            rates[name] = replace(rate, error=rate.error + _SLOWEST / system.duration)
             if rates[name].sign or rate.reason or steps == MAX_STEPS:
                 del growth[name]
-        done, steps = steps, _length(4 * steps)
+        steps = _length(4 * steps, steps)
     return rates
 
 
 def _mean(system: RandomMap, community: Community, steps: int) -> dict[str, float]:
-    path = _path(system, community)
-    path.advance(system.draws(0, _BURN_IN))
-    return system.named(np.exp(path.advance(system.draws(_BURN_IN, _BURN_IN + steps))).mean(axis=0))
+    path, first = _path(system, community), _length(steps / 8, system.shortest_run)
+    path.advance(system.draws(0, first))
+    return system.named(path.mean(system.draws(first, first + steps)))

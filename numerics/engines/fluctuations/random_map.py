@@ -1,6 +1,7 @@
 """A random map at one parameter point: its nodes, its draws and its invaders' matrices."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Self
 
@@ -11,13 +12,14 @@ from numerics.core.arrays import Floats
 from numerics.core.estimate import Method
 from numerics.core.random import generator
 from numerics.core.tolerances import ROUNDING
+from numerics.engines.classifier.regimes import leading_rate
 from numerics.engines.fluctuations.compiled_map import CompiledMap, compiled_map
-from numerics.engines.fluctuations.paths import Path
+from numerics.engines.fluctuations.paths import Path, log_products
 from numerics.solvers.laws import MAX_NODES, joint_nodes
 from numerics.solvers.means import limit_at_zero
 from numerics.solvers.sampling import Copula
 from numerics.solvers.start import initial_state
-from theory.errors import LimitError
+from theory.errors import LimitError, NotDerivedError
 from theory.model import Model
 from theory.model.communities import Community
 
@@ -42,7 +44,11 @@ class RandomMap:
         start: The model's initial state.
         precise: Whether rates are wanted to full precision, and not only for their signs.
         sampled: Whether anything found so far rests on draws, and not on quadrature alone.
+        duration: The time for which a draw is held, which is one step of a run.
+        shortest_run: The fewest steps from which a rate is taken.
     """
+
+    duration, shortest_run = 1.0, 2**13
 
     def __init__(
         self, compiled: CompiledMap, parameters: Floats, moments: tuple[float, ...], start: Floats
@@ -99,7 +105,7 @@ class RandomMap:
         return make(self.compiled, self.moments, start, stop)
 
     def draws_from(self, normals: Floats) -> Floats:
-        """Return the row of variables that each row of standard normals stands for."""
+        """Return the successive draws that rows of independent standard normals stand for."""
         return _draws(self.compiled, self.moments, normals)
 
     def start_of(self, community: Community) -> Floats:
@@ -110,7 +116,11 @@ class RandomMap:
 
     def path(self, start: Floats) -> Path:
         """Return a run from a start, to be advanced through rows of draws."""
-        return Path(self.compiled.system, self.parameters, start)
+        return Path(self.compiled.system, self.parameters, start, self.duration)
+
+    def run_length(self, wanted: int) -> int:
+        """Return the steps of a run that is to serve as this many steps of a map do."""
+        return wanted
 
     def named(self, state: Floats) -> dict[str, float]:
         """Return a state by name."""
@@ -120,12 +130,50 @@ class RandomMap:
         """Return the next state for each row of draws."""
         return self.compiled.step(states, self.parameters, draws)
 
-    def is_at_rest(self, community: Community, x: Floats) -> bool:
-        """Tell whether a community stays at a state whatever is drawn."""
+    def rest_near(self, community: Community, x: Floats) -> Floats | None:
+        """Return the state at which a run that has reached x stays whatever is drawn, if any."""
+        return x if self._stays(community, x) else None
+
+    def _stays(self, community: Community, x: Floats, within: float = _AT_REST) -> bool:
         if not x.any():
             return True
         nodes, _ = self.rule(self.compiled.variables(community), 0)
-        return bool((np.abs(self.step(x, nodes) - x) <= _AT_REST * x).all())
+        return bool((np.abs(self.step(x, nodes) - x) <= within * x).all())
+
+    def variables_at_rest(self, invader: str, community: Community) -> tuple[str, ...]:
+        """Return the random variables in an invader's growth among residents at rest."""
+        return self.compiled.variables(community, invader)
+
+    def growth_at_rest(
+        self, invader: str, community: Community, x: Floats, nodes: Floats
+    ) -> Floats:
+        """Return an invader's rate at each node. Their mean holds in any order of the draws.
+
+        Raises:
+            NotDerivedError: its stages' matrices differ, and have to be multiplied along a run.
+        """
+        blocks, discrete = self.blocks(invader, community, x, nodes), self.model.structure.discrete
+        if not community and np.isnan(blocks).all():
+            return np.full(len(nodes), math.nan)  # 0/0, as in a lottery
+        if blocks.shape[1] == 1:
+            rates = np.log(blocks[:, 0, 0]) if discrete else blocks[:, 0, 0]
+        elif (blocks == blocks[0]).all():
+            rates = np.full(len(nodes), leading_rate(blocks[0], discrete=discrete))
+        else:
+            raise NotDerivedError
+        if np.isnan(rates).any():
+            raise NotDerivedError
+        return rates
+
+    def invade(
+        self, path: Path, community: Community, invaders: Sequence[str], draws: Floats
+    ) -> tuple[Floats, dict[str, Floats]]:
+        """Advance the residents' path. Return its log states, and each invader's rate by step."""
+        x = path.state
+        logs = path.advance(draws)
+        states = np.exp(logs[:-1]) if x.any() else x
+        blocks = ((name, self.blocks(name, community, states, draws)) for name in invaders)
+        return logs, {name: log_products(matrices) for name, matrices in blocks}
 
     def blocks(self, invader: str, community: Community, states: Floats, draws: Floats) -> Floats:
         """Return the matrix that multiplies a rare invader's stages, for each row of draws.
@@ -184,7 +232,9 @@ def _draws(compiled: CompiledMap, numbers: tuple[float, ...], normals: Floats) -
 def _common_draws(
     compiled: CompiledMap, numbers: tuple[float, ...], start: int, stop: int
 ) -> Floats:
-    return _draws(compiled, numbers, common_normals(len(compiled.model.random), start, stop))
+    first = 0 if compiled.model.structure.autocorrelated else start  # a draw depends on all before
+    normals = common_normals(len(compiled.model.random), first, stop)
+    return _draws(compiled, numbers, normals)[start - first :].copy()
 
 
 def _rule(

@@ -21,6 +21,7 @@ from numerics.engines.fluctuations.by_invasion import (
 from numerics.engines.fluctuations.compiled_map import compiled_map
 from numerics.engines.fluctuations.criteria import verdict
 from numerics.engines.fluctuations.random_map import RandomMap
+from numerics.engines.fluctuations.stepped import map_type
 from numerics.results.invasion_table import defined_rates, invasion_table
 from numerics.results.outcomes import Attractor, InvasionRate, Regime, Verdict
 from numerics.solvers.laws import require_distributions
@@ -60,7 +61,7 @@ class RateClassifier(InvasionClassifier):
         allowed = np.ones(len(rows), bool)
         for constraint in model.parameter_constraints:
             allowed &= is_kept(constraint, dict(zip(model.parameters, rows.T, strict=False)))
-        systems = iter(RandomMap.at_rows(model, rows[allowed]))
+        systems = iter(map_type(model).at_rows(model, rows[allowed]))
         outside = Verdict("undecided", "quadrature", reason=OUTSIDE), ()
         with np.errstate(all="ignore"):
             found = [self._decide(next(systems), states) if ok else outside for ok in allowed]
@@ -94,7 +95,7 @@ class RateClassifier(InvasionClassifier):
 
 
 class OverTimeClassifier(RateClassifier):
-    """For variables that are drawn once a step."""
+    """For variables that are drawn once a step of a map, or once a period in continuous time."""
 
     _attractors, _regimes = over_time.attractors, simulated.regimes
 

@@ -42,6 +42,7 @@ from theory.errors import ExpansionWarning, NotDerivedError
 from theory.fluctuations.moments import DEFAULT_ORDER, check_order, series_order
 from theory.model import Model, community_name
 from theory.model.communities import Community
+from theory.model.structure import DISCRETE, NO_SEASONS
 
 _NO_SERIES = {
     ABSENT: "have no equilibrium without noise to expand about",
@@ -54,6 +55,11 @@ _NO_SERIES = {
 _MEND = "Ask for exact rates, which simulate."
 
 
+def _require_series(model: Model) -> None:
+    mend = "Name the distributions, and use exact or simulated rates."
+    model.structure.require("A verdict or a rate by series", DISCRETE, NO_SEASONS, mend=mend)
+
+
 def _why_no_series(community: Community, status: int) -> str:
     who = f"residents {community_name(community)}" if community else "states of the empty habitat"
     return f"the {who} {_NO_SERIES[status]}"
@@ -63,6 +69,7 @@ def regimes(request: Request) -> list[Regime]:
     """Return each community's expanded rates. One that is known to die out has no regime."""
     model, order = request.model, request.order
     assert order is not None
+    _require_series(model)
     compiled, found = criteria(model, order), list[Regime]()
     row = np.array([[*(request.point[name] for name in model.parameters), 1.0]])
     no_formula = Estimate(
@@ -161,6 +168,7 @@ class TemporalClassifier(InvasionClassifier):
     _chunk_sizes = (2**12, 2**15)
 
     def __init__(self, model: Model, order: int = DEFAULT_ORDER, simulates: bool = True) -> None:
+        _require_series(model)
         super().__init__(model)
         self.order, self.simulates = check_order(order), simulates
 
