@@ -9,7 +9,7 @@ from numerics.engines.classifier.residents import Request
 from numerics.results.outcomes import Regime
 from theory.fluctuations.moments import series_order
 from theory.model import Model, ModelLike, as_model
-from theory.model.structure import NO_NOISE, SPATIAL_NOISE, TEMPORAL_NOISE, Need
+from theory.model.structure import NO_NOISE, SEASONS, SPATIAL_NOISE, TEMPORAL_NOISE, Need
 
 
 class Decider(NamedTuple):
@@ -31,6 +31,12 @@ class Decider(NamedTuple):
 
 
 DECIDERS = (
+    Decider(
+        (NO_NOISE, SEASONS),
+        "periodic.classifier:PeriodicClassifier",
+        "periodic.classifier:regimes",
+        ("thorough",),
+    ),
     Decider(
         (NO_NOISE,),
         "classifier.compiled:Classifier",

@@ -94,7 +94,7 @@ def _follow_units(s: Stepper, r: Progress) -> None:
 
 
 @inner
-def _flow(s: Stepper, r: Progress, until: float) -> int:
+def run_flow_step(s: Stepper, r: Progress, until: float) -> int:
     """Take one step. One in which a zero state began to be fed is taken again, shorter."""
     if r.changed:
         _seed(s, r)
@@ -135,7 +135,7 @@ def _flow(s: Stepper, r: Progress, until: float) -> int:
 
 
 @inner
-def _map(s: Stepper) -> int:
+def run_map_step(s: Stepper) -> int:
     """Take one step, and leave in `s.x` the state that the next one starts from."""
     status = seasonal_map_step(s)
     if not s.unscaled:
@@ -192,7 +192,7 @@ def continue_runs(s: Stepper, r: Progress, fields: tuple[Any, ...], budget: int)
             _begin(s, r, batch)
         status, until = OK, batch.times[output]
         if s.t < until:
-            status = _map(s) if s.is_map else _flow(s, r, until)
+            status = run_map_step(s) if s.is_map else run_flow_step(s, r, until)
         if status == OK and s.t >= until:
             for i in range(s.n):
                 logged = r.log and is_log(s, i)

@@ -91,9 +91,9 @@ class Request:
         return Regime(residents, "equilibrium", state, rates, holds=None)
 
 
-def listed_regimes(request: Request) -> list[Regime]:
+def listed_regimes(request: Request, kind: type[Classifier] = Classifier) -> list[Regime]:
     """Return the classifier's regimes, and say which residents have no known attractor."""
-    classify = Classifier(request.model)
+    classify = kind(request.model)
     try:
         return classify.regimes(request.point)
     except NotDerivedError as error:
