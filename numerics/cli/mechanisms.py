@@ -42,7 +42,7 @@ def _response(name: str, letter: str) -> Callable[[Command], Command]:
 )
 @_response("--environment", "E")
 @_response("--competition", "C")
-@click.option("--samples", default=200_000, show_default=True, help="Sites or steps to simulate.")
+@click.option("--samples", default=200_000, show_default=True, help="Sites or times to simulate.")
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(min=0))
 @output_option(".json")
 def mechanisms(
@@ -54,7 +54,7 @@ def mechanisms(
     output: str | None,
     **options: Any,
 ) -> None:
-    """Split an invasion rate into the mean, the variance terms and the storage effect."""
+    """Split an invasion rate into the storage effect, relative nonlinearity and the rest."""
     from numerics.analysis.mechanisms.terms import mechanisms as decompose
 
     model, values = load(source, settings)

@@ -10,7 +10,7 @@ from numerics.plot.style import INK, plain, styled_axes
 from numerics.results.words import PALETTE
 
 if TYPE_CHECKING:
-    from numerics.analysis.mechanisms.terms import Mechanisms
+    from numerics.analysis.mechanisms.result import Mechanisms
 
 
 def plot_mechanisms(result: Mechanisms, *, ax: Axes | None = None) -> Axes:
@@ -18,9 +18,9 @@ def plot_mechanisms(result: Mechanisms, *, ax: Axes | None = None) -> Axes:
     ax = styled_axes(ax)
     sizes = {name: round(x, 13) + 0.0 for name, x in result.terms.items()}
     colours = [PALETTE[2] if size > 0 else PALETTE[3] for size in sizes.values()]
-    errors = [2 * error for error in result.errors.values()]
+    errors = [2 * error for error in result.errors.values()] if result.method == "simulated" else []
     bars = ax.barh(
-        [*sizes, "sum: invasion rate"],
+        [*map(result.title, sizes), "sum: invasion rate"],
         [*sizes.values(), result.rate],
         xerr=errors if any(errors) else None,
         color=[*colours, "#777777"],
@@ -32,5 +32,5 @@ def plot_mechanisms(result: Mechanisms, *, ax: Axes | None = None) -> Axes:
     ax.margins(x=0.2)
     ax.yaxis.set_inverted(True)
     ax.set_title(plain(f"{result.invader} invades {' + '.join(result.residents)}"))
-    ax.set_xlabel("growth per step, invader minus resident")
+    ax.set_xlabel(f"growth per unit of time, invader minus resident ({result.basis})")
     return ax

@@ -17,9 +17,10 @@ from theory.fluctuations.moments import check_order, expectation, taylor_terms
 from theory.fluctuations.responses import Named, Responses, responses
 from theory.model import Model, ModelLike, as_model, formula, latex
 from theory.model.printing import aligned
-from theory.model.structure import NOISE
+from theory.model.structure import DISCRETE, NO_SEASONS, NO_STAGES, NOISE
 
 TERMS = ("mean", "variance of E", "variance of C", "both variances", "storage effect")
+FORMULA_NEEDS = (DISCRETE, NO_SEASONS, NO_STAGES)
 _READABLE = 150
 
 
@@ -51,14 +52,21 @@ def check_invasion(model: Model, invader: str, residents: str | Sequence[str]) -
     return community
 
 
+def compared(invader: str, residents: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the invader and then the residents, of whom there must be some."""
+    if not residents:
+        raise InputError("Mechanisms compare an invader with residents. Name at least one.")
+    return (invader, *residents)
+
+
 def all_responses(
     model: Model, invader: str, residents: tuple[str, ...], environment: Named, competition: Named
 ) -> dict[str, Responses]:
     """Return the growth of the invader, and then of each resident, in terms of E and C."""
-    model.structure.require("A partition into mechanisms", NOISE)
-    if not residents:
-        raise InputError("Mechanisms compare an invader with residents. Name at least one.")
-    names = (invader, *residents)
+    method = "A formula for each mechanism"
+    model.structure.require(method, *FORMULA_NEEDS, mend="Use mechanisms, which gives numbers.")
+    model.structure.require(method, NOISE)
+    names = compared(invader, residents)
     return {name: responses(model, name, residents, environment, competition) for name in names}
 
 
@@ -175,7 +183,7 @@ def mechanism_formulas(
     the residents'.
 
     Args:
-        model: a Model with random variables, a catalog name or the path of a model file.
+        model: a map with random variables, and no seasons or stages. Or its name or path.
         invader: the name of the rare species.
         residents: the names of the others that are present.
         order: the order in the moments to which each mean is expanded.

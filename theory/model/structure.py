@@ -111,6 +111,12 @@ NO_PERIODS = Need(
     lambda s: not s.by_periods,
     lambda s: "has seasons" if s.seasonal else "has years that differ",
 )
+VARIATION = Need(
+    "random variables or seasons",
+    lambda s: s.noise is not None or s.seasonal,
+    lambda _: "has neither",
+    "Add [random] or a period.",
+)
 NAMED_LAWS = Need(
     "named distributions",
     lambda s: not s.unnamed_laws,

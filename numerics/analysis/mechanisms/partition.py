@@ -15,7 +15,7 @@ from theory.fluctuations.responses import Responses
 from theory.model import formula
 
 
-def _columns(meanings: Mapping[Dummy, Expr], scope: Values, law: Nodes) -> Nodes:
+def columns_of(meanings: Mapping[Dummy, Expr], scope: Values, law: Nodes) -> Nodes:
     """Return the law of the placeholders, from that of the variables."""
     columns = {}
     for placeholder, meaning in meanings.items():
@@ -25,11 +25,11 @@ def _columns(meanings: Mapping[Dummy, Expr], scope: Values, law: Nodes) -> Nodes
                 f"{placeholder.name} = {formula(meaning)} is not finite everywhere, as a logarithm "
                 "is not at a site with no settlers. Name one that is, such as S/N for log(S/N)."
             )
-        columns[_label(placeholder)] = column
+        columns[label(placeholder)] = column
     return columns, law[1]
 
 
-def _label(placeholder: Dummy) -> str:
+def label(placeholder: Dummy) -> str:
     """Return a name that no model can use."""
     return f"#{placeholder.dummy_index}"
 
@@ -39,9 +39,9 @@ def _summary(
 ) -> Floats:
     """Return the five terms and then cov(E, C), which is NaN unless there is one of each."""
     meanings = {**split.environment, **split.competition}
-    growth = split.growth.xreplace({k: Symbol(_label(k)) for k in meanings})
+    growth = split.growth.xreplace({k: Symbol(label(k)) for k in meanings})
     mean_e, mean_c = ({name: x @ law[1] for name, x in law[0].items()} for law in (e, c))
-    base, pairs = {**scope, **mean_e, **mean_c}, _columns(meanings, scope, joint)
+    base, pairs = {**scope, **mean_e, **mean_c}, columns_of(meanings, scope, joint)
     neither = float(evaluate(growth, base))
     only_e, only_c, both = (mean(growth, base, law) for law in (e, c, apart))
     terms = partition(neither, only_e, only_c, both, mean(split.whole, scope, joint))
@@ -55,7 +55,7 @@ def _summary(
 def over_nodes(split: Responses, scope: Values, laws: Laws, level: int) -> Floats:
     """Return the terms and the covariance by sums or quadrature."""
     e, c = (
-        _columns(meanings, scope, laws.of(meanings.values(), level))
+        columns_of(meanings, scope, laws.of(meanings.values(), level))
         for meanings in (split.environment, split.competition)
     )
     joint = laws.of([*split.environment.values(), *split.competition.values()], level)
@@ -67,6 +67,6 @@ def over_sample(
 ) -> Floats:
     """Return the terms and the covariance of a sample. Shuffling E removes its tie to C."""
     joint = (dict(sample), np.full(len(shuffle), 1 / len(shuffle)))
-    e, c = (_columns(each, scope, joint) for each in (split.environment, split.competition))
+    e, c = (columns_of(each, scope, joint) for each in (split.environment, split.competition))
     apart = ({name: column[shuffle] for name, column in e[0].items()} | c[0], joint[1])
     return _summary(split, scope, e, c, apart, joint)

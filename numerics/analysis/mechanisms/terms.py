@@ -1,17 +1,17 @@
 """`mechanisms`: an invasion rate as the mean, the variance terms and the storage effect."""
 
-from __future__ import annotations
-
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import sympy
 
 from numerics.analysis.invasion.rates import resident_regime
+from numerics.analysis.mechanisms.history import BATCHES, History
 from numerics.analysis.mechanisms.partition import over_nodes, over_sample
+from numerics.analysis.mechanisms.result import Mechanisms
+from numerics.analysis.mechanisms.shifts import Tables, over_batches, over_time
 from numerics.compile.plain import evaluate
 from numerics.core.arrays import Floats
 from numerics.core.random import generator
@@ -20,89 +20,28 @@ from numerics.engines.classifier.residents import Request
 from numerics.engines.fluctuations.simulated import Environment
 from numerics.results.invasion_table import sentence
 from numerics.results.outcomes import Regime
-from numerics.results.result import Provenance, Result, with_provenance
 from numerics.solvers.laws import nodes
 from numerics.solvers.means import Laws, refine
 from numerics.solvers.sampling import draw
 from theory.derived.mechanisms import (
+    FORMULA_NEEDS,
     TERMS,
     MechanismFormulas,
     all_responses,
     check_invasion,
     compare,
+    compared,
     mechanism_formulas,
 )
 from theory.errors import InputError, NotDerivedError
 from theory.fluctuations.responses import Named, Responses
+from theory.fluctuations.stages import Growth, growth_of
 from theory.fluctuations.staying import warn_of_site_means
 from theory.model import Model, ModelLike, as_model, community_name, formula, given_values
+from theory.model.structure import NO_SEASONS, VARIATION
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_BATCHES = 20
 _SAMPLES = (1000, 10_000_000)
-
-
-@dataclass(frozen=True, repr=False)
-class Mechanisms(Result):
-    """`terms` are invader minus resident, and sum to `rate`.
-
-    `by_species` holds each species' own terms, and `covariance` its cov(E, C), which is NaN
-    unless it has one E and one C. `errors` are standard errors, and are 0 without simulation.
-    """
-
-    invader: str
-    residents: tuple[str, ...]
-    order: int | str
-    state: Mapping[str, float]
-    terms: Mapping[str, float]
-    errors: Mapping[str, float]
-    by_species: Mapping[str, Mapping[str, float]]
-    covariance: Mapping[str, float]
-    environment: Mapping[str, list[str]]
-    competition: Mapping[str, list[str]]
-    provenance: Provenance = field(default_factory=Provenance, kw_only=True, compare=False)
-
-    @property
-    def rate(self) -> float:
-        """The invasion rate."""
-        return math.fsum(self.terms.values())
-
-    @property
-    def method(self) -> str:
-        """`expansion`, `quadrature` or `simulated`."""
-        if isinstance(self.order, int):
-            return "expansion"
-        return "quadrature" if self.order == "exact" else self.order
-
-    @property
-    def basis(self) -> str:
-        """The method in words, with the order of a series."""
-        return f"expanded to order {self.order}" if self.method == "expansion" else self.method
-
-    @with_provenance
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the terms and their sum as bars."""
-        from numerics.plot.mechanisms import plot_mechanisms
-
-        return plot_mechanisms(self, ax=ax)
-
-    def to_json(self) -> dict[str, Any]:
-        """Return what `sympatry mechanisms --json` prints."""
-        own = {"residents": list(self.residents), "rate": self.rate, "method": self.method}
-        return {key: x for key, x in vars(self).items() if key != "provenance"} | own
-
-    def __repr__(self) -> str:
-        lines = [f"{self.invader} invades {'+'.join(self.residents)} ({self.basis})"]
-        for name, value in {**self.terms, "rate": self.rate}.items():
-            error = f" ± {self.errors[name]:.1g}" if self.errors[name] else ""
-            lines.append(f"  {name:<15}{round(value, 13) + 0.0:+.6g}{error}")
-        for name, value in self.covariance.items():
-            e, c = (", ".join(x[name]) or "none" for x in (self.environment, self.competition))
-            tie = f", cov(E, C) = {round(value, 13) + 0.0:.6g}" if math.isfinite(value) else ""
-            lines.append(f"{name}: E = {e}, C = {c}{tie}")
-        return "\n".join(lines)
+_STANDARD_ERRORS, _SLACK = 6, 1e-6
 
 
 def _regime(request: Request, invader: str) -> Regime:
@@ -151,7 +90,7 @@ def _in_batches(
     """Return the table of the whole sample, and then that of each consecutive part."""
     places = np.arange(len(next(iter(sample.values()))))
     tables = []
-    for part in (places, *np.array_split(places, _BATCHES)):
+    for part in (places, *np.array_split(places, BATCHES)):
         some, shuffle = {k: x[part] for k, x in sample.items()}, rng.permutation(len(part))
         tables.append(np.array([over_sample(s, scope, some, shuffle) for s in splits.values()]))
     return tables
@@ -169,7 +108,7 @@ def _by_quadrature(splits: Mapping[str, Responses], scope: Values, laws: Laws) -
 def _by_species(model: Model, names: Sequence[str], table: Floats) -> dict[str, dict[str, float]]:
     """Over space, turn shares of λ - 1 into the same shares of log λ."""
     terms = table[:, : len(TERMS)].copy()
-    if model.over == "space":
+    if model.over == "space" and model.structure.meets(*FORMULA_NEEDS):
         terms[:, 0] -= 1
         excess = terms[0].sum() - terms[1:].sum(axis=1).mean()
         with np.errstate(all="ignore"):
@@ -180,12 +119,54 @@ def _by_species(model: Model, names: Sequence[str], table: Floats) -> dict[str, 
     return {name: dict(zip(TERMS, row, strict=True)) for name, row in rows}
 
 
-def _errors(model: Model, names: Sequence[str], batches: list[Floats]) -> dict[str, float]:
+def _errors(model: Model, names: Sequence[str], tables: Tables) -> dict[str, float]:
     errors = np.zeros(len(TERMS) + 1)
-    if batches:
-        terms = np.array([[*compare(_by_species(model, names, b)).values()] for b in batches])
-        errors = np.c_[terms, terms.sum(axis=1)].std(axis=0, ddof=1) / len(batches) ** 0.5
+    if tables.others:
+        every = (tables.best, *tables.others)
+        terms = np.array([[*compare(_by_species(model, names, each)).values()] for each in every])
+        best, *others = np.c_[terms, terms.sum(axis=1)]
+        errors = np.abs(best - others[0])
+        if tables.order == "simulated":
+            errors = np.std(others, axis=0, ddof=1) / len(others) ** 0.5
     return dict(zip((*TERMS, "rate"), errors.tolist(), strict=True))
+
+
+def _of_multipliers(
+    request: Request, regime: Regime, splits: Mapping[str, Responses], *, simulate: bool
+) -> Tables:
+    """Return the tables of a random map in which each species has one multiplier."""
+    model, rng = request.model, generator(request.seed, "mechanisms")
+    scope = {**request.point, **regime.state}
+    if regime.sampled or regime.kind != "equilibrium":
+        sample, words = Environment(request).sample(regime.species), "steps of the residents' run"
+    elif simulate:
+        sample, words = _sites(model, request.point, request.steps, rng), "draws"
+    else:
+        table = _by_quadrature(splits, scope, Laws(model, request.point))
+        return Tables(table, [], "exact", "the distributions, with the residents at rest")
+    table, *batches = _in_batches(splits, scope, sample, rng)
+    return Tables(table, batches, "simulated", f"{request.steps:,} {words}")
+
+
+def _of_matrices(request: Request, regime: Regime, growths: Mapping[str, Growth]) -> Tables:
+    """Return the tables of a flow, of a model with seasons, or of species with stages."""
+    if request.model.over != "space":
+        return over_time(request, regime, growths)
+    request.model.structure.require("A partition over space", NO_SEASONS)
+    sites = _sites(request.model, request.point, request.steps, generator(request.seed, "sites"))
+    history = History.of_steps({**regime.state, **sites}, request.steps)
+    return over_batches(request, history, growths, f"{request.steps:,} sites")
+
+
+def _check_sum(found: Mechanisms, regime: Regime) -> None:
+    """Refuse terms that do not sum to the rate, as when a run has left the residents' regime."""
+    rate = regime.invasion_rate(found.invader)
+    slack = rate.error + _STANDARD_ERRORS * found.errors["rate"] + _SLACK * max(1, abs(rate.value))
+    if not abs(found.rate - rate.value) <= slack:
+        raise NotDerivedError(
+            f"The terms sum to {found.rate:.6g} over {found.averaging}, but the invasion rate is "
+            f"{rate.value:.6g}. The residents may settle slowly, or have another state."
+        )
 
 
 def mechanisms(
@@ -206,18 +187,20 @@ def mechanisms(
     Each species' growth is written g(E, C), in its response to the environment and competition.
     Δ0 is the invader's g at their means, less the residents' mean of the same. The next terms
     are what is gained when E varies, when C varies, when both do, and when they covary. The last
-    is the storage effect.
+    is the storage effect, and ΔC is relative nonlinearity. With seasons, E is what depends on t,
+    and means run over the residents' orbit. With stages, g is the long-run growth under the
+    matrices that E and C give (Ellner, Snyder and Adler 2016).
 
     Args:
-        model: A map with random variables, a catalog name or a path.
+        model: A model with random variables or seasons, a catalog name or a path.
         invader: The rare species.
         residents: The species that are present.
         values: Parameter values by name. They may also be given as keywords.
         order: That of a series, "exact" or "simulated". "exact" also simulates if the residents
-            fluctuate over time.
+            fluctuate over time. Flows, seasons and stages have no series, and take "exact".
         environment: E, as one expression or one for each species.
         competition: C, in the same way.
-        samples: How many sites or steps a simulation takes.
+        samples: How many sites, steps or points in time a simulation takes.
         seed: That of a simulation, or None for a fresh one.
 
     Returns:
@@ -233,38 +216,39 @@ def mechanisms(
         raise InputError(f"samples is {samples!r}. Give {_SAMPLES[0]:,} to {_SAMPLES[1]:,}.")
     community = check_invasion(model, invader, residents)
     request = replace(request, residents=community, steps=samples)
-    splits = all_responses(model, invader, community, environment, competition)
-    warn_of_site_means(model)
-    regime, rng = _regime(request, invader), generator(request.seed, "mechanisms")
-    scope, order = {**request.point, **regime.state}, "simulated" if regime.sampled else order
-    if request.order:
-        formulas = mechanism_formulas(
-            model,
-            invader,
-            community,
-            order=request.order,
-            environment=environment,
-            competition=competition,
-        )
-        tables = [_by_series(request, invader, formulas, regime)]
-    elif order == "exact":
-        tables = [_by_quadrature(splits, scope, Laws(model, values))]
-    elif regime.sampled:
-        tables = _in_batches(splits, scope, Environment(request).sample(community), rng)
+    model.structure.require("A partition into mechanisms", VARIATION)
+    plain = model.structure.meets(*FORMULA_NEEDS)
+    named_as = {"environment": environment, "competition": competition}
+    if plain:
+        splits = all_responses(model, invader, community, **named_as)
     else:
-        tables = _in_batches(splits, scope, _sites(model, values, samples, rng), rng)
-    method = "expansion" if request.order else "quadrature" if order == "exact" else "simulated"
-    by_species = _by_species(model, list(splits), tables[0])
-    return Mechanisms(
+        names, request = compared(invader, community), replace(request, order=None)
+        growths = {name: growth_of(model, name, community, **named_as) for name in names}
+        splits = {name: each.step for name, each in growths.items()}
+    warn_of_site_means(model)
+    regime = _regime(request, invader)
+    if not plain:
+        tables = _of_matrices(request, regime, growths)
+    elif request.order:
+        formulas = mechanism_formulas(model, invader, community, order=request.order, **named_as)
+        table = _by_series(request, invader, formulas, regime)
+        tables = Tables(table, [], request.order, "the distributions, as a series in their moments")
+    else:
+        tables = _of_multipliers(request, regime, splits, simulate=order == "simulated")
+    by_species = _by_species(model, list(splits), tables.best)
+    found = Mechanisms(
         invader,
         community,
-        order,
+        tables.order,
         dict(regime.state),
         compare(by_species),
-        _errors(model, list(splits), tables[1:]),
+        _errors(model, list(splits), tables),
         by_species,
-        dict(zip(splits, tables[0][:, -1].tolist(), strict=True)),
+        dict(zip(splits, tables.best[:, -1].tolist(), strict=True)),
         {name: [formula(x) for x in each.environment.values()] for name, each in splits.items()},
         {name: [formula(x) for x in each.competition.values()] for name, each in splits.items()},
-        provenance=request.provenance(method),
+        averaging=tables.averaging,
     )
+    if not plain or model.structure.autocorrelated:
+        _check_sum(found, regime)
+    return replace(found, provenance=request.provenance(found.method))
