@@ -134,7 +134,7 @@ class Copula:
             if variable.distribution in (None, "packets"):
                 raise InputError(
                     f"Drawing {name} needs its distribution. Add distribution = "
-                    '"normal", "lognormal" or "gamma" to it under [random].'
+                    '"normal", "lognormal", "gamma", "beta" or "uniform" to it under [random].'
                 )
             mean, variance = moments[variable.mean], moments[variable.variance]
             laws.append((str(variable.distribution), mean, variance))

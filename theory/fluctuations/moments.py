@@ -142,10 +142,11 @@ def _joint_moment(model: Model, names: Names) -> Expr:
         return _from_cumulants(
             names, lambda some: factorial(len(some) - 1) * mean * scale ** (len(some) - 1)
         )
-    law = min(map(str, laws - {"normal", "lognormal"}))
+    other = min(map(str, laws - {"normal", "lognormal"}))
     raise InputError(
-        f"{' and '.join(dict.fromkeys(names))} are correlated, and a {law} variable has no formula "
-        "for joint moments, so they support order 2 at most. Give order 2, or make them lognormal."
+        f"{' and '.join(dict.fromkeys(names))} are correlated, and a {other} variable has no "
+        "formula for joint moments, so they support order 2 at most. Give order 2, or make them "
+        "lognormal."
     )
 
 

@@ -19,6 +19,7 @@ from numerics.verification.findings import Finding, Inconclusive, Subject, Value
 from theory import Model
 from theory.model import community_name
 from theory.model.communities import Community
+from theory.model.rationals import exact
 
 Rates = dict[tuple[str, Community], InvasionRate]
 
@@ -36,8 +37,12 @@ def _by_invasion(rates: list[InvasionRate]) -> Rates:
 @lru_cache(maxsize=8)
 def _with_scaled_variances(model: Model, scale: float) -> Model:
     document = tomllib.loads(model.to_toml())
-    for variable in document["random"].values():
-        variable["variance"] = f"{scale}*({variable['variance']})"
+    for name, entry in document["random"].items():
+        if law := model.random[name].discrete:
+            mean = law.mean
+            entry["values"] = [mean + exact(scale**0.5) * (value - mean) for value in law.values]
+        else:
+            entry["variance"] = f"{scale}*({entry['variance']})"
     return Model(**document)
 
 

@@ -5,6 +5,7 @@ import math
 import pytest
 
 import sympatry
+from numerics.verification.checks.environment import _with_scaled_variances
 from sympatry import Model
 
 
@@ -19,6 +20,14 @@ def test_a_rate_over_good_and_bad_years_is_a_sum(p):
     model = Model(map={"N": "0.4*N + Y*N/(2 + N)"}, parameters={"p": 0.5}, random={"Y": law})
     expected = (1 - p) * math.log(0.4) + p * math.log(5.4)
     assert exact_rates(model, {"p": p})["N", ()] == pytest.approx(expected, abs=1e-10)
+
+
+def test_verify_narrows_a_discrete_law_about_its_mean():
+    model = Model(map={"N": "Y*N/(1 + N)"}, random={"Y": {"over": "time", "values": [0, 10]}})
+    assert _with_scaled_variances(model, 0.01).random["Y"].discrete.values == (
+        model.parse("4.5"),
+        model.parse("5.5"),
+    )
 
 
 def test_good_and_bad_sites():
