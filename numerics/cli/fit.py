@@ -85,6 +85,8 @@ def _lines(result: Fit, shares: OutcomeShares | None) -> Iterator[str]:
         yield f"  {name} = {value:.6g} ({note})"
     for label, start in result.starts.items():
         yield f"Start{f' of {label}' if label else ''}: {state_text(start)}"
+    if result.clock:
+        yield result.clock
     yield f"Outcome {result.outcome}: {answer_words(result.answer)}"
     if shares is not None:
         if len(result.model.species) > 1:

@@ -23,7 +23,8 @@ def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
     entries: dict[str, Entry] = {}
     for series in problem.series:
         first, last = series.times[[0, -1]]
-        count = round(last - first) + 1 if problem.model.structure.discrete else 400
+        fine = 4000 if fit.model.structure.seasonal else 400  # so that a pulse looks sudden
+        count = round(last - first) + 1 if problem.model.structure.discrete else fine
         times = np.linspace(first, last, count)
         start = np.array(list(fit.starts[series.label].values()))
         path = problem.solver.tangents(values, start, times, varied=False)[:, :, 0]

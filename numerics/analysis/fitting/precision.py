@@ -4,10 +4,12 @@ import numpy as np
 
 from numerics.analysis.fitting.problem import Problem
 from numerics.core.arrays import Floats
+from numerics.solvers.calendar import Calendar
 
 _SINGULAR = 1e-7
 _INVOLVED = 1e-4
 _CONFOUNDED = 0.999
+_ON_A_PULSE = 1e-4  # of a period
 
 
 def covariance_of(problem: Problem, guess: Floats) -> Floats:
@@ -42,6 +44,11 @@ def cautions(problem: Problem, guess: Floats, covariance: Floats) -> list[str]:
         "errors do not hold. Hold a parameter or a start to move off it."
         for text in problem.tight_constraints(guess)
     ]
+    if _moves_a_pulse_past_data(problem, guess):
+        notes.append(
+            "An observation falls on a pulse, so the fit jumps as the period changes and standard "
+            "errors do not hold. Hold the period."
+        )
     if np.isinf(errors).any():
         notes.append(
             f"The data cannot tell apart values of {', '.join(names[np.isinf(errors)])}: others "
@@ -55,6 +62,15 @@ def cautions(problem: Problem, guess: Floats, covariance: Floats) -> list[str]:
             f"beyond ±{_CONFOUNDED}. Hold one fixed, or profile it."
         )
     return notes
+
+
+def _moves_a_pulse_past_data(problem: Problem, guess: Floats) -> bool:
+    if not (problem.free_period and problem.model.pulse):
+        return False
+    p = problem.solver.system.inputs.vector(problem.split(guess)[0])
+    times = np.concatenate([each.times for each in problem.series])
+    periods = times[times != 0] / Calendar(problem.model, p).period
+    return bool((np.abs(periods - periods.round()) < _ON_A_PULSE).any())
 
 
 def _on_bounds(problem: Problem, guess: Floats, errors: Floats) -> list[str]:

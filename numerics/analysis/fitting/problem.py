@@ -11,10 +11,13 @@ from numerics.compile.plain import is_kept, with_magnitude
 from numerics.compile.system import lower
 from numerics.core.arrays import Floats
 from numerics.solvers.plain import PlainSolver
-from theory.errors import InputError
+from theory.errors import InputError, LimitError
 from theory.model import Model, Total
+from theory.model.branches import If
+from theory.model.names import names_in
 
 _TOO_LARGE = 1e100
+_DIFFERENCE = 1e-4  # a relative step, well above the integrator's error
 
 
 class Problem:
@@ -35,6 +38,10 @@ class Problem:
         self.model, self.series, self.held_start, self.ranges = model, series, held_start, ranges
         self.free = tuple(name for name in model.parameters if name in free)
         self.totals = totals
+        self.free_period = model.period is not None and bool(names_in(model.period) & {*free})
+        choices = sympy.Tuple(*model.equations.values()).atoms(If)
+        on_states = any(names_in(each.gap) & {*model.states} for each in choices)
+        self._jumps = on_states and not model.structure.discrete
         self.observed = np.concatenate([each.values[each.seen] for each in series])
         largest = np.nan_to_num(np.abs(np.vstack([each.values for each in series]))).max(axis=0)
         self.scale = np.where(largest > 0, largest, largest.max() or 1.0)
@@ -124,7 +131,19 @@ class Problem:
 
     def jacobian(self, guess: Floats) -> Floats:
         """Return the residuals' derivatives in the unknowns."""
+        if self._jumps and guess.size:  # tangents miss that the time of a jump moves
+            return np.transpose([self._difference(guess, k) for k in range(len(guess))])
         return self._evaluate(guess)[1].copy()
+
+    def _difference(self, guess: Floats, k: int) -> Floats:
+        """Return the mean slope in one unknown, over the sides on which the model can be run."""
+        here, slopes = self.residuals(guess), []
+        size = max(abs(guess[k]), 1e-3 * abs(self.point[self.unknown[k]])) or 1.0
+        for step in -_DIFFERENCE * size, _DIFFERENCE * size:
+            there = self.residuals(guess + step * (np.arange(len(guess)) == k))
+            if np.isfinite(there + here).all():
+                slopes.append((there - here) / step)
+        return np.mean(slopes, axis=0) if slopes else np.zeros(len(here))
 
     def rss(self, guess: Floats) -> float:
         """Return the residual sum of squares."""
@@ -145,7 +164,12 @@ class Problem:
         for k, (each, start) in enumerate(zip(self.series, starts, strict=True)):
             varied = np.isin(m + k * n + np.arange(n), self.unknown)
             varied[self._ties[k].places] = True
-            path = self.solver.tangents(values, start, each.times, varied)
+            try:
+                path = self.solver.tangents(values, start, each.times, varied)
+            except LimitError:
+                if not self.free_period:
+                    raise
+                return failure  # the search tried a period near 0
             path = path[each.at][each.seen]
             path[:, 1:] += path[:, 1 + m + self._ties[k].places] @ self._ties[k].slopes(
                 values, start

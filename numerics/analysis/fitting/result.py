@@ -73,6 +73,17 @@ class Fit(Result):
         held = {name: value for name, value in self.parameters.items() if name not in self.free}
         return Provenance(self.model, held, self.method, seed=self._seed)
 
+    @property
+    def clock(self) -> str:
+        """How the data's times were placed in the seasons. It is empty without seasons."""
+        if not self.model.structure.seasonal:
+            return ""
+        pulse = " An observation at the end of a period is taken after the pulse."
+        return (
+            f"Periods begin where {self.time} is 0 or a multiple of the period, wherever the data "
+            f"begin.{pulse if self.model.pulse else ''}"
+        )
+
     @cached_property
     def answer(self) -> Answer:
         """The classifier's answer at the fitted values, unless the data leave them open."""
@@ -137,6 +148,7 @@ class Fit(Result):
             "standard_error": self.standard_error,
             "start": self.start,
             **({} if "" in self.starts else {"starts": self.starts}),
+            **({"clock": self.clock} if self.clock else {}),
             "rss": self.rss,
             "outcome": self.outcome,
             **({"reason": self.answer.reason} if self.answer.reason else {}),
@@ -148,4 +160,5 @@ class Fit(Result):
 
     def __repr__(self) -> str:
         table = self.intervals().to_string() if self.free else "No parameter is free."
-        return f"RSS {self.rss:.7g} on {self.degrees_of_freedom} degrees of freedom\n{table}"
+        heading = f"RSS {self.rss:.7g} on {self.degrees_of_freedom} degrees of freedom"
+        return "\n".join(filter(None, [heading, table, self.clock]))

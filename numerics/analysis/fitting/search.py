@@ -122,14 +122,14 @@ def _draw(problem: Problem, centre: Floats, random: np.random.Generator) -> Floa
 def _matching_slopes(problem: Problem, first: Floats) -> list[Floats]:
     """Regress the data's changes on the equations, which finds the parameters' magnitudes."""
     k = len(problem.free)
-    states, changes = _changes(problem, first)
+    times, states, changes = _changes(problem, first)
     known = ~np.isnan(changes)
     if not k or not known.any():
         return []
 
     def misfit(free: Floats) -> Floats:
         values = problem.split(np.concatenate([free, first[k:]]))[0]
-        rates = problem.solver.rates(values, states)
+        rates = problem.solver.rates(values, states, times)
         return ((rates - changes) / problem.scale)[known]
 
     bounds = problem.low[:k], problem.high[:k]
@@ -141,14 +141,15 @@ def _matching_slopes(problem: Problem, first: Floats) -> list[Floats]:
     return [np.concatenate([found.x, first[k:]])]
 
 
-def _changes(problem: Problem, first: Floats) -> tuple[Floats, Floats]:
-    """Return states along the data, and what the equations should give at each."""
-    states, changes = [], []
+def _changes(problem: Problem, first: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return times and states along the data, and what the equations should give at each."""
+    times, states, changes = [], [], []
     for series, start in zip(problem.series, problem.split(first)[1], strict=True):
         means, gaps = series.means(), np.diff(series.times)[:, None]
         filled = np.maximum(np.where(np.isnan(means), start, means), 0)
         slopes = np.diff(means, axis=0) / gaps
         discrete = problem.model.structure.discrete
+        times.append(series.times[:-1] + (0 if discrete else gaps[:, 0] / 2))
         states.append(filled[:-1] if discrete else (filled[:-1] + filled[1:]) / 2)
         changes.append(means[:-1] + slopes if discrete else slopes)
-    return np.vstack(states), np.vstack(changes)
+    return np.concatenate(times), np.vstack(states), np.vstack(changes)

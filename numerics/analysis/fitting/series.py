@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from numerics.core.arrays import Floats, Integers
 from theory.errors import InputError, suggest
 from theory.model import Model
-from theory.model.tables.cells import parse_number
+from theory.model.tables.cells import cell_number, parse_number
 from theory.model.tables.tables import Table, read_table
 
 
@@ -53,6 +53,8 @@ def read_series(
     for column, wanted in where.items():
         table = _select(table, table.find(column), str(wanted))
     times = np.array(table.times(table.find(time)), dtype=np.float64)
+    if model.structure.seasonal:
+        _check_clock(model, table, table.find(time), times)
     values = np.full((len(table), len(model.states)), np.nan)
     notices = list(table.notices)
     for state, column in observe.items():
@@ -86,6 +88,18 @@ def _check_observed(model: Model, observe: Mapping[str, str]) -> None:
     for state in observe:
         if state not in model.states:
             raise InputError(f"observe: {state!r} is not a state. {suggest(state, model.states)}")
+
+
+def _check_clock(model: Model, table: Table, column: str, times: Floats) -> None:
+    """Refuse times that do not say where in its period each observation falls."""
+    earliest = table.columns[column][int(times.argmin())]
+    if times.min() == 0 and cell_number(earliest) != 0:
+        raise InputError(
+            f"Column {column!r} holds dates, which do not say when a period begins. Give times "
+            "as numbers in the model's units, counted from the start of a period."
+        )
+    if model.structure.discrete and np.abs(times - times.round()).max() > 1e-9:
+        raise InputError("A map with seasons counts its steps from time 0. Give whole times.")
 
 
 def _select(table: Table, column: str, wanted: str) -> Table:

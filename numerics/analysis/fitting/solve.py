@@ -12,6 +12,7 @@ from numerics.analysis.fitting.series import read_series
 from numerics.analysis.fitting.ties import follows_start
 from theory.errors import InputError, suggest
 from theory.model import Model, ModelLike, as_model, given_values
+from theory.model.names import names_in
 from theory.model.structure import NO_NOISE
 
 
@@ -42,7 +43,7 @@ def fit(
         model: A model, a catalog name or a path. It may have no random variables.
         data: A table's path, or a DataFrame.
         values: Parameters to hold, or first guesses for those in `free`. Also as keywords.
-        time: The column of times.
+        time: The column of times. With seasons, periods begin at its multiples of the period.
         observe: The column of each measured state.
         where: Keeps the rows that have these values, by column.
         free: The parameters to fit. By default, all that are not given a value.
@@ -90,9 +91,11 @@ def fit(
 
 
 def _free_names(model: Model, free: Sequence[str] | None, values: Mapping[str, Any]) -> list[str]:
+    period = set() if model.period is None else names_in(model.period)
+    whole = period if model.structure.discrete else set()
     if free is None:
-        used = set().union(*(side.free_symbols for side in model.equations.values()))
-        moving = {symbol.name for symbol in used} - set(values)
+        used = set().union(*map(names_in, (*model.equations.values(), *model.pulse.values())))
+        moving = (used | period if model.structure.seasonal else used) - whole - set(values)
         return [name for name in model.parameters if name in moving]
     names = [name.strip() for name in free.split(",")] if isinstance(free, str) else list(free)
     for name in names:
@@ -101,6 +104,11 @@ def _free_names(model: Model, free: Sequence[str] | None, values: Mapping[str, A
             if name in model.states:
                 mend = "Starts are fitted unless you hold them, so leave it out."
             raise InputError(f"free: {name!r} is not a parameter. {mend}")
+        if name in whole:
+            raise InputError(
+                f"free: {name} sets a map's period, which is a whole number of steps. "
+                "Hold it at each value in turn, and compare the fits."
+            )
     return names
 
 

@@ -18,7 +18,8 @@ def follows_start(model: Model, total: Total) -> bool:
     """Tell whether a total is whatever the start makes it, so that the data may set it."""
     if model.events or not total.conserved:
         return False
-    unused = not any(side.has(total.value) for side in model.equations.values())
+    sides = (*model.equations.values(), *model.pulse.values())
+    unused = not any(side.has(total.value) for side in sides)
     return total.implied or (total.value.is_Symbol and unused)
 
 
