@@ -43,12 +43,12 @@ def _map_source(model: Model) -> str:
     f.read("p", [*f.parameters, SIZE], means.values())
     f.assign({f"r{k}": mean for k, mean in enumerate(means.values())})
     for k, (state, mean) in enumerate(means.items()):
-        _settle_undefined(f, model, f"r{k}", mean, [state])
+        settle_undefined(f, model, f"r{k}", mean, [state])
         f.line(f"out[{k}] = r{k}")
     return f.source()
 
 
-def _settle_undefined(
+def settle_undefined(
     f: Function, model: Model, target: str, rate: Expr, changed: Iterable[str]
 ) -> None:
     """Read 0/0 and 0*log(0) as 0 where a factor, or a species that would change, is absent."""
@@ -56,6 +56,16 @@ def _settle_undefined(
     groups += [list(map(sympy.Symbol, relatives(model, state))) for state in changed]
     absent = " | ".join(f"({' + '.join(f.names[s] for s in group)} == 0.0)" for group in groups)
     f.line(f"{target} = 0.0 if math.isnan({target}) & ({absent}) else {target}")
+
+
+def settle_rate(f: Function, model: Model, target: str, jump: Reaction) -> str:
+    """Return the code for a rate that is 0 where it is negative or would take from nothing."""
+    barred = [f"({target} < 0.0)"]
+    if not model.events:  # an event's rate vanishes with what it removes
+        settle_undefined(f, model, target, jump.rate, jump.change)
+        losers = [sympy.Symbol(state) for state, step in jump.change.items() if step < 0]
+        barred += [f"({f.names[state]} == 0.0)" for state in losers]
+    return f"(0.0 if {' | '.join(barred)} else {target})"
 
 
 def _gillespie_source(model: Model) -> str:
@@ -77,12 +87,7 @@ def _sum_rates(f: Function, model: Model, jumps: Sequence[Reaction]) -> None:
     f.assign({f"r{k}": each.rate for k, each in enumerate(jumps)})
     f.line("sum0 = 0.0")
     for k, each in enumerate(jumps):
-        barred = [f"(r{k} < 0.0)"]
-        if not model.events:  # an event's rate vanishes with what it removes
-            _settle_undefined(f, model, f"r{k}", each.rate, each.change)
-            losers = [sympy.Symbol(state) for state, step in each.change.items() if step < 0]
-            barred += [f"({f.names[state]} == 0.0)" for state in losers]
-        f.line(f"sum{k + 1} = sum{k} + (0.0 if {' | '.join(barred)} else r{k})")
+        f.line(f"sum{k + 1} = sum{k} + {settle_rate(f, model, f'r{k}', each)}")
 
 
 def _draw(f: Function, total: str) -> None:

@@ -154,3 +154,42 @@ def poisson(stream: Stream, mean: float) -> float:
         height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)
         if k >= 0.0 and math.log(height) <= _log_poisson(k, mean):
             return k
+
+
+@inner
+def binomial(stream: Stream, n: float, chance: float) -> float:
+    """Draw a binomial count: by the gaps between successes, or by transformed rejection."""
+    p = min(chance, 1.0 - chance)
+    k = _few_successes(stream, n, p) if n * p < 10.0 else _many_successes(stream, n, p)
+    return k if p == chance else n - k
+
+
+@inner
+def _few_successes(stream: Stream, n: float, p: float) -> float:
+    k = trials = 0.0
+    while p > 0.0:
+        trials += np.floor(math.log(uniform(stream)) / math.log1p(-p)) + 1.0
+        if trials > n:
+            break
+        k += 1.0
+    return k
+
+
+@inner
+def _many_successes(stream: Stream, n: float, p: float) -> float:
+    mean, spread, mode = n * p, math.sqrt(n * p * (1.0 - p)), np.floor((n + 1.0) * p)
+    b = 1.15 + 2.53 * spread  # the constants are those of Hörmann's BTRS
+    a = -0.0873 + 0.0248 * b + 0.01 * p
+    while True:
+        u, v = uniform(stream) - 0.5, uniform(stream)
+        edge = 0.5 - abs(u)
+        k = np.floor((2.0 * a / edge + b) * u + mean + 0.5)
+        if not 0.0 <= k <= n:
+            continue
+        if edge >= 0.07 and v <= 0.92 - 4.2 / b:
+            return k
+        # P(k) is proportional to the Poisson chances of k successes and of n - k failures.
+        peak = _log_poisson(mode, mean) + _log_poisson(n - mode, n - mean)
+        height = v * (2.83 + 5.1 / b) * spread / (a / (edge * edge) + b)
+        if math.log(height) <= _log_poisson(k, mean) + _log_poisson(n - k, n - mean) - peak:
+            return k

@@ -10,7 +10,7 @@ from numerics.engines.coast import engine as coast
 from numerics.engines.fluctuations import paths
 from numerics.engines.lattice import engine as lattice
 from numerics.engines.runs.batch import Batch, Paths
-from numerics.engines.well_mixed import gillespie
+from numerics.engines.well_mixed import gillespie, thinning
 from numerics.engines.well_mixed.deterministic import run_ode
 from numerics.engines.well_mixed.environment import run_environment
 from numerics.engines.well_mixed.ode import FAULTS
@@ -18,6 +18,7 @@ from numerics.parallel import run_chunks, width
 from theory.errors import InputError, suggest
 from theory.model import Model
 from theory.model.structure import (
+    CONTINUOUS_OR_SEASONS,
     EVENTS,
     NO_SEASONS,
     NO_TEMPORAL_NOISE,
@@ -84,6 +85,13 @@ ENGINES = {
         faults=gillespie.FAULTS,
         sized=lambda _, size: size or gillespie.DEFAULT_SIZE,
         largest_chunk=128,
+    ),
+    "thinning": Simulator(
+        name="gillespie",
+        run=thinning.run_thinning,
+        needs=(CONTINUOUS_OR_SEASONS,),
+        faults=thinning.FAULTS,
+        sized=lambda _, size: size or gillespie.DEFAULT_SIZE,
     ),
     "coast": Simulator(
         name="coast",

@@ -46,6 +46,7 @@ def reactions(model: Model) -> tuple[Reaction, ...]:
     right-hand side adds or removes one individual, by its sign, at SIZE times its absolute value.
     A term that one state loses and another gains moves one individual between them. Among states
     with a fixed sum, each other loss is replaced by one of the gains, as in Moran's model.
+    Rates may hold the time and the random variables.
     """
     mend = "Its noise is given by `expected_counts`."
     model.structure.require("A list of reactions", CONTINUOUS, mend=mend)
@@ -53,16 +54,16 @@ def reactions(model: Model) -> tuple[Reaction, ...]:
         return tuple(_event_reaction(model, event) for event in model.events)
     found = []
     for change, term in _jumps(model):
-        found.append(Reaction(change, _in_counts(model, term)))
+        found.append(Reaction(change, in_counts(model, term)))
         if not _never_negative(model, term):
             reverse = {state: -step for state, step in change.items()}
-            found.append(Reaction(reverse, _in_counts(model, -term)))
+            found.append(Reaction(reverse, in_counts(model, -term)))
     return tuple(found)
 
 
 def expected_counts(model: Model) -> dict[str, Expr]:
     """Return SIZE*f(counts/SIZE). A map's next counts are independent Poissons with these means."""
-    return {state: _in_counts(model, side) for state, side in model.equations.items()}
+    return {state: in_counts(model, side) for state, side in model.equations.items()}
 
 
 def relatives(model: Model, state: str) -> tuple[str, ...]:
@@ -80,20 +81,56 @@ def _event_reaction(model: Model, event: Event) -> Reaction:
     return Reaction({s: event.change(s) for s in model.states if event.change(s)}, rate)
 
 
-def _in_counts(model: Model, expression: Expr) -> Expr:
+def in_counts(model: Model, expression: Expr) -> Expr:
+    """Return SIZE times an expression in densities, written in counts."""
     return SIZE * expression.xreplace({state: state / SIZE for state in symbols_of(model.states)})
 
 
 def _terms(model: Model, state: str) -> list[Expr]:
     """Split a right-hand side. Terms that cancel where the species is absent stay together."""
     is_response = partial(_is_response, states=symbols_of(model.states))
-    parts = summands(model.equations[state], keep=is_response, limit=MAX_TERMS, refusal=_TOO_MANY)
-    terms = [term for term in parts if term != 0]
+    side, forced = _without_forcing(model, model.equations[state])
+    parts = summands(side, keep=is_response, limit=MAX_TERMS, refusal=_TOO_MANY)
+    terms = [term.xreplace(forced) for term in parts if term != 0]
     absent = dict.fromkeys(symbols_of(relatives(model, state)), sympy.S.Zero)
     lasting = [term for term in terms if substitute(term, absent) != 0]
     if len(lasting) > 1 and sympy.expand(substitute(sympy.Add(*lasting), absent)) == 0:
         return [*(term for term in terms if term not in lasting), sympy.Add(*lasting)]
     return terms
+
+
+def _without_forcing(model: Model, side: Expr) -> tuple[Expr, dict[Symbol, Expr]]:
+    """Put a symbol for each forced rate, and return what the symbols stand for.
+
+    Multiplied out, the births b*(1 + sin(t))*N would gain deaths wherever the sine is negative.
+    """
+    states, drivers = symbols_of(model.states), (model.time, *symbols_of(model.random))
+    forced: dict[Symbol, Expr] = {}
+
+    def is_wave(term: Expr) -> bool:
+        waves = (f for f in sympy.Mul.make_args(term) if isinstance(f, sympy.sin | sympy.cos))
+        return any(wave.has(model.time) for wave in waves)
+
+    def hide(bracket: Expr) -> Expr:
+        free = [term for term in bracket.args if not term.has(*states)]
+        steady = [term for term in free if not term.has(*drivers, *forced)]
+        means = [term for term in steady if not term.could_extract_minus_sign()] or steady
+        rate = [*means, *filter(is_wave, free)]
+        if steady == [1] and not bracket.has(*states, *forced):
+            rate = free
+        elif len(means) != 1 or len(rate) == 1:
+            return bracket
+        symbol = sympy.Dummy()
+        forced[symbol] = sympy.Add(*rate).xreplace(forced)
+        return sympy.Add(symbol, *(term for term in bracket.args if term not in rate))
+
+    def visit(node: Expr) -> Expr:
+        if not (node.is_Add or node.is_Mul) or not node.has(*drivers):
+            return node
+        rebuilt = node.func(*map(visit, node.args))
+        return hide(rebuilt) if rebuilt.is_Add else rebuilt
+
+    return visit(side), forced
 
 
 def _is_response(factor: Expr, states: Sequence[Symbol]) -> bool:

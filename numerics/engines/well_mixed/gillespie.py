@@ -100,17 +100,23 @@ def whole_counts(batch: Batch) -> Floats:
 
 
 @inner
+def runaway_count(size: float, start: float) -> float:
+    """Return the count past which a run in continuous time is stopped."""
+    return max(_LEAST_CEILING, _GROWTH_ALLOWED * max(size, start))
+
+
+@inner
 def _start_run(w: Floats, lane: int, run: int, job: Job) -> None:
     values, counts, stream, n = job.values, job.counts, job.stream, job.counts.shape[1]
     for row in range(NOW, len(w)):
         w[row, lane] = 0.0
-    w[RUN, lane], w[CEILING, lane] = run, max(_LEAST_CEILING, _GROWTH_ALLOWED * job.size)
+    w[RUN, lane] = run
     open_stream(stream, job.key, job.first + run)
     for k in range(4):
         w[STREAM + k, lane] = as_float(stream[k])
     for i in range(n):
         w[COUNTS + i, lane] = counts[run, i]
-        w[CEILING, lane] = max(w[CEILING, lane], _GROWTH_ALLOWED * counts[run, i])
+        w[CEILING, lane] = max(w[CEILING, lane], runaway_count(job.size, counts[run, i]))
     for k in range(values.shape[1]):
         w[COUNTS + 2 * n + k, lane] = values[run, k]
 
@@ -168,7 +174,8 @@ def _continue_lanes(
 
 
 @inner
-def _draw_generation(stream: Stream, means: Floats, counts: Floats, n: int) -> int:
+def draw_generation(stream: Stream, means: Floats, counts: Floats, n: int) -> int:
+    """Draw a map's next counts from their means, and return a status."""
     for i in range(n):
         if not means[i] <= MAX_COUNT:
             return FAILED if math.isnan(means[i]) else UNBOUNDED
@@ -205,7 +212,7 @@ def _continue_maps(
                 average[run, i], final[run, i] = total[i] / (end - burn_in) / size, x[i] / size
         if t < end:
             call(address, (x, p, means))
-            status[run] = _draw_generation(stream, means, x, n)
+            status[run] = draw_generation(stream, means, x, n)
         cursor[1] += 1
         if t == end or status[run] != OK:
             reached[run], cursor[0], cursor[1], cursor[2] = t, run + 1, 0, 0
