@@ -62,7 +62,8 @@ class Witnesses:
         wide = np.where(self._own == 0, 1, self._own) * 10**decades
         wide *= np.where(self._signed, self.rng.choice([-1, 1], shape), 1)
         ends = [each.range or (each.value, each.value) for each in self._free.values()]
-        in_range = self.rng.uniform(*np.array(ends, dtype=float).T, shape)
+        low, high = np.array(ends, dtype=float).T
+        in_range = self.rng.uniform(low, high, shape)
         return np.where(self.rng.random(shape) < self.rng.random((count, 1)), in_range, wide)
 
     def _labels(self, points: Floats) -> NDArray[np.str_]:
