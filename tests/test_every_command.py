@@ -11,6 +11,7 @@ from numerics.cli import main
 from theory import Model
 
 MODELS = Path(__file__).parent / "faults" / "models"
+REFERENCE = Path(__file__).parent / "reference"
 KINDS = {
     "flow": "lotka-volterra",
     "map": "annual-plants",
@@ -21,6 +22,10 @@ KINDS = {
     "over-space": str(MODELS / "patchy.toml"),
     "moments-only": "turbulent",
     "over-time": "lottery",
+    "seasonal-flow": str(REFERENCE / "seasons" / "serial-transfer.toml"),
+    "seasonal-map": str(REFERENCE / "seasons" / "two-broods.toml"),
+    "seasonal-events": str(REFERENCE / "seasons" / "summer-sites.toml"),
+    "random-flow": str(REFERENCE / "random" / "switching.toml"),
 }
 AXES = "--x {x}:3 --y {y}:3"
 COMMANDS = {
@@ -41,23 +46,24 @@ COMMANDS = {
     "simulate-gillespie": "simulate --engine gillespie --time 4 --seed 1",
     "simulate-lattice": "simulate --engine lattice --size 24 --time 4 --seed 1",
     "simulate-coast": "simulate --engine coast --size 8 --time 4 --seed 1",
-    "verify": "verify --only conditions --effort 0.01",
+    "verify": "verify --only conditions --only floquet --only years --effort 0.01",
 }
 REFUSAL = re.compile(r"^Error: .+ needs .+, and this model .+\.", re.MULTILINE)
 
 CONSTANT = {"flow", "map", "events", "frequencies", "full-sites", "quotas"}
 ON_SITES = {"events", "full-sites"}
 OVER_SPACE = {"over-space", "moments-only"}
+SEASONAL = {"seasonal-flow", "seasonal-map", "seasonal-events"}
 # The kinds that a command takes, where that is not all of them.
 TAKES = {
     "derive-space": ON_SITES,
-    "fit": CONSTANT,
-    "graph": CONSTANT | OVER_SPACE,
-    "mechanisms": OVER_SPACE | {"over-time"},
+    "fit": CONSTANT | SEASONAL,
+    "graph": CONSTANT | OVER_SPACE | SEASONAL,
+    "mechanisms": OVER_SPACE | SEASONAL | {"over-time", "random-flow"},
     "niche": {"flow", "map", "events", "quotas"} | OVER_SPACE,
     "outcomes": CONSTANT,
     "phase-closure": ON_SITES,
-    "simulate-gillespie": CONSTANT | OVER_SPACE,
+    "simulate-gillespie": CONSTANT | OVER_SPACE | SEASONAL | {"random-flow"},
     "simulate-lattice": ON_SITES,
     "simulate-coast": {"over-space"},
 }
