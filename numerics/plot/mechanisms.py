@@ -32,5 +32,5 @@ def plot_mechanisms(result: Mechanisms, *, ax: Axes | None = None) -> Axes:
     ax.margins(x=0.2)
     ax.yaxis.set_inverted(True)
     ax.set_title(plain(f"{result.invader} invades {' + '.join(result.residents)}"))
-    ax.set_xlabel(f"growth per unit of time, invader minus resident ({result.basis})")
+    ax.set_xlabel(f"growth per unit of time, invader minus resident\n({result.basis})")
     return ax

@@ -12,6 +12,7 @@ from numerics.verification.checks.stochastic import EVENTS, check_stochastic
 from numerics.verification.findings import Subject
 from theory import Model, derive
 from theory.errors import InputError
+from theory.model.structure import NO_SEASONS, NO_TEMPORAL_NOISE
 
 CATALOG = sorted(path.stem for path in Path(theory.catalog.__file__).parent.glob("*.toml"))
 QUICK = EVENTS / 5
@@ -172,8 +173,10 @@ def test_false_alarms_are_no_more_frequent_than_stated(name):
 
 
 @pytest.mark.slow
-# Variation over time has no equilibria to simulate around, and `verify` runs other checks on it.
-@pytest.mark.parametrize("name", [name for name in CATALOG if Model.load(name).over != "time"])
+# Seasons and variation over time leave no equilibria to simulate around. They have other checks.
+@pytest.mark.parametrize(
+    "name", [n for n in CATALOG if Model.load(n).structure.meets(NO_SEASONS, NO_TEMPORAL_NOISE)]
+)
 def test_no_catalog_model_fails(name):
     model, generator, seen = Model.load(name), np.random.default_rng(0), set()
     for seed in range(4):
