@@ -17,6 +17,7 @@ theory.model
 theory.algebra theory.catalog
 theory.analysis
 theory.fluctuations theory.space
+theory.seasons
 theory.derived
 numerics.core numerics.moved
 numerics.tables numerics.compile

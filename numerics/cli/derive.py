@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from textwrap import indent
 from typing import TYPE_CHECKING
 
 import click
@@ -60,6 +61,8 @@ def derive(
     summary = theory.derive(model, order=order, **budget).summary()
     for gap in summary.gaps:
         notice(f"Not derived: {gap}")
+    for gap in summary.averaged.summary.gaps if summary.averaged else ():
+        notice(f"Not derived for the averaged model: {gap}")
     document = summary.to_json() if as_json else {}
     if as_json and as_latex:
         document["latex"] = "\n".join(_lines(summary, latex))
@@ -91,7 +94,7 @@ def _lines(summary: Summary, write: Callable[[Basic], str]) -> Iterator[str]:
             f"  {write(g.symbol)} = {write(g.formula)}    [{g.meaning}]" for g in short.groups
         )
         yield ""
-    yield "Equilibria"
+    yield summary.states_are
     for point in short.equilibria:
         yield f"  {community_words(community_name(point.species))}"
         yield from (f"    {write(Symbol(name))} = {write(value)}" for name, value in point.items())
@@ -110,3 +113,9 @@ def _lines(summary: Summary, write: Callable[[Basic], str]) -> Iterator[str]:
     if summary.assumptions:
         yield "\nAssumptions"
         yield from (f"  {sentence}" for sentence in summary.assumptions)
+    if (averaged := summary.averaged) is not None:
+        yield f"\nThe averaged model\n  {averaged.caveat}\n\n  Rates of change"
+        equations = averaged.model.equations.items()
+        yield from (f"    {write(Symbol(name))}: {write(side)}" for name, side in equations)
+        yield ""
+        yield from (indent(line, "  ") for line in _lines(averaged.summary, write))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import sympy
 from sympy import Expr
@@ -23,7 +23,7 @@ from theory.analysis.invasion import Invasion, invasion, resource_invades
 from theory.analysis.parameters import parameter_domain
 from theory.analysis.sensitivity import Sensitivity, face_sensitivity, sensitivity
 from theory.derived.permanence import permanence_condition
-from theory.derived.series.rates import invasion_series
+from theory.derived.series.rates import Expander, invasion_series
 from theory.derived.series.result import InvasionSeries
 from theory.derived.short.overview import Shortener
 from theory.derived.short.result import ShortCondition
@@ -60,6 +60,9 @@ class Derivation:
         >>> derivation.equilibrium("N1")["N1"]
         K1
     """
+
+    expander: ClassVar[type[Expander]] = Expander
+    """What `series` expands rates with."""
 
     def __init__(
         self, model: Model, budget: float = DEFAULT_BUDGET, order: int = DEFAULT_ORDER
@@ -432,7 +435,7 @@ class Derivation:
         """Return every invasion rate, and a threshold of each, as Taylor series in one parameter.
 
         An equilibrium with no formula is continued from that of the model at `about`, by the
-        implicit function theorem.
+        implicit function theorem. With seasons, expand in the amplitude of the forcing.
 
         Args:
             parameter: the name of the parameter.

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
@@ -29,6 +29,24 @@ if TYPE_CHECKING:
 _BUDGETS_IN_ALL = 4
 
 
+@dataclass(frozen=True)
+class Averaged:
+    """The model averaged over time, and what is derived from it. Both are approximations."""
+
+    model: Model
+    summary: Summary
+
+    caveat: ClassVar[str] = (
+        "This is an approximation for a short period, in which no state changes much, by a pulse "
+        "or otherwise. It loses all coexistence that depends on fluctuations."
+    )
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the caveat, the equations, and the keys of any summary."""
+        equations = {name: formula(side) for name, side in self.model.equations.items()}
+        return {"approximation": self.caveat, "equations": equations, **self.summary.to_json()}
+
+
 @dataclass
 class Summary:
     """Equilibria, invasion rates and conditions, with a sentence in `gaps` for each one missing."""
@@ -41,6 +59,8 @@ class Summary:
     expansion: Expansion | None = None
     conditions_for: str = "a feasible, stable equilibrium"
     shortener: Shortener | None = field(default=None, repr=False, compare=False)
+    states_are: str = "Equilibria"
+    averaged: Averaged | None = None
 
     @cached_property
     def short(self) -> ShortForms:
@@ -91,6 +111,7 @@ class Summary:
             },
             **_where(self.where),
             **(self.expansion.to_json() if self.expansion else {}),
+            **({"averaged": self.averaged.to_json()} if self.averaged else {}),
             "assumptions": self.assumptions,
             "gaps": self.gaps,
         }
@@ -133,8 +154,13 @@ def assumptions(model: Model) -> list[str]:
     return sentences
 
 
-def summarise(derivation: Derivation) -> Summary:
-    """Derive community after community, smallest first, for up to four budgets in all."""
+def summarise(
+    derivation: Derivation, add: Callable[[Summary, Community], None] | None = None
+) -> Summary:
+    """Derive community after community, smallest first, for up to four budgets in all.
+
+    `add` enters one community's results, where they do not start from its equilibria.
+    """
     summary = Summary(assumptions(derivation.model), shortener=derivation.shortener)
     allowed = _BUDGETS_IN_ALL * derivation.budget
     deadline = time.thread_time() + allowed
@@ -146,7 +172,10 @@ def summarise(derivation: Derivation) -> Summary:
                 f"{community_name(community)} on. Ask for each by name, or raise the budget."
             )
             break
-        summary._add(derivation, community)
+        if add is None:
+            summary._add(derivation, community)
+        else:
+            add(summary, community)
     if any("continuum" in gap for gap in summary.gaps) and (
         cause := unknown_total(derivation.model)
     ):

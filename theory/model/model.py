@@ -216,6 +216,24 @@ class Model(Contents):
         document |= {"traits": list(self.traits)} if self.traits else {}
         return self._from_document(document, Origin(), derived=True)
 
+    def without_seasons(self, equations: Table) -> Self:
+        """Return a model of these equations, with no period, pulse or random variables."""
+        document = self.without_noise()._document()
+        for key in ("period", "pulse", "events"):
+            document.pop(key, None)
+        document["define"] = {
+            name: text
+            for name, text in document["define"].items()
+            if not self.definitions[name].has(self.time)
+        }
+        document["constraints"] = [
+            f"{formula(each.expression)} {'>' if each.strict else '>='} 0"
+            for each in self.constraints
+            if each.expression != self.period
+        ] + [total.text for total in self.totals if not total.implied]
+        document |= {"traits": list(self.traits)} if self.traits else {}
+        return self._from_document(document | {self.kind: equations}, Origin(), derived=True)
+
     def with_dynamics(self, equations: Table, constraints: Sequence[Constraint]) -> Self:
         """Return a copy for engines to run, with other equations and no totals. Do not save it."""
         model = copy.copy(self)

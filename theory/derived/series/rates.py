@@ -65,11 +65,13 @@ def invasion_series(
     except InputError as error:  # a rate may have a limit where the model itself has none
         base = str(error)
     solved_for = None if threshold is None else Symbol(threshold)
-    return _Expander(derivation, base, Symbol(parameter), value, order, solved_for).table()
+    return derivation.expander(
+        derivation, base, Symbol(parameter), value, order, solved_for
+    ).table()
 
 
 @dataclass(frozen=True)
-class _Residents:
+class Residents:
     """An equilibrium, and the series of any expression in the states along it."""
 
     point: Equilibrium
@@ -77,7 +79,7 @@ class _Residents:
 
 
 @dataclass(frozen=True)
-class _Expander:
+class Expander:
     """Expands a derivation's rates in one parameter, and solves them for `threshold`."""
 
     derivation: Derivation
@@ -108,15 +110,21 @@ class _Expander:
         rows = tuple(row for each in communities(self.model) for row in self._rows(each))
         sentences = assumptions(self.model)
         sentences.append("A series fails near values at which one of its denominators is zero.")
-        sentences.append(
+        sentences += self.method
+        return InvasionSeries(self.parameter, self.about, self.order, rows, tuple(sentences))
+
+    @property
+    def method(self) -> list[str]:
+        """What the rates rest on, as sentences."""
+        sentences = [
             "An equilibrium with no short formula is continued from the point of expansion. "
             "Those that do not exist there are left out."
-        )
+        ]
         if isinstance(self.base, str):
             sentences.append(f"The point itself is outside the model: {self.base}")
         if self.derivation.original.random:
             sentences.append(f"Random variables are expanded to order {self.derivation.order}.")
-        return InvasionSeries(self.parameter, self.about, self.order, rows, tuple(sentences))
+        return sentences
 
     def _rows(self, community: Community) -> Iterator[RateSeries]:
         invaders = sorted(set(self.model.species) - set(community))
@@ -136,7 +144,7 @@ class _Expander:
                 else:
                     yield self._with_thresholds(row)
 
-    def _residents(self, community: Community) -> list[_Residents]:
+    def _residents(self, community: Community) -> list[Residents]:
         """Expand formulas where there are any: they hold even if the base is degenerate."""
         noisy = self.model.structure.meets(TEMPORAL_NOISE)
         points = None
@@ -155,12 +163,12 @@ class _Expander:
             there = f"{self.parameter} = {formula(self.about)}"
             raise NotDerivedError(f"At {there}: {error}") from None
 
-    def _explicit(self, point: Equilibrium) -> _Residents:
-        return _Residents(
+    def _explicit(self, point: Equilibrium) -> Residents:
+        return Residents(
             point, lambda entry, order: taylor(simplified(point.evaluate(entry)), self.step, order)
         )
 
-    def _perturbed(self, community: Community) -> list[_Residents]:
+    def _perturbed(self, community: Community) -> list[Residents]:
         if isinstance(self.base, str):
             raise NotDerivedError(self.base)
         zero, present = absence(self.model, community), present_states(self.model, community)
@@ -177,7 +185,7 @@ class _Expander:
             raise NotDerivedError("the residents have no feasible equilibrium to perturb")
         return kept
 
-    def _continued(self, equations: dict[Symbol, Expr], point: Equilibrium) -> _Residents | None:
+    def _continued(self, equations: dict[Symbol, Expr], point: Equilibrium) -> Residents | None:
         """Follow an equilibrium of the base model, unless that turns one of its states negative."""
         start = {state: point[state.name] for state in equations}
 
@@ -196,7 +204,7 @@ class _Expander:
                     return None
                 if sign != 1:
                     feasible &= inequality(path[power] * side)
-        return _Residents(
+        return Residents(
             replace(point, state=state, feasible=feasible),
             lambda entry, order: taylor(entry, {**self.step, **paths(order)}, order),
         )
@@ -208,7 +216,7 @@ class _Expander:
     def _series(self, coefficients: Sequence[Expr]) -> Series:
         return Series(self.parameter, self.about, tuple(coefficients))
 
-    def _rate(self, row: RateSeries, residents: _Residents) -> RateSeries:
+    def _rate(self, row: RateSeries, residents: Residents) -> RateSeries:
         if self.model.structure.meets(TEMPORAL_NOISE):
             invasion = self.derivation.invasion(row.invader, residents.point)
             if invasion.where:
@@ -237,7 +245,7 @@ class _Expander:
             notes=(side,) if eigenvalues.one_sided and not self._only_rises else (),
         )
 
-    def _scalar_rate(self, factor: Expr, residents: _Residents) -> Series:
+    def _scalar_rate(self, factor: Expr, residents: Residents) -> Series:
         if (rate := time_of(self.model).real_rate(factor)) is not None:
             return self._series(residents.expand(rate, self.order))
         return self._series(_logarithm(residents.expand(factor, self.order)))

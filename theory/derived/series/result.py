@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
 from theory.algebra.roots import root_words
-from theory.model import formula, latex
+from theory.model import community_name, formula, latex
 from theory.model.communities import Community
 from theory.model.printing import aligned
 
@@ -205,6 +205,18 @@ class InvasionSeries:
     order: int
     rows: tuple[RateSeries, ...]
     assumptions: tuple[str, ...] = ()
+    mutual: tuple[tuple[RateSeries, ...], ...] = ()
+    """Under forcing, the rates at which the two species of each pair invade each other."""
+
+    @property
+    def conditions(self) -> dict[str, Boolean]:
+        """Where each pair in `mutual` persists alone and invades the other, to this order."""
+        return {
+            community_name(sorted(row.invader for row in rows)): sympy.And(
+                *(row.feasible & sympy.Gt(row.rate, 0, evaluate=False) for row in rows)
+            )
+            for rows in self.mutual
+        }
 
     def among(self, invader: str, *residents: str) -> list[RateSeries]:
         """Return an invader's rows, one for each equilibrium of the residents."""
@@ -219,17 +231,26 @@ class InvasionSeries:
             several = len(self.among(row.invader, *row.residents)) > 1
             yield f"  {row.title}"
             yield from (f"    {line}" for line in row.lines(write, with_state=several))
+        for rows in self.mutual:
+            pair = " and ".join(row.invader for row in rows)
+            yield f"\nMutual invasion of {pair}, to order {self.order}"
+            for word, row in zip(("", "and "), rows, strict=True):
+                yield f"  {word}{row.written(write)} > 0    [{row.title}]"
+            if (feasible := sympy.And(*(row.feasible for row in rows))) is not sympy.true:
+                yield f"  and {write(feasible)}    [each persists alone]"
         if self.assumptions:
             yield "\nAssumptions"
             yield from (f"  {sentence}" for sentence in self.assumptions)
 
     def to_json(self) -> dict[str, Any]:
         """Return the document that `sympatry derive --expand --json` prints."""
+        conditions = {name: formula(each) for name, each in self.conditions.items()}
         return {
             "parameter": self.parameter.name,
             "about": formula(self.about),
             "order": self.order,
             "series": [row.to_json() for row in self.rows],
+            **({"conditions": conditions} if conditions else {}),
             "assumptions": list(self.assumptions),
         }
 

@@ -51,7 +51,7 @@ def simplified(expression: Expr) -> Expr:
     return once if once.is_rational_function() else tidy(once)
 
 
-def _coefficients(expression: Expr, paths: Paths) -> Iterator[Expr]:
+def raw_coefficients(expression: Expr, paths: Paths) -> Iterator[Expr]:
     """Yield the coefficients of t^0, t^1 and so on, unsimplified.
 
     Sums, products and whole powers follow Cauchy's product, which is faster than differentiating.
@@ -108,12 +108,12 @@ def _by_derivatives(expression: Expr, paths: Paths) -> Iterator[Expr]:
 def taylor(expression: Expr, paths: Paths, order: int) -> list[Expr]:
     """Return an expression's coefficients up to t^order. A quotient may be 0/0 at t = 0."""
     top, bottom = sympy.fraction(expression)
-    below = islice(_coefficients(bottom, paths), _MAX_CANCELLED_POWERS + 1)
+    below = islice(raw_coefficients(bottom, paths), _MAX_CANCELLED_POWERS + 1)
     shift = next((k for k, part in enumerate(below) if not vanishes(part, {})), None)
     if shift is None:
         raise NotDerivedError("it is infinite or not smooth there")
     tops, bottoms = (
-        list(islice(_coefficients(side, paths), order + shift + 1)) for side in (top, bottom)
+        list(islice(raw_coefficients(side, paths), order + shift + 1)) for side in (top, bottom)
     )
     if not all(vanishes(part, {}) for part in tops[:shift]):
         raise NotDerivedError("it has a pole there")
@@ -142,7 +142,7 @@ def implicit_series(
         raise NotDerivedError("the solution is degenerate there, with a singular Jacobian")
     for k in range(1, order + 1):
         along = {**paths, **found}
-        rest = [-next(islice(_coefficients(each, along), k, None)) for each in equations]
+        rest = [-next(islice(raw_coefficients(each, along), k, None)) for each in equations]
         for place, path in enumerate(found.values()):
             replaced = slopes.as_mutable()
             replaced[:, place] = sympy.Matrix(rest)

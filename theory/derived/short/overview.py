@@ -22,9 +22,9 @@ from theory.derived.short.forms import feasibility_clauses, plain_clauses, short
 from theory.derived.short.groups import Group, Groups, size
 from theory.derived.short.naming import name_groups, short_states
 from theory.derived.short.result import Clause, ShortCondition
-from theory.errors import NotDerivedError
+from theory.errors import InputError, NotDerivedError
 from theory.model.communities import Community, communities
-from theory.model.structure import NO_TEMPORAL_NOISE
+from theory.model.structure import NO_SEASONS, NO_TEMPORAL_NOISE
 
 if TYPE_CHECKING:
     from theory.derived.derivation import Derivation
@@ -55,7 +55,7 @@ class Shortener:
 
     def __init__(self, derivation: Derivation) -> None:
         self._derivation, self._model = derivation, derivation.model
-        self._at_equilibria = self._model.structure.meets(NO_TEMPORAL_NOISE)
+        self._at_equilibria = self._model.structure.meets(NO_TEMPORAL_NOISE, NO_SEASONS)
         self._conditions: dict[Community, ShortCondition] = {}
 
     def _or_else(self, work: Callable[[], T], long: T) -> T:
@@ -122,8 +122,8 @@ class Shortener:
         for residents in communities(self._model) if len(self._model.species) <= 3 else ():
             whom = " and ".join(residents) or "an empty habitat"
             for invader in set(self._model.species) - set(residents):
-                if set(residents) <= set(community) and len(self._equilibria(residents)) == 1:
-                    with suppress(NotDerivedError):
+                if set(residents) <= set(community) and len(self._equilibria(residents)) <= 1:
+                    with suppress(NotDerivedError, InputError):
                         rate = self._derivation.invasion_rate(invader, residents)
                         meanings[inequality(rate)] = f"{invader} invades {whom}"
                         meanings[inequality(-rate)] = f"{invader} cannot invade {whom}"

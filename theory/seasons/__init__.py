@@ -1,0 +1,1 @@
+"""Models that change in time: means over a period, and the response to weak forcing."""

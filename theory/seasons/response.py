@@ -1,0 +1,128 @@
+"""The periodic solution of dx/dt = J x + F(t), for a constant matrix J and a periodic force F."""
+
+from collections import defaultdict
+
+import sympy
+from sympy import Expr, Matrix
+
+from theory.algebra.polynomials import Ring, coefficients, factors, tidy
+from theory.algebra.stability import characteristic, determinant
+from theory.errors import NotDerivedError
+from theory.model import Model
+from theory.model.branches import If
+from theory.seasons.means import antiderivative, cycles, phase_mean, single_waves
+from theory.seasons.pieces import PHASE, pieces, separated
+
+_ANGLE = 2 * sympy.pi * PHASE
+
+
+def mean_response(model: Model, slopes: Matrix, force: Matrix) -> Matrix:
+    """Return the solution's mean, which is -J⁻¹ times that of the force."""
+    return _solve(slopes, -force.applyfunc(lambda each: tidy(phase_mean(model, each))))
+
+
+def response(model: Model, slopes: Matrix, force: Matrix) -> Matrix:
+    """Return the solution as a function of the phase.
+
+    A force c*cos(wt) + s*sin(wt) gives a*cos(wt) + b*sin(wt), where (J² + w²) a = -J c - w s
+    and w b = J a + c. Any other force is integrated along each eigenvector of J.
+    """
+    spectra = [_harmonics(each) for each in force]
+    known = [spectrum for spectrum in spectra if spectrum is not None]
+    if len(known) < len(spectra):
+        return _by_modes(model, slopes, force)
+    solution = mean_response(model, slopes, force)
+    for n in sorted({cycles(wave) for spectrum in known for wave in spectrum}):
+        cosine, sine, w = sympy.cos(n * _ANGLE), sympy.sin(n * _ANGLE), 2 * sympy.pi * n
+        c, s = (Matrix([tidy(each[wave]) for each in known]) for wave in (cosine, sine))
+        w /= model.period
+        a = _solve(slopes**2 + w**2 * sympy.eye(slopes.rows), -slopes * c - w * s)
+        solution += a * cosine + ((slopes * a + c) / w).applyfunc(tidy) * sine
+    return solution
+
+
+def _solve(matrix: Matrix, right: Matrix) -> Matrix:
+    """Solve linear equations by Cramer's rule."""
+    matrix, right = matrix.applyfunc(tidy), right.applyfunc(tidy)
+    divisor, found = tidy(determinant(matrix)), []
+    if divisor == 0:
+        raise NotDerivedError("the residents' equilibrium is neutral, with a singular Jacobian")
+    for place in range(matrix.rows):
+        replaced = Matrix(matrix)
+        replaced[:, place] = right
+        found.append(tidy(determinant(replaced) / divisor))
+    return Matrix(len(found), 1, found)
+
+
+def _harmonics(force: Expr) -> defaultdict[Expr, Expr] | None:
+    """Return the amplitude of each cosine and sine, or None if the force has other terms."""
+    spectrum: defaultdict[Expr, Expr] = defaultdict(lambda: sympy.S.Zero)
+    for shape, size in separated(force).items():
+        for wave, part in single_waves(shape):
+            if not wave.has(PHASE):
+                continue
+            if not isinstance(wave, sympy.sin | sympy.cos) or not (n := cycles(wave)).is_Integer:
+                return None
+            # Any such wave is fixed by its value and slope at the start.
+            value, slope = (each.xreplace({PHASE: 0}) for each in (wave, wave.diff(PHASE)))
+            n = abs(n)
+            spectrum[sympy.cos(n * _ANGLE)] += size * part * value
+            spectrum[sympy.sin(n * _ANGLE)] += size * part * slope / (2 * sympy.pi * n)
+    return spectrum
+
+
+def _by_modes(model: Model, slopes: Matrix, force: Matrix) -> Matrix:
+    """Add the responses of J's eigenspaces, whose projections are Sylvester's products."""
+    roots, unit = _eigenvalues(slopes), sympy.eye(slopes.rows)
+    solution = sympy.zeros(slopes.rows, 1)
+    for root in roots:
+        projection = unit
+        for other in set(roots) - {root}:
+            projection = (projection * (slopes - other * unit) / (root - other)).applyfunc(tidy)
+        if root == 0 or any(tidy(each) != 0 for each in (slopes - root * unit) * projection):
+            raise NotDerivedError("the residents' Jacobian is singular or defective")
+        for place, entry in enumerate(force):
+            for shape, size in separated(entry).items():
+                direction = (projection[:, place] * size).applyfunc(tidy)
+                if any(each != 0 for each in direction):
+                    solution += direction * _relaxation(model, root, shape)
+    return solution
+
+
+def _eigenvalues(matrix: Matrix) -> list[Expr]:
+    """Return the distinct eigenvalues, if the characteristic polynomial has linear factors."""
+    x = sympy.Dummy()
+    polynomial = sympy.Add(*(a * x**k for k, a in enumerate(reversed(characteristic(matrix)))))
+    ring = Ring([polynomial])
+    parts = [coefficients(each, ring.index[x]) for each in factors(ring.fraction(polynomial)[0])]
+    if any(len(each) > 2 for each in parts):
+        raise NotDerivedError(
+            "past order 1, forcing other than sines and cosines needs a Jacobian whose "
+            "eigenvalues are free of roots"
+        )
+    return [ring.factored(-each[0], each[1]) for each in parts if len(each) == 2]
+
+
+def _relaxation(model: Model, root: Expr, shape: Expr) -> Expr:
+    """Return the periodic solution of dy/dt = root*y + shape, piece by piece."""
+    if not shape.has(PHASE):
+        return -shape / root
+    rate, first = tidy(root * model.period), sympy.Dummy()
+    level, solved = first, []
+    for start, end, value in pieces(model, shape):
+        integral = sympy.Add(
+            *(
+                size * antiderivative(model, term * sympy.exp(-rate * PHASE))
+                for term, size in separated(value).items()
+            )
+        )
+        particular = sympy.powsimp(sympy.expand_mul(integral * sympy.exp(rate * PHASE), deep=False))
+        particular *= model.period
+        excess = level - particular.xreplace({PHASE: start})
+        path = particular + excess * sympy.exp(rate * (PHASE - start))
+        level = path.xreplace({PHASE: end})
+        solved.append((end, path))
+    whole = solved[-1][1]
+    for end, path in reversed(solved[:-1]):
+        whole = If(end, PHASE, path, whole)
+    return whole.xreplace({first: level.xreplace({first: sympy.S.Zero}) / (1 - sympy.exp(rate))})
