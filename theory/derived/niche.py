@@ -12,7 +12,7 @@ from theory.analysis.time import time_of
 from theory.errors import NotDerivedError
 from theory.fluctuations.spatial import deterministic
 from theory.model import Model, ModelLike, as_model, formula, latex
-from theory.model.structure import NO_STAGES, NO_TOTALS
+from theory.model.structure import NO_SEASONS, NO_STAGES, NO_TOTALS
 from theory.model.terms import is_defined
 
 
@@ -115,6 +115,7 @@ def chesson(model: ModelLike) -> Chesson:
         sqrt(alpha12*alpha21)
     """
     model = deterministic(as_model(model))
+    model.structure.require("Chesson's niche overlap", NO_SEASONS)
     if len(model.species) != 2:
         raise NotDerivedError(
             f"Chesson's measures compare two species, and the model has {len(model.species)}. "

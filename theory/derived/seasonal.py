@@ -82,18 +82,18 @@ class SeasonalDerivation(Derivation):
             require_closed(model)
             with suppress(NotDerivedError):
                 still = [still_habitat(model, x) for x in self._resting().equilibria(*community)]
-                if still and None not in still:
-                    return tuple(filter(None, still))
+                if found := _complete(model, still):
+                    return found
             with suppress(NotDerivedError):
                 linear = [
                     still_habitat(model, x) or linear_habitat(model, x)
                     for x in self._averaged().equilibria(*community)
                 ]
-                if linear and None not in linear:
-                    return tuple(filter(None, linear))
+                if found := _complete(model, linear):
+                    return found
                 if not linear and self._declines(community):
                     return ()
-            raise NotDerivedError("the states vary in time, and their means have no formula")
+            raise NotDerivedError("no formula gives the means of states that vary in time")
 
         return self._step(f"exact results for {community_name(community)}", None, work)
 
@@ -242,3 +242,13 @@ class SeasonalDerivation(Derivation):
             with summary.noting_gaps():
                 summary.averaged = Averaged(self.averaged(), self._averaged().summary())
         return summary
+
+
+def _complete(model: Model, found: list[Habitat | None]) -> tuple[Habitat, ...]:
+    """Return the habitats, unless one is not exact or a living resource may persist unlisted."""
+    habitats = tuple(filter(None, found))
+    for name in living_resources(model):
+        unlisted = all(each.point[name] == 0 for each in habitats)
+        if unlisted and any(proved_sign(model, each.rate(name)) != -1 for each in habitats):
+            return ()
+    return habitats if len(habitats) == len(found) else ()

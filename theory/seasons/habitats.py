@@ -119,7 +119,9 @@ def linear_habitat(model: Model, point: Equilibrium) -> Habitat | None:
     if any(each.has(*moving) or not is_defined(each) for each in weights.values()):
         return None
     linear = all(_is_linear(model, each, weights) for each in balances)
-    return Habitat(model, point, weights) if linear else None
+    habitat = Habitat(model, point, weights)
+    # Means with different weights do not add up to a total.
+    return habitat if linear and not (model.totals and habitat.is_weighted) else None
 
 
 def _absent(model: Model, point: Equilibrium) -> dict[Symbol, Expr]:

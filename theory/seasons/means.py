@@ -11,9 +11,11 @@ from theory.algebra.polynomials import shortest
 from theory.errors import InputError, NotDerivedError, as_clause
 from theory.fluctuations.moments import expectation
 from theory.model import Model, formula
+from theory.model.noise import drawn_together
+from theory.model.terms import is_defined
 from theory.seasons.pieces import PHASE, Piece, in_phase, in_words, pieces, separated
 
-_MAX_STEPS = 52
+_MAX_TERMS = 52
 
 
 def varies(model: Model, expression: Expr) -> bool:
@@ -32,15 +34,42 @@ def mean(model: Model, expression: Expr) -> Expr:
     if expression.is_Add:
         return sympy.Add(*(mean(model, term) for term in expression.args))
     fixed, moving = expression.as_independent(model.time, *map(Symbol, model.random), as_Add=False)
+    _require_independent_cycles(model, moving)
+    for name, variable in model.random.items():
+        nonlinear = moving.has(Symbol(name)) and not moving.is_polynomial(Symbol(name))
+        if nonlinear and variable.discrete and len(variable.discrete.chances) <= _MAX_TERMS:
+            return fixed * _over_rows(model, moving, name)
     return fixed * shortest(_over_years(model, _over_period(model, moving)))
+
+
+def _require_independent_cycles(model: Model, expression: Expr) -> None:
+    """Refuse values that come in turn beside another cycle, with which they may keep step."""
+    cycling = (x for x, each in model.random.items() if each.cycles and expression.has(Symbol(x)))
+    tables = {drawn_together(model.random, name) for name in cycling}
+    if len(tables) + (model.structure.discrete and expression.has(model.time)) > 1:
+        raise NotDerivedError("it depends on two cycles that may keep step")
+
+
+def _over_rows(model: Model, expression: Expr, name: str) -> Expr:
+    """Return the mean as a sum over the values of one discrete variable and those tied to it."""
+    tied = ((x, model.random[x].discrete) for x in drawn_together(model.random, name))
+    laws = {Symbol(x): law for x, law in tied if law is not None}
+    total = sympy.S.Zero
+    for row, chance in enumerate(laws[Symbol(name)].chances):
+        if chance != 0:
+            value = expression.xreplace({x: law.values[row] for x, law in laws.items()})
+            total += chance * mean(model, value)
+    if not is_defined(total):
+        raise NotDerivedError(f"{formula(expression)} is infinite or undefined in some years")
+    return total
 
 
 def _over_period(model: Model, expression: Expr) -> Expr:
     if not model.structure.discrete or not expression.has(model.time):
         return phase_mean(model, in_phase(model, expression))
     steps = model.period
-    if steps is None or not steps.is_Integer or steps > _MAX_STEPS:
-        raise NotDerivedError(f"a map's mean needs a period that is a number, up to {_MAX_STEPS}")
+    if steps is None or not steps.is_Integer or steps > _MAX_TERMS:
+        raise NotDerivedError(f"a map's mean needs a period that is a number, up to {_MAX_TERMS}")
     values = (expression.xreplace({model.time: sympy.Integer(step)}) for step in range(steps))
     return sympy.Add(*values) / steps
 
