@@ -3,27 +3,24 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations
+from functools import partial
 from typing import Any, NoReturn
 
-import sympy
-from sympy import Symbol
 from sympy.logic.boolalg import Boolean
 
 from theory.algebra.inequalities import inequality
 from theory.analysis.boundaries import Boundary
 from theory.analysis.equilibria import Equilibrium
 from theory.analysis.invasion import Invasion, invasion
+from theory.analysis.invasion_criterion import invasion_criterion, rate_boundaries
 from theory.analysis.presence import living_resources, require_closed
 from theory.derived.derivation import Derivation, Residents
+from theory.derived.forcing import ForcingExpander
 from theory.derived.series.eigenvalues import proved_sign
-from theory.derived.series.forcing import ForcingExpander
 from theory.derived.summary import Averaged, Summary, summarise
 from theory.errors import InputError, NotDerivedError
 from theory.model import Model, community_name
 from theory.model.communities import Community
-from theory.model.structure import NO_SEASONS, NO_TEMPORAL_NOISE
-from theory.model.terms import is_defined
 from theory.seasons.averaging import averaged
 from theory.seasons.habitats import Habitat, linear_habitat, resting_model, still_habitat
 
@@ -91,17 +88,15 @@ class SeasonalDerivation(Derivation):
                 ]
                 if found := _complete(model, linear):
                     return found
-                if not linear and self._declines(community):
+                if not linear and len(community) == 1 and self._declines(*community):
                     return ()
             raise NotDerivedError("no formula gives the means of states that vary in time")
 
         return self._step(f"exact results for {community_name(community)}", None, work)
 
-    def _declines(self, community: Community) -> bool:
+    def _declines(self, name: str) -> bool:
         """Tell whether a lone species is proved to decline in every empty habitat."""
-        if len(community) != 1:
-            return False
-        rates = (self.invasion_rate(*community, each.shown) for each in self.habitats())
+        rates = (self.invasion_rate(name, each.shown) for each in self.habitats())
         return all(proved_sign(self.model, rate) == -1 for rate in rates)
 
     def equilibria(self, *species: str) -> tuple[Equilibrium, ...]:
@@ -162,43 +157,23 @@ class SeasonalDerivation(Derivation):
         what = f"the invasion rate of {invader} into {community_name(point.species)}"
         return self._step(what, tuple(point.names.values()), work)
 
-    def _grows(self, invader: str, residents: Community, sign: int = 1) -> Boolean:
-        found = self.invasion(invader, residents)
-        if found.where:
-            raise NotDerivedError(f"the invasion rate of {invader} has no closed form")
-        return inequality(sign * found.rate)
-
-    def _persists(self, community: Community) -> Boolean:
-        """Return where every smaller community that persists can be invaded from this one."""
-        clauses: list[Boolean] = []
-        for size in range(len(community)):
-            for some in combinations(community, size):
-                if (held := self._simplified(self._persists(some))) is not sympy.false:
-                    grows = (self._grows(name, some) for name in community if name not in some)
-                    clauses.append(sympy.Or(held not in clauses and ~held, *grows))
-        return sympy.And(*clauses)
+    def _grows(self, invader: str, residents: Community, sign: int) -> Boolean:
+        with suppress(NotDerivedError, InputError):
+            if not (found := self.invasion(invader, residents)).where:
+                return inequality(sign * found.rate)
+        name = community_name(residents)
+        raise NotDerivedError(f"it needs one closed form for the rate of {invader} into {name}")
 
     def condition(self, *species: str) -> Boolean:
         """Return where the community's members recover from rarity and no other species does."""
         community = self.model.community(*species)
-
-        def work() -> Boolean:
-            if len(community) > 2:
-                raise NotDerivedError("invasions among three species can cycle. Use the classifier")
-            others = (name for name in self.model.species if name not in community)
-            try:
-                if (persists := self._simplified(self._persists(community))) is sympy.false:
-                    return persists
-                return sympy.And(persists, *(self._grows(name, community, -1) for name in others))
-            except (NotDerivedError, InputError):
-                raise NotDerivedError("it needs an invasion rate with no one formula") from None
-
-        return self._step(f"the condition for {community_name(community)}", None, work)
+        work = partial(invasion_criterion, self.model, community, self._grows, self._declines)
+        what = f"the condition for {community_name(community)}"
+        return self._simplified(self._step(what, None, work))
 
     def _refuse(self, method: str) -> NoReturn:
-        mend = "Use invasion rates and conditions."
-        self.model.structure.require(method, NO_SEASONS, NO_TEMPORAL_NOISE, mend=mend)
-        raise NotDerivedError(f"{method} is not derived for a model that changes in time.")
+        self._require_equilibria(method)
+        raise AssertionError("the model has neither seasons nor random years")
 
     def face(self, *species: str) -> NoReturn:
         """Refuse: equations that change in time have no fixed points to solve for."""
@@ -216,11 +191,7 @@ class SeasonalDerivation(Derivation):
         """Return the curves on which an exact invasion rate is zero."""
         summary = summarise(self, self._add)
         gaps += [gap for gap in summary.gaps if not gap.startswith((_CONDITION_GAP, _MEANS_GAP))]
-        if any(each.where for each in summary.invasions):
-            gaps.append("Could not derive the boundaries among residents with no closed form.")
-        numbers = {Symbol(name): sympy.Float(value) for name, value in fixed.items()}
-        rates = (each.rate.xreplace(numbers) for each in summary.invasions if not each.where)
-        return [Boundary("invasion", r) for r in rates if r.free_symbols and is_defined(r)]
+        return rate_boundaries(summary.invasions, fixed, gaps)
 
     def _add(self, summary: Summary, community: Community) -> None:
         with summary.noting_gaps():

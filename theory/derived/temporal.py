@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import combinations
 from typing import Any
 
 import sympy
@@ -16,6 +15,7 @@ from theory.analysis.boundaries import Boundary
 from theory.analysis.equilibria import Equilibrium
 from theory.analysis.faces import Face
 from theory.analysis.invasion import Invasion
+from theory.analysis.invasion_criterion import invasion_criterion, rate_boundaries
 from theory.analysis.linearisation import block
 from theory.analysis.presence import absence, require_closed
 from theory.analysis.time import time_of
@@ -142,30 +142,15 @@ class TemporalDerivation(Derivation):
             raise NotDerivedError(f"{name} has no one equilibrium in closed form without noise")
         return inequality(sign * self.invasion_rate(invader, points[0]))
 
-    def _persists(self, community: Community) -> Boolean:
-        """Return where every smaller community that persists can be invaded from this one."""
-        if len(community) == 1 and not self.skeleton.equilibria(*community):
-            return sympy.false
-        clauses: list[Boolean] = []
-        for size in range(len(community)):
-            for some in combinations(community, size):
-                if (held := self._persists(some)) is not sympy.false:
-                    grows = (self._grows(name, some) for name in community if name not in some)
-                    clauses.append(sympy.Or(held not in clauses and ~held, *grows))
-        return sympy.And(*clauses)
-
     def condition(self, *species: str) -> Boolean:
         """Return where the community's members recover from rarity and no other species does."""
         community = self.model.community(*species)
 
         def work() -> Boolean:
             self.require_closed()
-            if len(community) > 2:
-                raise NotDerivedError("invasions among three species can cycle. Use the classifier")
-            if (persists := self._persists(community)) is sympy.false:
-                return persists
-            others = (name for name in self.model.species if name not in community)
-            return sympy.And(persists, *(self._grows(name, community, -1) for name in others))
+            return invasion_criterion(
+                self.model, community, self._grows, lambda name: not self.skeleton.equilibria(name)
+            )
 
         return self._step(f"the condition for {community_name(community)}", None, work)
 
@@ -173,11 +158,7 @@ class TemporalDerivation(Derivation):
         """Return the curves on which an invasion rate is zero."""
         summary = self.summary()
         gaps += [gap for gap in summary.gaps if gap.startswith(_RATE_GAPS)]
-        if any(each.where for each in summary.invasions):
-            gaps.append("Could not derive the boundaries among residents with no closed form.")
-        numbers = {Symbol(name): sympy.Float(value) for name, value in fixed.items()}
-        rates = (each.rate.xreplace(numbers) for each in summary.invasions if not each.where)
-        return [Boundary("invasion", r) for r in rates if r.free_symbols and is_defined(r)]
+        return rate_boundaries(summary.invasions, fixed, gaps)
 
     def summary(self) -> Summary:
         """Return all means, invasion rates and conditions, and what could not be derived."""

@@ -114,7 +114,7 @@ def linear_habitat(model: Model, point: Equilibrium) -> Habitat | None:
             balances.append(side)
         else:
             return None
-    slopes = {x: [tidy(differentiate(each, x)) for each in balances] for x in moving}
+    slopes = {x: [_slope(each, x) for each in balances] for x in moving}
     weights = {x: next((s for s in column if s != 0), sympy.S.One) for x, column in slopes.items()}
     if any(each.has(*moving) or not is_defined(each) for each in weights.values()):
         return None
@@ -133,5 +133,15 @@ def _is_linear(model: Model, growth: Expr, weights: Mapping[Symbol, Expr]) -> bo
     """Tell whether each moving state enters as a constant times its weight times itself."""
     if any(switch.gap.has(*weights) for switch in growth.atoms(If)):
         return False
-    ratios = (tidy(differentiate(growth, state) / weight) for state, weight in weights.items())
+    ratios = (tidy(_slope(growth, state) / weight) for state, weight in weights.items())
     return not any(varies(model, ratio) or ratio.has(*weights) for ratio in ratios)
+
+
+def _slope(growth: Expr, state: Symbol) -> Expr:
+    """Return ∂growth/∂state with each if as a factor of 0 or 1, so that equal seasons cancel."""
+
+    def indicated(switch: If) -> Expr:
+        yes, no = switch.branches
+        return no + (yes - no) * switch.with_branches(sympy.S.One, sympy.S.Zero)
+
+    return tidy(differentiate(growth, state).replace(lambda node: isinstance(node, If), indicated))

@@ -88,11 +88,11 @@ def _choice(node: Expr) -> tuple[Expr, Expr, Expr]:
     """Return what decides a switch, and the values where that is positive and where it is not."""
     if isinstance(node, If):
         return node.gap, *node.branches
-    first, *others = node.args
-    if not others:
-        return first, first, -first
-    rest = node.func(*others)
-    return (first - rest if isinstance(node, sympy.Max) else rest - first), first, rest
+    if isinstance(node, sympy.Abs):
+        return node.args[0], node.args[0], -node.args[0]
+    first, second, *rest = sorted(node.args, key=lambda each: not each.has(PHASE))
+    gap = first - second if isinstance(node, sympy.Max) else second - first
+    return gap, node.func(first, *rest), node.func(second, *rest)
 
 
 def _crossings(model: Model, gap: Expr) -> tuple[list[Expr], list[bool]]:

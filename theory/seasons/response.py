@@ -1,6 +1,7 @@
-"""The periodic solution of dx/dt = J x + F(t), for a constant matrix J and a periodic force F."""
+"""The periodic solution of dx/dt = J x + F(t), where x jumps by Q at the end of each period."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr, Matrix
@@ -16,29 +17,54 @@ from theory.seasons.pieces import PHASE, pieces, separated
 _ANGLE = 2 * sympy.pi * PHASE
 
 
-def mean_response(model: Model, slopes: Matrix, force: Matrix) -> Matrix:
-    """Return the solution's mean, which is -J⁻¹ times that of the force."""
-    return _solve(slopes, -force.applyfunc(lambda each: tidy(phase_mean(model, each))))
+class Forcing(NamedTuple):
+    """The constant matrix J, the force F as a function of the phase, and the jump Q."""
+
+    slopes: Matrix
+    force: Matrix
+    jump: Matrix
 
 
-def response(model: Model, slopes: Matrix, force: Matrix) -> Matrix:
+def mean_response(model: Model, forcing: Forcing) -> Matrix:
+    """Return the solution's mean, which is -J⁻¹ (mean of F + Q/T)."""
+    means = forcing.force.applyfunc(lambda each: phase_mean(model, each))
+    return _solve(forcing.slopes, -means - forcing.jump / model.period)
+
+
+def response(model: Model, forcing: Forcing) -> Matrix:
     """Return the solution as a function of the phase.
 
     A force c*cos(wt) + s*sin(wt) gives a*cos(wt) + b*sin(wt), where (J² + w²) a = -J c - w s
-    and w b = J a + c. Any other force is integrated along each eigenvector of J.
+    and w b = J a + c. Any other force, or a jump, is followed along each eigenvector of J.
     """
+    slopes, force, jump = forcing
     spectra = [_harmonics(each) for each in force]
     known = [spectrum for spectrum in spectra if spectrum is not None]
-    if len(known) < len(spectra):
-        return _by_modes(model, slopes, force)
-    solution = mean_response(model, slopes, force)
+    if len(known) < len(spectra) or any(each != 0 for each in jump):
+        return _by_modes(model, forcing)
+    solution = mean_response(model, forcing)
     for n in sorted({cycles(wave) for spectrum in known for wave in spectrum}):
-        cosine, sine, w = sympy.cos(n * _ANGLE), sympy.sin(n * _ANGLE), 2 * sympy.pi * n
+        cosine, sine = sympy.cos(n * _ANGLE), sympy.sin(n * _ANGLE)
         c, s = (Matrix([tidy(each[wave]) for each in known]) for wave in (cosine, sine))
-        w /= model.period
+        w = 2 * sympy.pi * n / model.period
         a = _solve(slopes**2 + w**2 * sympy.eye(slopes.rows), -slopes * c - w * s)
         solution += a * cosine + ((slopes * a + c) / w).applyfunc(tidy) * sine
     return solution
+
+
+def with_common_decays(expression: Expr) -> Expr:
+    """Factor an expression in which exp(x) and exp(2*x) count as powers of one variable."""
+    multiples: defaultdict[Expr, dict[Expr, Expr]] = defaultdict(dict)
+    for decay in expression.atoms(sympy.exp):
+        multiple, exponent = sympy.factor(decay.args[0]).as_coeff_Mul()
+        multiples[exponent][decay] = multiple
+    powers, bases = {}, {}
+    for exponent, decays in multiples.items():
+        unit = sympy.gcd_list(list(decays.values()))
+        unit = abs(unit) * (sympy.sign(sum(decays.values())) or 1)
+        bases[base := sympy.Dummy()] = sympy.exp(unit * exponent)
+        powers |= {decay: base ** (multiple / unit) for decay, multiple in decays.items()}
+    return tidy(expression.xreplace(powers)).xreplace(bases)
 
 
 def _solve(matrix: Matrix, right: Matrix) -> Matrix:
@@ -71,8 +97,9 @@ def _harmonics(force: Expr) -> defaultdict[Expr, Expr] | None:
     return spectrum
 
 
-def _by_modes(model: Model, slopes: Matrix, force: Matrix) -> Matrix:
+def _by_modes(model: Model, forcing: Forcing) -> Matrix:
     """Add the responses of J's eigenspaces, whose projections are Sylvester's products."""
+    slopes, force, jump = forcing
     roots, unit = _eigenvalues(slopes), sympy.eye(slopes.rows)
     solution = sympy.zeros(slopes.rows, 1)
     for root in roots:
@@ -81,6 +108,8 @@ def _by_modes(model: Model, slopes: Matrix, force: Matrix) -> Matrix:
             projection = (projection * (slopes - other * unit) / (root - other)).applyfunc(tidy)
         if root == 0 or any(tidy(each) != 0 for each in (slopes - root * unit) * projection):
             raise NotDerivedError("the residents' Jacobian is singular or defective")
+        rate = tidy(root * model.period)
+        solution += projection * jump * sympy.exp(rate * PHASE) / (1 - sympy.exp(rate))
         for place, entry in enumerate(force):
             for shape, size in separated(entry).items():
                 direction = (projection[:, place] * size).applyfunc(tidy)
@@ -97,7 +126,7 @@ def _eigenvalues(matrix: Matrix) -> list[Expr]:
     parts = [coefficients(each, ring.index[x]) for each in factors(ring.fraction(polynomial)[0])]
     if any(len(each) > 2 for each in parts):
         raise NotDerivedError(
-            "past order 1, forcing other than sines and cosines needs a Jacobian whose "
+            "past order 1, a pulse or a force other than sines needs a Jacobian whose "
             "eigenvalues are free of roots"
         )
     return [ring.factored(-each[0], each[1]) for each in parts if len(each) == 2]

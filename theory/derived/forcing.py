@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import combinations, islice
+from functools import cached_property, partial
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 import sympy
@@ -19,63 +20,21 @@ from theory.analysis.invasion import require_real_leading_eigenvalue
 from theory.analysis.linearisation import block
 from theory.analysis.presence import absence, living_resources, present_states, require_closed
 from theory.analysis.totals import dependent_states
+from theory.derived.derivation import Derivation
 from theory.derived.series.eigenvalues import Eigenvalues
+from theory.derived.series.orbits import Change, Orbit
 from theory.derived.series.rates import Expander, Residents
 from theory.derived.series.result import InvasionSeries, RateSeries
-from theory.derived.series.taylor import Paths, raw_coefficients, simplified, taylor
-from theory.errors import NotDerivedError
-from theory.model import Model, formula
+from theory.derived.series.taylor import simplified, taylor
+from theory.errors import NotDerivedError, as_clause
+from theory.model import formula
 from theory.model.branches import If
 from theory.model.communities import Community
-from theory.model.terms import is_defined
-from theory.seasons.means import phase_mean
-from theory.seasons.pieces import PHASE, in_phase
-from theory.seasons.response import mean_response, response
+from theory.seasons.means import varies
+from theory.seasons.pieces import in_phase
 
 if TYPE_CHECKING:
     from theory.derived.seasonal import SeasonalDerivation
-
-
-def _coefficient(expression: Expr, paths: Paths, power: int) -> Expr:
-    return next(islice(raw_coefficients(expression, paths), power, None))
-
-
-@dataclass(frozen=True)
-class Orbit:
-    """A periodic solution x0 + ε x1(t) + ε² x2(t) + ..., of which `paths` has the terms.
-
-    The last term is its mean alone, which is all that enters other means to that order.
-    """
-
-    model: Model
-    paths: Paths
-    order: int
-
-    def joined(self, equations: Mapping[Symbol, Expr], start: Mapping[Symbol, Expr]) -> Orbit:
-        """Add states that rest at `start` without forcing, and have no effect on the others.
-
-        Each order solves dx_k/dt = J x_k + F_k(t), where F_k holds the lower orders only.
-        """
-        if not equations:
-            return self
-        model, sides = self.model, [in_phase(self.model, each) for each in equations.values()]
-        found = {state: [start[state]] for state in equations}
-        origin = {state: path[0] for state, path in {**self.paths, **found}.items()}
-        slopes = jacobian(sides, list(found)).applyfunc(lambda entry: substitute(entry, origin))
-        if not is_defined(slopes):
-            raise NotDerivedError("the equations are not smooth there")
-        slopes = Matrix(slopes.applyfunc(simplified))
-        for power in range(1, self.order + 1):
-            force = Matrix([_coefficient(side, {**self.paths, **found}, power) for side in sides])
-            solve = mean_response if power == self.order else response
-            for path, term in zip(found.values(), solve(model, slopes, force), strict=True):
-                path.append(term)
-        return replace(self, paths={**self.paths, **found})
-
-    def means(self, expression: Expr, order: int) -> list[Expr]:
-        """Return the coefficients of an expression's mean along the orbit."""
-        terms = islice(raw_coefficients(in_phase(self.model, expression), self.paths), order + 1)
-        return [simplified(phase_mean(self.model, term)) for term in terms]
 
 
 @dataclass(frozen=True)
@@ -109,7 +68,7 @@ class ForcingExpander(Expander):
     @property
     def method(self) -> list[str]:
         """What the rates rest on, as sentences."""
-        if self._obstacle:
+        if isinstance(self._unforced, str):
             return ["Each series is that of an exact mean rate."]
         return [
             "A rate is the mean growth along the residents' periodic response, about their "
@@ -117,31 +76,40 @@ class ForcingExpander(Expander):
             "the series fails near a resonance or a resident's own threshold."
         ]
 
-    @property
-    def _obstacle(self) -> str:
-        """Why the model is no weakly forced flow at the point of expansion, if it is not."""
+    @cached_property
+    def _unforced(self) -> Derivation | str:
+        """The derivation at the point of expansion, or why the forcing is not weak there."""
         model, there = self.model, f"{self.parameter} = {formula(self.about)}"
-        if model.random or model.pulse or model.structure.discrete:
-            return "The response to weak forcing needs a flow with no pulse or random variables."
-        if isinstance(self.base, str) or self.base.model.structure.seasonal:
+        if model.random or model.structure.discrete:
+            return "The response to weak forcing needs a flow without random variables."
+        if isinstance(self.base, str):
+            return f"The model has no meaning at {there}."
+        base = self.base.model
+        jumps = (simplified(after - Symbol(name)) for name, after in base.pulse.items())
+        if any(varies(base, x) for x in base.equations.values()) or any(x != 0 for x in jumps):
             return f"The forcing does not vanish at {there}. Expand in its amplitude."
         gaps = (each.gap for side in model.equations.values() for each in side.atoms(If))
-        moved = (in_phase(model, gap) for gap in gaps if gap.has(model.time))
+        moved = (simplified(in_phase(model, gap)) for gap in gaps if gap.has(model.time))
         if sympy.Tuple(model.period, *moved).has(self.parameter, *symbols_of(model.states)):
             return f"The period or the time of a switch moves with {self.parameter} or a state."
-        return ""
+        return Derivation(base.without_seasons(base.equations), self.derivation.budget)
 
     def _residents(self, community: Community) -> list[Residents]:
-        if obstacle := self._obstacle:
-            try:
+        """Perturb the equilibria without forcing, or else expand exact rates."""
+        try:
+            return self._perturbed(community)
+        except NotDerivedError as error:
+            with suppress(NotDerivedError):
                 habitats = self.derivation.habitats(*community)
-            except NotDerivedError as error:
-                raise NotDerivedError(f"{error} {obstacle}") from None
-            return [self._explicit(habitat.shown) for habitat in habitats]
-        assert not isinstance(self.base, str)
+                return [self._explicit(habitat.shown) for habitat in habitats]
+            raise NotDerivedError(f"Could not expand the residents: {as_clause(error)}") from None
+
+    def _perturbed(self, community: Community) -> list[Residents]:
+        if isinstance(self._unforced, str):
+            raise NotDerivedError(self._unforced)
         require_closed(self.model)
-        if not (points := self.base.equilibria(*community)):
-            raise NotDerivedError("The residents have no feasible equilibrium without forcing")
+        if not (points := self._unforced.equilibria(*community)):
+            raise NotDerivedError("they have no feasible equilibrium without forcing")
         return [within(self.derivation.budget, partial(self._forced, point)) for point in points]
 
     def _forced(self, point: Equilibrium) -> Residents:
@@ -151,9 +119,15 @@ class ForcingExpander(Expander):
         tied = absence(model, point.species) | dict.fromkeys(symbols_of(lacking), sympy.S.Zero)
         tied |= dependent_states(model, present)
         free = [state for state in symbols_of(present) if state not in tied]
-        sides = {state: substitute(model.equations[state.name], tied) for state in free}
-        start = {state: point[state.name] for state in free}
-        orbit = Orbit(model, self.step, self.order).joined(sides, start)
+        changes = {
+            state: Change(
+                point[state.name],
+                substitute(model.equations[state.name], tied),
+                substitute(model.pulse.get(state.name, state), tied),
+            )
+            for state in free
+        }
+        orbit = Orbit(model, self.step, self.order).joined(changes)
 
         def means(expression: Expr, order: int) -> list[Expr]:
             return orbit.means(substitute(expression, tied), order)
@@ -169,37 +143,45 @@ class ForcingExpander(Expander):
             rate = self._series(taylor(invasion.rate, self.step, self.order))
             return replace(row, branches=(rate,))
         stages = self.model.species[row.invader]
-        if len(stages) == 1:
+        after = (self.model.pulse.get(name, Symbol(name)) for name in stages)
+        pulse = substitute(jacobian(after, symbols_of(stages)), residents.tied)
+        if len(stages) == 1 and pulse[0] == 1:
             return super()._rate(row, residents)
         matrix = block(self.model, row.residents, stages, stages)
         require_real_leading_eigenvalue(self.model, matrix.applyfunc(residents.point.evaluate))
-        matrix = matrix.applyfunc(lambda entry: substitute(entry, residents.tied))
+        matrix = substitute(matrix, residents.tied)
+        links = Matrix(*matrix.shape, lambda i, j: int(matrix[i, j] != 0 or pulse[i, j] != 0))
         roots = Eigenvalues(self.limit, dict(row.where))
         branches = (
-            self._series(_floquet_rate(Matrix(matrix[at, at]), residents.orbit, roots))
-            for at in matrix.strongly_connected_components()
+            self._series(_floquet_rate(matrix[at, at], pulse[at, at], residents.orbit, roots))
+            for at in links.strongly_connected_components()
         )
         row = replace(row, branches=tuple(dict.fromkeys(branches)))
         return replace(row, where=roots.where, largest_roots=tuple(roots.largest_roots))
 
 
-def _floquet_rate(matrix: Matrix, orbit: Orbit, roots: Eigenvalues) -> list[Expr]:
-    """Return the series of the leading Floquet exponent of dy/dt = A(t) y.
+def _floquet_rate(matrix: Matrix, pulse: Matrix, orbit: Orbit, roots: Eigenvalues) -> list[Expr]:
+    """Return the series of the leading Floquet exponent of dy/dt = A(t) y, with the pulse P.
 
-    The ratios z = y/y_1 obey dz/dt = A z - z (A z)_1, and the exponent is the mean of (A z)_1.
-    Without forcing, z is the leading eigenvector.
+    The ratios z = y/y_1 obey dz/dt = A z - z (A z)_1, and without forcing they are the leading
+    eigenvector. The exponent is the mean of (A z)_1, plus log (P z)_1 over the period.
     """
     if matrix.rows == 1:
-        return orbit.means(matrix[0], orbit.order)
+        return orbit.growth(matrix[0], pulse[0])
     base = matrix.applyfunc(lambda entry: orbit.means(entry, 0)[0])
-    if len(base.strongly_connected_components()) > 1 or base.has(PHASE):
+    if len(base.strongly_connected_components()) > 1:
         raise NotDerivedError("without forcing its stages do not all give rise to each other")
     ((leading,),) = roots.leading(base, lambda entry, _: [entry], 0)
-    root = Dummy() if leading.atoms(sympy.Pow) and not leading.is_rational_function() else leading
+    root = leading if leading.is_rational_function() else Dummy()
     shifted = base - root * sympy.eye(base.rows)
     minors = [(-1) ** k * determinant(shifted.minor_submatrix(0, k)) for k in range(base.rows)]
-    start = {Dummy(): simplified(minor / minors[0]) for minor in minors[1:]}
-    growth, *others = matrix * Matrix([1, *start])
-    equations = {z: change - z * growth for z, change in zip(start, others, strict=True)}
-    _, *terms = orbit.joined(equations, start).means(growth, orbit.order)
+    z = Matrix([1, *(Dummy() for _ in minors[1:])])
+    flow, after = matrix * z, pulse * z
+    changes = {
+        z[k]: Change(
+            simplified(minors[k] / minors[0]), flow[k] - z[k] * flow[0], after[k] / after[0]
+        )
+        for k in range(1, base.rows)
+    }
+    _, *terms = orbit.joined(changes).growth(flow[0], after[0])
     return [leading, *(term.xreplace({root: leading}) for term in terms)]
