@@ -1,11 +1,13 @@
 """The averaged model, which a flow approaches as its period shortens."""
 
+from collections.abc import Mapping
+
 import sympy
 from sympy import Expr, Symbol
 
 from theory.algebra.calculus import differentiate, per_capita, symbols_of
 from theory.algebra.polynomials import shortest
-from theory.errors import NotDerivedError
+from theory.errors import InputError, NotDerivedError, as_clause
 from theory.model import Model, formula
 from theory.model.structure import CONTINUOUS
 from theory.seasons.means import mean, varies
@@ -26,7 +28,15 @@ def averaged(model: Model) -> Model:
             sides[name] = mean(model, side) + change
         else:
             sides[name] = state * (mean(model, growth) + loss)
-    return model.without_seasons(sides)
+    return steady_model(model, sides)
+
+
+def steady_model(model: Model, equations: Mapping[str, Expr]) -> Model:
+    """Return `model.without_seasons`, or raise NotDerivedError if that is no valid model."""
+    try:
+        return model.without_seasons(equations)
+    except InputError as error:
+        raise NotDerivedError(f"its equations make no valid model: {as_clause(error)}") from None
 
 
 def pulse_terms(model: Model, name: str) -> tuple[Expr, Expr] | None:

@@ -20,7 +20,7 @@ from theory.errors import NotDerivedError
 from theory.model import Model
 from theory.model.branches import If
 from theory.model.terms import is_defined
-from theory.seasons.averaging import pulse_rate, pulse_terms
+from theory.seasons.averaging import pulse_rate, pulse_terms, steady_model
 from theory.seasons.means import mean, varies
 
 
@@ -90,7 +90,7 @@ def resting_model(model: Model) -> Model:
         except NotDerivedError:  # what stands still does so at any one moment
             moment = {**model.random_means, model.time: sympy.S.Zero}
             sides[name] = (side + jump).xreplace(moment)
-    return model.without_seasons(sides)
+    return steady_model(model, sides)
 
 
 def still_habitat(model: Model, point: Equilibrium) -> Habitat | None:

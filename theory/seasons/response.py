@@ -15,6 +15,7 @@ from theory.seasons.means import antiderivative, cycles, phase_mean, single_wave
 from theory.seasons.pieces import PHASE, pieces, separated
 
 _ANGLE = 2 * sympy.pi * PHASE
+_MAX_POWER = 12  # higher powers of one exponential factor into long cyclotomic polynomials
 
 
 class Forcing(NamedTuple):
@@ -62,6 +63,8 @@ def with_common_decays(expression: Expr) -> Expr:
     for exponent, decays in multiples.items():
         unit = sympy.gcd_list(list(decays.values()))
         unit = abs(unit) * (sympy.sign(sum(decays.values())) or 1)
+        if max(abs(multiple / unit) for multiple in decays.values()) > _MAX_POWER:
+            continue
         bases[base := sympy.Dummy()] = sympy.exp(unit * exponent)
         powers |= {decay: base ** (multiple / unit) for decay, multiple in decays.items()}
     return tidy(expression.xreplace(powers)).xreplace(bases)
@@ -145,8 +148,8 @@ def _relaxation(model: Model, root: Expr, shape: Expr) -> Expr:
                 for term, size in separated(value).items()
             )
         )
-        particular = sympy.powsimp(sympy.expand_mul(integral * sympy.exp(rate * PHASE), deep=False))
-        particular *= model.period
+        terms = separated(integral * sympy.exp(rate * PHASE) * model.period).items()
+        particular = sympy.Add(*(size * sympy.powsimp(term) for term, size in terms))
         excess = level - particular.xreplace({PHASE: start})
         path = particular + excess * sympy.exp(rate * (PHASE - start))
         level = path.xreplace({PHASE: end})
