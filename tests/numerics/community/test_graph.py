@@ -140,3 +140,11 @@ def test_an_invader_that_needs_its_residents_to_cycle():
     assert (("x", "y"), ("x", "y", "z")) in graph.edges
     assert "disagree in sign on the invasion rate of z into x+y" in graph.reason
     assert graph.permanent is None
+
+
+def test_a_pulse_decides_permanence():
+    assert invasion_graph("serial-transfer", dilution=1e6).permanent is False
+    flow = {"x": "x*(1 + sin(2*pi*t) - x - y/2)", "y": "y*(1 - y - x/2)"}
+    model = Model(flow=flow, period=1, parameters={"kept": 0.9}, pulse={"y": "kept*y"})
+    assert invasion_graph(model).permanent is True
+    assert invasion_graph(model, kept=0.5).permanent is False

@@ -5,9 +5,9 @@ import pytest
 import sympy
 
 from numerics.report import write_report
-from numerics.report.mathml import clauses, solved, typeset
+from numerics.report.mathml import clauses, typeset
 from theory import Derivation
-from theory.algebra.roots import SomeRoot
+from theory.algebra.roots import SomeRoot, linear_root
 from theory.model import Model
 
 COMPETITION = Path(__file__).parent / "competition.toml"
@@ -81,8 +81,8 @@ def test_mathml_keeps_every_symbol_and_can_wrap():
 
 def test_a_linear_root_is_shown_as_its_value():
     a, b, x = sympy.symbols("a b x")
-    assert solved(a * x - b, x) == b / a
-    assert solved(a * x**2 - b, x) is None
+    assert linear_root(a * x - b, x) == b / a
+    assert linear_root(a * x**2 - b, x) is None
     assert clauses(SomeRoot(x, a * x - b, x > 1)) == ("one", [x > 1])
     assert clauses(SomeRoot(x, a * x**2 - b, x > 1)) == ("root", [x, x > 1])
 
@@ -106,3 +106,12 @@ def test_page_holds_a_verification_unless_it_is_skipped(page, tmp_path):
     path = tmp_path / "report.html"
     assert write_report(COMPETITION, path, {"a12": (0, 2, 5)}, verify=0).verification is None
     assert "Verification was skipped." in path.read_text(encoding="utf-8")
+
+
+def test_a_seasonal_model_gets_a_period_of_each_attractor(tmp_path):
+    model = Model.load(Path(__file__).parents[2] / "reference" / "seasons" / "two-broods.toml")
+    path = tmp_path / "report.html"
+    found = write_report(model, path, alpha=2, spring=(2, 5, 3), verify=0)
+    assert [attractor.species for attractor, _ in found.periods] == [("A",), ("B",)]
+    text = "".join(Page(path.read_text(encoding="utf-8")).texts)
+    assert text.count("One period is shown, which ends with the pulse.") == 2
