@@ -58,7 +58,6 @@ SEASONAL = {"seasonal-flow", "seasonal-map", "seasonal-events"}
 TAKES = {
     "derive-space": ON_SITES,
     "fit": CONSTANT | SEASONAL,
-    "graph": CONSTANT | OVER_SPACE | SEASONAL,
     "mechanisms": OVER_SPACE | SEASONAL | {"over-time", "random-flow"},
     "niche": {"flow", "map", "events", "quotas"} | OVER_SPACE,
     "outcomes": CONSTANT,

@@ -9,7 +9,14 @@ from numerics.engines.classifier.residents import Request
 from numerics.results.outcomes import Regime
 from theory.fluctuations.moments import series_order
 from theory.model import Model, ModelLike, as_model
-from theory.model.structure import NO_NOISE, SEASONS, SPATIAL_NOISE, TEMPORAL_NOISE, Need
+from theory.model.structure import (
+    NO_NOISE,
+    NO_SEASONS,
+    SEASONS,
+    SPATIAL_NOISE,
+    TEMPORAL_NOISE,
+    Need,
+)
 
 
 class Decider(NamedTuple):
@@ -71,6 +78,8 @@ DECIDERS = (
 
 
 def _decider(model: Model, order: int | None) -> Decider:
+    if model.structure.meets(SPATIAL_NOISE):
+        model.structure.require("A mean over sites", NO_SEASONS, mend="Simulate it.")
     suited = (each for each in DECIDERS if model.structure.meets(*each.needs))
     return next(each for each in suited if ("order" in each.options) == (order is not None))
 

@@ -12,7 +12,6 @@ from numerics.engines.lattice import engine as lattice
 from numerics.engines.runs.batch import Batch, Paths
 from numerics.engines.well_mixed import gillespie, thinning
 from numerics.engines.well_mixed.deterministic import run_ode
-from numerics.engines.well_mixed.environment import run_environment
 from numerics.engines.well_mixed.ode import FAULTS
 from numerics.parallel import run_chunks, width
 from theory.errors import InputError, suggest
@@ -74,9 +73,7 @@ ENGINES = {
     "ode": Simulator(
         name="ode", run=run_ode, needs=(NO_TEMPORAL_NOISE,), faults=FAULTS, stochastic=False
     ),
-    "environment": Simulator(
-        name="ode", run=run_environment, needs=(TEMPORAL_NOISE,), faults=paths.FAULTS
-    ),
+    "environment": Simulator(name="ode", run=run_ode, needs=(TEMPORAL_NOISE,), faults=paths.FAULTS),
     "gillespie": Simulator(
         name="gillespie",
         run=gillespie.run_gillespie,

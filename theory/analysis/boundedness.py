@@ -33,6 +33,8 @@ def why_bounded(model: Model, values: Mapping[str, Any] | None = None) -> str | 
     capped = {x for each in sums if each.is_positive for x in each.free_symbols}
     if len(capped) == len(states):
         return "each state is part of a fixed total"
+    if model.random:
+        return None
     limits = [each.expression.xreplace(known) for each in model.state_constraints]
     flow = not model.structure.discrete  # a step can jump over a limit, or overshoot zero
     if model.pulse:

@@ -28,6 +28,7 @@ from theory.errors import InputError, LimitError, NotDerivedError
 from theory.fluctuations.spatial import deterministic
 from theory.model import Model, ModelLike, as_model, community_name, given_values
 from theory.model.communities import Community
+from theory.model.structure import NAMED_LAWS, TEMPORAL_NOISE
 from theory.model.tables.sheets import TABLE_SUFFIXES
 
 if TYPE_CHECKING:
@@ -44,6 +45,10 @@ JSON_KEYS = (
     "edge_count",
     "basis",
     "communities",
+)
+_BY_RUNS = (
+    "by invasion rates in one run of each community",
+    "where years differ, permanent means that species are seldom rare",
 )
 
 
@@ -193,9 +198,12 @@ def invasion_graph(
         if growth is not None:
             raise InputError("growth is for a matrix. Give a model's parameters in a dictionary.")
         model = as_model(source)
-        facts = _of_model(deterministic(model).with_values(given))
+        by_runs = model.structure.meets(TEMPORAL_NOISE, NAMED_LAWS)
+        facts = _of_model((model if by_runs else deterministic(model)).with_values(given))
         values = {name: float(value) for name, value in model.values(given).items()}
         provenance = Provenance(model, values).of_mean_map()
+        if by_runs:
+            provenance = replace(provenance, method="simulated", seed=0, rests_on=_BY_RUNS)
     elif given:
         raise InputError(f"A matrix has no parameter {next(iter(given))!r}. Leave it out.")
     else:
@@ -248,7 +256,7 @@ def _of_model(model: Model) -> _Facts:
     except NotDerivedError:
         model = model.substitute(model.values())  # an inflow may be zero at these values
         require_closed(model)
-    linear = linear_growth(model)
+    linear = None if model.random else linear_growth(model)
     proof = partial(why_bounded, model)
     if linear is None or model.state_constraints or not averages_are_equilibria(model):
         from numerics.analysis.graphs import (

@@ -103,7 +103,7 @@ def _direct_effect(
     """Read the Jacobian where both live, for a source that never lives without the target."""
     for members, regime in holding.items():
         if {source, target} <= members:
-            jacobians = _jacobians(model, regime)
+            jacobians = _jacobians(model.without_noise(), regime)
             rows, columns = (
                 [model.states.index(state) for state in model.species[name]]
                 for name in (target, source)

@@ -107,6 +107,9 @@ def simulate(
         test = Drift.of_replicates(paths.blocks)
         warn_of_drift(test, model.states)
         found.update(test)
+    if paths.environment is not None:
+        found.coords["random"] = list(model.random)
+        found["environment"] = (("replicate", "time", "random"), paths.environment)
     if own.get("stop") == "paper":
         found["stopped"] = ("replicate", paths.reached)
     return found
@@ -152,7 +155,7 @@ def run_attrs(batch: Batch, start: Mapping[str, Any] | None) -> dict[str, Any]:
 
 def _finished_paths(engine: Simulator, batch: Batch, threads: int | None) -> Paths:
     """Gather the runs. One that stops is an error, as a mean over the others would be biased."""
-    paths, blocks = Paths.blank(batch), []
+    paths, blocks, drawn = Paths.blank(batch), [], []
     for part, found in run_batch(engine, batch, threads=threads):
         if found.status.any():
             run = int(np.flatnonzero(found.status)[0])
@@ -165,6 +168,9 @@ def _finished_paths(engine: Simulator, batch: Batch, threads: int | None) -> Pat
             gathered[part.first : part.first + len(part)] = piece
         if found.blocks is not None:
             blocks.append(found.blocks)
+        if found.environment is not None:
+            drawn.append(found.environment)
+    paths = replace(paths, environment=np.concatenate(drawn)) if drawn else paths
     return replace(paths, blocks=np.concatenate(blocks)) if blocks else paths
 
 

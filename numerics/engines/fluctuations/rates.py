@@ -99,6 +99,16 @@ class OverTimeClassifier(RateClassifier):
 
     _attractors, _regimes = over_time.attractors, simulated.regimes
 
+    def regimes(
+        self, /, values: Values | None = None, *, partial: bool = False, **named: float
+    ) -> list[Regime]:
+        """Return what each community settles to in a run, with the absent species' rates.
+
+        The arguments are those of `Classifier.regimes`. A state that no run reaches is missed.
+        """
+        request = Request(self.model, self._checked_point(values, named).fixed)
+        return simulated.all_regimes(request, partial=partial)
+
 
 class OverSpaceClassifier(RateClassifier):
     """For variables that are drawn at each site."""

@@ -1,6 +1,7 @@
 """What residents settle to where the environment varies over time, with rates to full precision."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -32,6 +33,26 @@ def regimes(request: Request) -> list[Regime]:
     """Return each community's regime: by quadrature if it comes to rest, and otherwise by a run."""
     with np.errstate(all="ignore"):
         return request.for_each(Environment(request).regimes, "simulated")
+
+
+def all_regimes(request: Request, *, partial: bool) -> list[Regime]:
+    """Return `regimes` with that of the whole community, and whether each is `stable`.
+
+    Raises:
+        NotDerivedError: some community's run fails, and `partial` is false.
+    """
+    environment, found = Environment(request), list[Regime]()
+    for community in (*request.communities(), tuple(sorted(request.model.species))):
+        with np.errstate(all="ignore"), suppress(NotDerivedError) if partial else nullcontext():
+            found += environment.regimes(community)
+    # An empty habitat that is undefined, as a lottery's is, is no regime.
+    defined = (at for at in found if at.species or not np.isnan([*at.rates.values()]).all())
+    return [replace(each, stable=_repels_all(each)) for each in defined]
+
+
+def _repels_all(regime: Regime) -> bool | None:
+    signs = {rate.sign for rate in regime.estimates.values()}
+    return False if 1 in signs else None if 0 in signs else True
 
 
 def simulated_invasion_rates(

@@ -50,6 +50,7 @@ class Paths:
 
     `status` indexes `ode.STATUSES`. A run that stopped at time `reached` is NaN from there on.
     `blocks` splits the average over (run, block, state), for a test of stationarity.
+    `environment` has the draw that holds from each time on, over (run, time, variable).
     """
 
     density: Floats
@@ -59,6 +60,7 @@ class Paths:
     status: Integers
     reached: Floats
     blocks: Floats | None = None
+    environment: Floats | None = None
 
     @classmethod
     def blank(cls, batch: Batch) -> Self:

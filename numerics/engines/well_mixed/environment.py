@@ -1,25 +1,52 @@
-"""The engine "ode" for a map in a random environment: one draw a step, and no other noise."""
+"""The draws that one run meets: one for each step of a map, or for each period of a flow."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from numerics.engines.fluctuations.paths import log_path
-from numerics.engines.runs.batch import Batch, Paths
-from numerics.engines.well_mixed.ode import check_size
-from numerics.solvers.coordinates import OK
+from numerics.core.arrays import Floats, Integers
+from numerics.core.tolerances import ROUNDING
+from numerics.engines.fluctuations.paths import draw_duration
+from numerics.solvers.batch import Runs, Solver
 from numerics.solvers.sampling import draw
+from theory.errors import LimitError
+from theory.model import Model
+
+MAX_DRAWS = 100_000_000
 
 
-def run_environment(batch: Batch) -> Paths:
-    """Iterate the map for each row of a batch, with that row's own stream of draws."""
-    model, paths, end = batch.model, Paths.blank(batch), int(batch.end)
-    check_size((end + 1) * (len(model.states) + len(model.random)))
-    for run, (values, start) in enumerate(zip(batch.values, batch.starts, strict=True)):
-        point = dict(zip(model.parameters, values.tolist(), strict=True))
-        rng = np.random.default_rng([batch.seed, batch.first + run])
-        logs, paths.status[run] = log_path(model, point, start, draw(model, point, end, rng))
-        states = np.exp(logs)
-        paths.density[run], paths.final[run] = states[batch.times.astype(np.int64)], states[-1]
-        paths.average[run] = states[int(batch.burn_in) + 1 :].mean(axis=0)
-        if paths.status[run] != OK:
-            paths.reached[run] = np.isnan(logs[:, 0]).argmax()
-    return paths
+class Years:
+    """Successive draws of the random variables, from time 0 to `end`.
+
+    Args:
+        model: one that varies over time.
+        parameters: a value for each of its parameters.
+        end: the last time. A later one only adds to the same draws.
+        stream: the seed of the random numbers.
+    """
+
+    def __init__(self, model: Model, parameters: Floats, end: float, stream: Sequence[int]) -> None:
+        point = dict(zip(model.parameters, parameters.tolist(), strict=False))
+        self._parameters, self._duration = parameters, float(draw_duration(model, point))
+        if end / self._duration * (len(model.random) + len(model.states)) > MAX_DRAWS:
+            raise LimitError(
+                f"The run would take {end / self._duration:,.0f} draws, which is too many to hold. "
+                "Ask for a shorter time."
+            )
+        count = int(self._year(np.array(end))) + 1
+        drawn = draw(model, point, count, np.random.default_rng(stream))
+        self._draws = np.column_stack([drawn[name] for name in model.random])
+
+    def _year(self, times: Floats) -> Integers:
+        return np.floor(times / self._duration * (1 + 1e-15) + ROUNDING).astype(np.int64)
+
+    def at(self, times: Floats) -> Floats:
+        """Return a row of variables for each time: the draw that holds from then on."""
+        return self._draws[self._year(times)]
+
+    def solve(self, solver: Solver, start: Floats, times: Floats) -> Runs:
+        """Return one run through these draws, as a batch of one."""
+        stops = np.union1d(times, self._duration * np.arange(self._year(times[-1:]).item() + 1))
+        noise = self.at(np.append(0.0, stops[:-1]))
+        runs = solver.solve(self._parameters[None], start[None], stops, noise[None])
+        return runs._replace(states=runs.states[:, stops.searchsorted(times)])

@@ -3,7 +3,7 @@
 import math
 import numbers
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,8 @@ import xarray as xr
 from numerics.compile.system import Totals, lower
 from numerics.core.arrays import Floats
 from numerics.core.points import Points
-from numerics.parallel import chunk_bounds, paced, run_chunks
+from numerics.engines.well_mixed.environment import Years
+from numerics.parallel import checked_seed, chunk_bounds, paced, run_chunks
 from numerics.results.provenance import Provenance
 from numerics.solvers.batch import Runs, Solver
 from numerics.solvers.coordinates import OK
@@ -21,6 +22,7 @@ from numerics.solvers.start import initial_state, totals_kept
 from theory.errors import InputError, LimitError
 from theory.fluctuations.spatial import deterministic
 from theory.model import Model, ModelLike, as_model, given_values
+from theory.model.structure import NO_TEMPORAL_NOISE, TEMPORAL_NOISE
 
 MAX_NUMBERS = 500_000_000
 STATUSES = ("ok", "unbounded", "negative", "failed")
@@ -45,8 +47,12 @@ def integrate(
     tolerance: float = 1e-8,
     log: bool = False,
     threads: int | None = None,
+    stream: Sequence[int] | None = None,
 ) -> Runs:
-    """Do as `trajectories` does, on plain arrays. A run that stops shows only in the result."""
+    """Do as `trajectories` does, on plain arrays. A run that stops shows only in the result.
+
+    `stream` seeds the draws of a model that varies over time.
+    """
     if not isinstance(tolerance, numbers.Real) or not 1e-14 <= tolerance <= 1e-3:
         raise InputError(f"tolerance is {tolerance!r}. Give a number from 1e-14 to 1e-3.")
     grid, checked = checked_times(model, times), Points(model, values)
@@ -58,7 +64,7 @@ def integrate(
     points, size = Points(model, {**values, **spread}), math.prod(shape)
     solver = partial(_solver, model, totals_kept(model, values, starts), tolerance, bool(log))
     solver()  # compiles once here, and not in every thread
-    work = partial(_integrate_chunk, solver, points, starts.reshape(size, n), grid)
+    work = partial(_integrate_chunk, solver, points, starts.reshape(size, n), grid, stream)
     chunks = chunk_bounds(size, smallest=max(32, min(size // 8, 256)), largest=4096)
     out, status, reached = Runs.blank(size, len(grid), n)
     for (first, stop), runs in run_chunks(work, chunks, threads=threads):
@@ -76,9 +82,17 @@ def _integrate_chunk(
     points: Points,
     starts: Floats,
     grid: Floats,
+    stream: Sequence[int] | None,
     bounds: tuple[int, int],
 ) -> Runs:
-    return solver().solve(points.rows(*bounds), starts[slice(*bounds)], grid)
+    own, rows, starts = solver(), points.rows(*bounds), starts[slice(*bounds)]
+    if stream is None:
+        return own.solve(rows, starts, grid)
+    runs = [
+        Years(points.model, row, grid[-1], stream).solve(own, start, grid)
+        for row, start in zip(rows, starts, strict=True)
+    ]
+    return Runs(*map(np.concatenate, zip(*runs, strict=True)))
 
 
 def trajectories(
@@ -92,6 +106,7 @@ def trajectories(
     tolerance: float = 1e-8,
     log: bool = False,
     threads: int | None = None,
+    seed: int | None = None,
     **named: Any,
 ) -> xr.DataArray:
     """Solve dx/dt = f(x), or iterate x' = f(x), from time 0. The result is (..., time, state).
@@ -109,6 +124,8 @@ def trajectories(
         tolerance: the relative error allowed in each step of a flow.
         log: give natural logarithms, which do not underflow.
         threads: how many threads share a batch.
+        seed: that of the draws, which a model that varies over time needs. Every run of a batch
+            has the random numbers of `simulate`'s first replicate.
         **named: more parameter values.
 
     Returns:
@@ -125,12 +142,23 @@ def trajectories(
         (('dim_0', 'time', 'state'), (3, 2))
     """
     basis = Provenance(model := as_model(model)).of_runs("ode").method_fields()
-    model = deterministic(model)
+    stream = None
+    if seed is not None and "seed" in model.parameters and "seed" not in (values or {}):
+        named["seed"], seed = seed, None
+    if seed is not None and model.structure.meets(TEMPORAL_NOISE):
+        basis["seed"] = checked_seed(seed)
+        stream = basis["seed"], 0
+    else:
+        mend = "Give a seed for its draws."
+        model.structure.require("A trajectory with no seed", NO_TEMPORAL_NOISE, mend=mend)
+        model = deterministic(model)
     given = given_values(values, named)
     if (time is None) == (times is None):
         raise InputError("Give either time, the end of the run, or times, a list to report.")
     grid = checked_times(model, times if time is None else times_up_to(model, time))
-    runs = integrate(model, given, start, grid, tolerance=tolerance, log=log, threads=threads)
+    runs = integrate(
+        model, given, start, grid, tolerance=tolerance, log=log, threads=threads, stream=stream
+    )
     _report_stops(runs)
     batch = [f"dim_{axis}" for axis in range(runs.status.ndim)]
     status = np.array(STATUSES)[runs.status]
