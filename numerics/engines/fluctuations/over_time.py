@@ -289,5 +289,6 @@ def _rates(
 
 def _mean(system: RandomMap, community: Community, steps: int) -> dict[str, float]:
     path, first = _path(system, community), _length(steps / 8, system.shortest_run)
+    steps = min(steps, system.run_length(4 * steps))  # fewer periods, if each is costly
     path.advance(system.draws(0, first))
     return system.named(path.mean(system.draws(first, first + steps)))

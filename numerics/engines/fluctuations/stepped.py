@@ -23,7 +23,7 @@ _NEARLY_AT_REST, _STEPS_TO_REST = 1e-5, 2**9
 _TRIAL_STEPS = 2**7
 _USUAL_WORK, _USUAL_CHANGE = 10.0, 0.02  # in a step: the integrator's steps, and a log density's
 _LONGEST = 20  # times the steps that were asked for
-_AT_ONCE = 100.0  # a rate that only the smallness of a probe explains
+_FEW = 1e-60
 
 
 def map_type(model: Model) -> type[RandomMap]:
@@ -140,9 +140,11 @@ class SteppedMap(RandomMap):
 
     def _alone(self, invader: str, draws: Floats) -> Floats:
         """Return the growth of a very small population that has the habitat to itself."""
-        path = self.path(self.start_of(()))
+        few, own = self.start_of(()), self.compiled.stages[invader]
+        path, few[own] = self.path(few.copy()), _FEW
+        if self.compiled.step(few, self.parameters, draws[:1])[0, own].max() > math.sqrt(_FEW):
+            return np.full(len(draws), math.inf)  # it fills the habitat at once
         path.advance(self.draws(0, _TRIAL_STEPS))
         growth = path.probe(draws, [invader])[1][invader] / self.duration
-        if growth.max() > _AT_ONCE or np.abs(growth).max() < ROUNDING:
-            growth[:] = math.inf  # it fills the habitat at once, or keeps any total it has
-        return growth
+        keeps_any_total = np.abs(growth).max() < ROUNDING
+        return np.full(len(draws), math.inf) if keeps_any_total else growth

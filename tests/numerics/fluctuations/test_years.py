@@ -174,6 +174,16 @@ def test_the_mean_state_is_over_all_times_and_not_only_after_the_pulse():
     assert attractor.state["N"] == pytest.approx(run["average"].item(), abs=0.02)
 
 
+def test_a_flow_that_is_undefined_in_an_empty_habitat_has_a_verdict():
+    model = Model.from_toml(
+        'period = "1"\n[parameters]\nb = 1\n[random]\n'
+        'a = { over = "time", values = [0.5, 2] }\n'
+        '[flow]\nx = "a*x/(a*x + b*y) - x"\ny = "b*y/(a*x + b*y) - y"'
+    )
+    # x invades at E[a]/b - 1, and y at b*E[1/a] - 1.
+    assert sympatry.classifier(model)(b=[0.7, 1, 1.3]).outcome.tolist() == ["x", "x+y", "y"]
+
+
 def test_the_graph_follows_the_rates():
     graph = sympatry.invasion_graph(SWITCHING)
     assert (graph.permanent, graph.uninvadable) == (False, (("y",),))
