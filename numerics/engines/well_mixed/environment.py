@@ -46,7 +46,8 @@ class Years:
 
     def solve(self, solver: Solver, start: Floats, times: Floats) -> Runs:
         """Return one run through these draws, as a batch of one."""
-        stops = np.union1d(times, self._duration * np.arange(self._year(times[-1:]).item() + 1))
+        changes = self._duration * np.arange(self._year(times[-1:]).item() + 1)
+        stops = np.union1d(times, changes).astype(np.float64)
         noise = self.at(np.append(0.0, stops[:-1]))
         runs = solver.solve(self._parameters[None], start[None], stops, noise[None])
         return runs._replace(states=runs.states[:, stops.searchsorted(times)])
