@@ -62,7 +62,6 @@ TAKES = {
     "niche": {"flow", "map", "events", "quotas"} | OVER_SPACE,
     "outcomes": CONSTANT,
     "phase-closure": ON_SITES,
-    "simulate-gillespie": CONSTANT | OVER_SPACE | SEASONAL | {"random-flow"},
     "simulate-lattice": ON_SITES,
     "simulate-coast": {"over-space"},
 }

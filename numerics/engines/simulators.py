@@ -17,7 +17,6 @@ from numerics.parallel import run_chunks, width
 from theory.errors import InputError, suggest
 from theory.model import Model
 from theory.model.structure import (
-    CONTINUOUS_OR_SEASONS,
     EVENTS,
     NO_SEASONS,
     NO_TEMPORAL_NOISE,
@@ -78,7 +77,6 @@ ENGINES = {
         name="gillespie",
         run=gillespie.run_gillespie,
         needs=(NO_TEMPORAL_NOISE, NO_SEASONS),
-        mend="Choose the engine 'ode', which draws the environment and adds no other noise.",
         faults=gillespie.FAULTS,
         sized=lambda _, size: size or gillespie.DEFAULT_SIZE,
         largest_chunk=128,
@@ -86,7 +84,7 @@ ENGINES = {
     "thinning": Simulator(
         name="gillespie",
         run=thinning.run_thinning,
-        needs=(CONTINUOUS_OR_SEASONS,),
+        needs=(),
         faults=thinning.FAULTS,
         sized=lambda _, size: size or gillespie.DEFAULT_SIZE,
     ),

@@ -117,9 +117,6 @@ VARIATION = Need(
     lambda _: "has neither",
     "Add [random] or a period.",
 )
-CONTINUOUS_OR_SEASONS = Need(
-    "continuous time or seasons", lambda s: s.seasonal or not s.discrete, _form
-)
 NAMED_LAWS = Need(
     "named distributions",
     lambda s: not s.unnamed_laws,

@@ -12,7 +12,7 @@ from numerics.engines.fluctuations.temporal import TemporalClassifier
 from numerics.solvers.sampling import draw
 from numerics.verification.checks.environment import check_small_noise
 from numerics.verification.findings import Subject
-from theory import ExpansionWarning, InputError, Model
+from theory import ExpansionWarning, Model
 from theory.derived.temporal import TemporalDerivation
 from theory.errors import NotDerivedError
 
@@ -108,8 +108,14 @@ def test_simulate_draws_the_environment():
     runs = simulate("lottery", **options)
     assert (runs.standard_error > 0).all()
     assert runs.equals(simulate("lottery", threads=1, **options))
-    with pytest.raises(InputError, match="engine 'ode'"):
-        simulate("lottery", time=10)
+
+
+def test_a_random_map_takes_demographic_noise_too():
+    model = Model(map={"n": "n*g"}, random={"g": {"over": "time", "values": [0.5, 2]}})
+    runs = simulate(model, size=1000, time=3, start={"n": 1}, replicates=2000, seed=1)
+    last = runs["density"].values[:, -1, 0]
+    assert abs(last.mean() - 1.25**3) < 5 * last.std() / len(last) ** 0.5
+    assert len(set(last)) > 100
 
 
 def test_verify_holds_on_the_lottery():
