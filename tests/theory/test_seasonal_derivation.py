@@ -88,6 +88,11 @@ def predator_and_prey():
     return forced(flow, {"c": 2})
 
 
+def short_season():
+    flow = {"x": "x*(1 + e*if(t < phi*T, 1, -1) - x - y)", "y": "y*(x^2 - y - 1/2)"}
+    return forced(flow, {"phi": 0.3})
+
+
 def free_nutrient():
     flow = {
         "x": "x*((1 + e*sin(2*pi*t/T))*R - 1)",
@@ -105,6 +110,7 @@ WEAK = {
     "harmonics": (lambda: chemostat(WAVES), FED, (), 2),
     "third order": (lambda: chemostat("5 + e*sin(2*pi*t/T)^2"), FED, (), 3),
     "square wave": (lambda: chemostat("5 + e*if(t < T/3, 2, -1/2)"), FED, (1 / 3,), 2),
+    "any share": (short_season, {"x": 1}, (0.3,), 2),
     "half wave": (lambda: chemostat("5 + e*max(0, sin(2*pi*t/T))"), FED, (1 / 2,), 1),
     "ramp": (lambda: chemostat("5 + e*t"), FED, (), 2),
     "pulse": (lambda: chemostat("5", pulse=HARVEST), FED, (), 2),

@@ -119,10 +119,11 @@ class ForcingExpander(Expander):
         tied = absence(model, point.species) | dict.fromkeys(symbols_of(lacking), sympy.S.Zero)
         tied |= dependent_states(model, present)
         free = [state for state in symbols_of(present) if state not in tied]
+        smooth = point.case.apply if point.case.model is not None else lambda side: side
         changes = {
             state: Change(
                 point[state.name],
-                substitute(model.equations[state.name], tied),
+                smooth(substitute(model.equations[state.name], tied)),
                 substitute(model.pulse.get(state.name, state), tied),
             )
             for state in free

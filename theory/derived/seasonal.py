@@ -92,11 +92,14 @@ class SeasonalDerivation(Derivation):
                     return ()
             raise NotDerivedError("no formula gives the means of states that vary in time")
 
-        return self._step(f"exact results for {community_name(community)}", None, work)
+        return self._step(f"exact results for {_habitat_name(community)}", None, work)
 
     def _declines(self, name: str) -> bool:
         """Tell whether a lone species is proved to decline in every empty habitat."""
-        rates = (self.invasion_rate(name, each.shown) for each in self.habitats())
+        try:
+            rates = [self.invasion_rate(name, each.shown) for each in self.habitats()]
+        except NotDerivedError:
+            return False
         return all(proved_sign(self.model, rate) == -1 for rate in rates)
 
     def equilibria(self, *species: str) -> tuple[Equilibrium, ...]:
@@ -154,14 +157,14 @@ class SeasonalDerivation(Derivation):
                 lacking=tuple(name for name in living if point[name] == 0),
             )
 
-        what = f"the invasion rate of {invader} into {community_name(point.species)}"
+        what = f"the invasion rate of {invader} into {_habitat_name(point.species)}"
         return self._step(what, tuple(point.names.values()), work)
 
     def _grows(self, invader: str, residents: Community, sign: int) -> Boolean:
         with suppress(NotDerivedError, InputError):
             if not (found := self.invasion(invader, residents)).where:
                 return inequality(sign * found.rate)
-        name = community_name(residents)
+        name = _habitat_name(residents)
         raise NotDerivedError(f"it needs one closed form for the rate of {invader} into {name}")
 
     def condition(self, *species: str) -> Boolean:
@@ -213,6 +216,10 @@ class SeasonalDerivation(Derivation):
             with summary.noting_gaps():
                 summary.averaged = Averaged(self.averaged(), self._averaged().summary())
         return summary
+
+
+def _habitat_name(community: Community) -> str:
+    return community_name(community) if community else "an empty habitat"
 
 
 def _complete(model: Model, found: list[Habitat | None]) -> tuple[Habitat, ...]:

@@ -59,7 +59,8 @@ def with_common_decays(expression: Expr) -> Expr:
     for decay in expression.atoms(sympy.exp):
         multiple, exponent = sympy.factor(decay.args[0]).as_coeff_Mul()
         multiples[exponent][decay] = multiple
-    powers, bases = {}, {}
+    powers: dict[Expr, Expr] = {}
+    bases = {}
     for exponent, decays in multiples.items():
         unit = sympy.gcd_list(list(decays.values()))
         unit = abs(unit) * (sympy.sign(sum(decays.values())) or 1)
