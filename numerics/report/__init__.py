@@ -32,6 +32,7 @@ SECTIONS = {
     "conditions": "Conditions",
     "equilibria": "Equilibria",
     "invasion": "Invasion rates",
+    "averaged": "The averaged model",
     "verification": "Verification",
     "rerun": "Run it again",
 }
@@ -70,15 +71,16 @@ def render_report(analysis: Analysis) -> str:
     applies = {
         "random": analysis.model.random,
         "seasons": analysis.periods,
-        "equilibria": not analysis.model.structure.by_periods,
+        "averaged": analysis.summary.averaged,
         "isoclines": analysis.isoclines,
         "possible": analysis.possible,
     }
+    titles = SECTIONS | {"equilibria": analysis.summary.states_are}
     return pages.get_template("page.html").render(
         analysis=analysis,
         model=analysis.model,
         summary=analysis.summary,
-        sections={k: v for k, v in SECTIONS.items() if applies.get(k, True)},
+        sections={k: v for k, v in titles.items() if applies.get(k, True)},
         version=version("sympatry"),
     )
 

@@ -65,7 +65,7 @@ def read_model(document: Document) -> Contents:
     start = _start(document, states)
     with document.at("start"):
         check_constraints(constraints, default_values(parameters) | start)
-    traits = read_traits(document, species, equations, changes)
+    traits = read_traits(document, species, equations, changes, pulse)
     quotas = quotas_of(species, traits) if dynamics == "flow" else {}
     totals = read_totals(document, scope, changes, events, start, quotas)
     totals = kept_through_periods(

@@ -100,11 +100,6 @@ SEASONS = Need("seasons", lambda s: s.seasonal, lambda _: "has none")
 NO_SEASONS = Need(
     "equations that do not change in time", lambda s: not s.seasonal, lambda _: "has seasons"
 )
-INDEPENDENT_YEARS = Need(
-    "draws that are independent in time",
-    lambda s: not s.autocorrelated,
-    lambda _: "has draws that depend on the one before",
-)
 PERIODS = Need("seasons or varying years", lambda s: s.by_periods, lambda _: "has neither")
 NO_PERIODS = Need(
     "equations that do not change in time",

@@ -15,7 +15,11 @@ Species = Mapping[str, tuple[str, ...]]
 
 
 def read_traits(
-    document: Document, species: Species, equations: Mapping[str, Expr], changes: Mapping[str, Expr]
+    document: Document,
+    species: Species,
+    equations: Mapping[str, Expr],
+    changes: Mapping[str, Expr],
+    pulse: Mapping[str, Expr],
 ) -> dict[str, str]:
     """Return the species of each trait: as declared, or else as the equations show."""
     found: set[str] = set()
@@ -24,7 +28,7 @@ def read_traits(
             found = _declared(document.tables["traits"], species)
         document.typed["traits"] = sorted(found)
     elif document.dynamics != "events" and any(len(states) > 1 for states in species.values()):
-        found = _inferred(species, equations, changes)
+        found = _inferred(species, equations, changes) - _converted(species, pulse)
     return {state: name for name, own in species.items() for state in own if state in found}
 
 
@@ -62,6 +66,18 @@ def _inferred(
         if len(found) < len(states):
             traits |= found
     return traits
+
+
+def _converted(species: Species, pulse: Mapping[str, Expr]) -> set[str]:
+    """Return the stages that the pulse turns into one another, as plants into seeds."""
+    stages = set()
+    for states in species.values():
+        for target in pulse.keys() & states:
+            for term in summands(pulse[target]):
+                sources = [x for x in states if _at(term, {Symbol(x): sympy.S.Zero}) == 0]
+                if len(sources) == 1 and sources != [target]:
+                    stages |= {target, *sources}
+    return stages
 
 
 def _supplied(states: list[str], equations: Mapping[str, Expr]) -> set[str]:

@@ -70,3 +70,11 @@ def test_mistakes_name_their_cause(keys, message):
 def test_a_maps_period_stays_whole():
     with pytest.raises(InputError, match="whole number"):
         Model(map={"N": "N*t"}, period="T", parameters={"T": 2}).values({"T": 2.5})
+
+
+def test_stages_that_the_pulse_turns_into_one_another_are_no_traits():
+    flow, species = {"x": "x*(1 - x)", "s": "x - s"}, {"plant": ["x", "s"]}
+    assert not Model(flow=flow, species=species, period=1, pulse={"x": "s", "s": "0"}).traits
+    selected = {"z": "z*(1 - z)", "n": "n*(1 - n/2)"}
+    model = Model(flow=selected, species={"a": ["z", "n"]}, period=1, pulse={"n": "n*z"})
+    assert list(model.traits) == ["z"]
