@@ -14,6 +14,7 @@ NAMES = (
     "lattice",
     "pattern",
     "roots",
+    "seasons",
     "threads",
     "trajectories",
 )

@@ -60,6 +60,8 @@ def _lines(answer: Answer) -> Iterator[str]:
     for attractor in answer.attractors:
         state = state_text(attractor.state) if attractor.state else "the series gives no mean"
         note = "  (sampled: the mean of a simulated run)" if attractor.sampled else ""
+        if attractor.start:
+            note = f"  (means over a period, which starts at {state_text(attractor.start)})"
         yield f"{community_name(attractor.species)}, {attractor.kind}: {state}{note}"
 
 

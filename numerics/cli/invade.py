@@ -54,7 +54,8 @@ def invade(
     """Print each species' growth rate when rare, in each community that lacks it.
 
     The rate is the leading eigenvalue of the invader's block, and for a map its logarithm.
-    Where the residents fluctuate, it is the average along their attractor.
+    Where the residents fluctuate, it is the average along their attractor. In seasons it is
+    the logarithm of the leading Floquet multiplier, divided by the period.
     """
     from numerics.analysis.invasion.rates import rate_table
     from theory.errors import ExpansionWarning
@@ -86,8 +87,8 @@ def _row_text(row: "InvasionRate") -> str:
     notes = []
     if not any(map(math.isnan, row.state.values())):
         error = f"± {row.error:.1g}, " if row.error else ""
-        place = "at" if row.kind == "equilibrium" else f"{error}around"
-        notes.append(f"{place} {state_text(row.state)}")
+        places = {"equilibrium": "at", "periodic": f"{error}on a periodic orbit with means"}
+        notes.append(f"{places.get(row.kind, f'{error}around')} {state_text(row.state)}")
     if row.method != "exact" and not row.reason:
         notes.append(row.method + error_words(row.standard_error))
     if isinstance(row, ExpandedRate) and not math.isnan(row.exact):

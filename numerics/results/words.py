@@ -1,7 +1,7 @@
 """The words and the colour for each outcome, shared by plots, the report and the commands."""
 
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from numerics.core.estimate import STANDARD_ERRORS
@@ -64,10 +64,14 @@ def outcome_words(outcome: str, fluctuating: Sequence[str] = ()) -> str:
         >>> sympatry.outcome_words("A|B")
         'priority effect: A or B'
     """
+    return _marked_words(outcome, dict.fromkeys(fluctuating, "fluctuating"))
+
+
+def _marked_words(outcome: str, kinds: Mapping[str, str]) -> str:
     if outcome == "undecided":
         return outcome
     communities = sorted(outcome.split("|"), key=lambda name: len(members(name)))
-    marks = {name: " (fluctuating)" if name in fluctuating else "" for name in communities}
+    marks = {name: f" ({kinds[name]})" if kinds.get(name) else "" for name in communities}
     if len(communities) > 1 and all(len(members(name)) == 1 for name in communities):
         return "priority effect: " + listing((name + marks[name] for name in communities), "or")
     phrases = ", or ".join(community_words(name) + marks[name] for name in communities)
@@ -76,8 +80,12 @@ def outcome_words(outcome: str, fluctuating: Sequence[str] = ()) -> str:
 
 def answer_words(answer: "Answer") -> str:
     """Say the classifier's answer at one point in words, with the reason if it is undecided."""
-    fluctuating = [community_name(a.species) for a in answer.attractors if a.kind == "fluctuating"]
-    words = outcome_words(answer.outcome, fluctuating)
+    found = {(community_name(each.species), each.kind) for each in answer.attractors}
+    kinds = {
+        name: " or ".join(kind for kind in ("periodic", "fluctuating") if (name, kind) in found)
+        for name, _ in found
+    }
+    words = _marked_words(answer.outcome, kinds)
     return f"{words} ({answer.reason.rstrip('.')})" if answer.reason else words
 
 

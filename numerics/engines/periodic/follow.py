@@ -18,6 +18,7 @@ from numerics.engines.periodic.newton import (
 from numerics.engines.periodic.orbits import add_fluctuating, add_periodic, invader_sign
 from numerics.engines.periodic.period import any_fading, is_fading
 from numerics.engines.periodic.search import (
+    BUDGET,
     COARSE,
     ESCAPED,
     FADING,
@@ -34,12 +35,11 @@ from numerics.engines.periodic.search import (
 from numerics.solvers.coordinates import NEGATIVE, OK, UNBOUNDED, Stepper
 
 _TOLERANCE = 1e-7
-_BUDGET = 2**21  # steps
 _FIRST_WINDOW, _LEAST_WINDOW, _LEAST_SWINGS = 16, 256, 16.0
 _STILL, _SMALL = 1e-4, 0.3  # ranges of logarithms
 _ZERO, _FAINT_STAGE = -745.0, 30.0
 # A falling species this far below its scale is tried as lost. Each return multiplies the depth.
-_DEPTH, _DEEPER, _RETURNS = 9.0, 4.0, 5
+_DEPTH, _DEEPER, _RETURNS = 9.0, 4.0, 6
 
 
 @inner
@@ -149,7 +149,7 @@ def _shortcut(s: Stepper, w: Search, length: int) -> int:
     if fate >= 0 and w.holds[fate] >= 0:
         if creeps or width < _width(w, 1) * w.decay[fate] ** (length / 8):
             return fate
-    elif creeps and (fate == FADING or fate == ESCAPED):  # noqa: SIM109
+    elif creeps and (fate == ESCAPED or (fate == FADING and not w.patient)):
         return fate
     copy(w.y, w.saved, w.n)
     if width < _STILL:
@@ -163,7 +163,7 @@ def _simulate(s: Stepper, w: Search) -> int:
     for i in range(w.n):
         for window in range(2):
             w.ranges[window, 0, i] = w.ranges[window, 1, i] = _ZERO
-    while w.steps < _BUDGET * (2 if w.effort > 1 else 1):
+    while w.steps < BUDGET * (2 if w.effort > 1 else 1):
         fate = _run_window(s, w, length)
         if fate == NEW and _swings(w) > _LEAST_SWINGS:
             fate = _listed_range(w, 0.03)
@@ -182,7 +182,7 @@ def _simulate(s: Stepper, w: Search) -> int:
 @inner
 def _settle(s: Stepper, w: Search) -> int:
     """Run from `y` until it reaches an orbit that holds, or something fades."""
-    if not w.plain:
+    if not (w.plain or w.patient):
         fate = shoot(s, w)
         if fate == UNSETTLED:
             copy(w.y, w.saved, w.n)
@@ -212,15 +212,16 @@ def _settle_without_fading(s: Stepper, w: Search, depth: float) -> int:
 @inner
 def follow(s: Stepper, w: Search) -> int:
     """Run from `y` to its end. A species is lost only if it cannot invade what the rest become."""
-    depth, fate = _DEPTH, UNSETTLED
+    depth, fate, w.patient = _DEPTH, UNSETTLED, False
     for i in range(w.n):
         w.usual[i] = min(w.scale[i], w.y[i]) if w.y[i] > -math.inf else w.scale[i]
-    for _ in range(_RETURNS):
+    for turn in range(_RETURNS):
         for i in range(w.n):
             w.floor[i] = w.usual[i] - depth
         fate = _settle(s, w)
         if fate != FADING:
-            return fate
+            # After so deep a trough, a run that breaks down may only have outrun its precision.
+            return UNSETTLED if fate == ESCAPED and turn > 3 else fate
         copy(w.resumed, w.image, w.n)
         fate = _settle_without_fading(s, w, depth)
         returns = fate == ESCAPED
@@ -230,4 +231,5 @@ def follow(s: Stepper, w: Search) -> int:
             return fate
         copy(w.y, w.resumed, w.n)
         depth *= _DEEPER
+        w.patient |= turn > 0 or (fate >= 0 and not w.periodic[fate])
     return ESCAPED if fate == ESCAPED else UNSETTLED

@@ -12,6 +12,7 @@ from numerics.engines.classifier.spectrum import eigenvalues
 from numerics.engines.classifier.verdicts import GROWS
 from numerics.engines.periodic.period import any_fading, empty_spent_states, run_period
 from numerics.engines.periodic.search import (
+    BUDGET,
     ESCAPED,
     FADING,
     FINE,
@@ -33,7 +34,7 @@ _ITERATIONS = 80
 _CUSHION = math.log(1e-3)
 _NEWTON = 1e12  # so many periods that the step is Newton's, though the matrix may be singular
 _SWING = 0.05
-_RUNAWAY = 9.0
+_RUNAWAY, _HUGE = 9.0, 80.0  # logarithms
 
 
 @inner
@@ -217,7 +218,8 @@ def _has_run_away(w: Search) -> bool:
     for k in range(w.size):
         i = w.free[k]
         rose = w.y[i] > max(w.saved[i], w.scale[i]) + _RUNAWAY
-        away |= rose and w.residual[k] > 0.0 and abs(w.monodromy[k * w.size + k] - 1.0) < 1e-6
+        pull = abs(w.monodromy[k * w.size + k] - 1.0)
+        away |= rose and 0.0 < w.residual[k] < 1e-6 and pull < 1e-6
     return away
 
 
@@ -227,33 +229,35 @@ def converge(s: Stepper, w: Search, stop_early: bool) -> int:
 
     Returns NEW, or how the run ended otherwise. With `stop_early` that includes a listed orbit.
     """
-    reach, last = 1.0, math.inf
+    reach, last, highest, limit = 1.0, math.inf, 0.0, w.steps + BUDGET
     for k in range(w.n):
         w.earlier[k] = 0.0
-    for iteration in range(_ITERATIONS):
+    for _ in range(_ITERATIONS):
         status = take_period(s, w)
-        if status == UNBOUNDED and w.damped and iteration > 4:
+        if status == UNBOUNDED and w.damped and highest > _HUGE:  # and no step that overshot
             w.escape = GROWS
             return ESCAPED
-        if status != OK:
+        if status != OK or w.steps > limit:
             break
         if stop_early and any_fading(s, w):
             return FADING
-        residual = _find_residual(w)
+        residual, highest = _find_residual(w), 0.0
+        for i in range(w.n):
+            highest = max(highest, w.y[i])
         contracts = w.damped and ARRIVED < residual < 0.4 * last
         last = residual
         if contracts or math.isinf(residual):  # the map itself is then the cheaper step
             copy(w.y, w.image, w.n)
         elif not (_find_monodromy(s, w) and _find_multipliers(w)):
             break
+        elif _has_run_away(w):
+            w.escape = GROWS
+            return ESCAPED
         else:
             close = _solve(w, _NEWTON) < math.sqrt(s.tolerance)
             if close or residual < s.tolerance * w.activity + 1e-15:
                 if close:
                     _take_step(w)
-                if _has_run_away(w):
-                    w.escape = GROWS
-                    return ESCAPED
                 if s.tolerance == FINE or (close and abs(w.radius - 1.0) > margin(s, w)):
                     return NEW
                 s.tolerance = MEDIUM if s.tolerance > MEDIUM else FINE

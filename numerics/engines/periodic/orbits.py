@@ -28,7 +28,7 @@ from numerics.engines.periodic.search import (
 )
 from numerics.solvers.coordinates import OK, Stepper
 
-_SAME = 2e-3
+_SAME = 1e-2
 _STILL = 1e-7
 # Periods in each block of an average: at first, and for a close call or a survey.
 _SHORT_BLOCK, _LONG_BLOCK = 48, 512
@@ -79,6 +79,11 @@ def _close_orbit(w: Search, k: int) -> int:
         top = w.orbits[k, TOP, i]
         if top > -math.inf and w.holds[k] > 0:
             w.scale[i], w.scaled[i] = max(w.scale[i], top) if w.scaled[i] else top, True
+    for other in range(k):  # one orbit stands for a whole family of neutral ones
+        alike = w.community[other] == w.community[k] and w.stable[other] == w.stable[k]
+        if alike and w.holds[other] == w.holds[k] == 0:
+            w.count = k
+            return other
     return k
 
 
@@ -107,7 +112,7 @@ def _find_growth(s: Stepper, w: Search, k: int, compare: bool) -> bool:
     The error is what the tolerance allows. With `compare`, the change since the last call is added.
     """
     clear, w.invading = True, True
-    allowance = 100.0 * s.tolerance / max(w.gap, 1e-4)
+    allowance = 30.0 * s.tolerance / max(w.gap, 1e-4)
     for i in range(w.n):
         if is_invader(s, w, k, i):
             growth = floquet_growth(s, w, k, i)
@@ -145,9 +150,9 @@ def add_periodic(s: Stepper, w: Search) -> int:
         clear = _find_growth(s, w, k, compare)
         excess = w.radius - 1.0
         w.holds[k] = 0 if abs(excess) <= margin(s, w) else 1 if excess < 0.0 else -1
-        if s.tolerance == FINE or (clear and not w.survey):
-            if s.tolerance <= MEDIUM or not w.describe or _is_invaded(w, k):
-                break
+        rough = w.describe and s.tolerance > MEDIUM and not _is_invaded(w, k)
+        if s.tolerance == FINE or (clear and not w.survey and not rough):
+            break
         compare = s.tolerance <= MEDIUM
         if not _refine(s, w, k):
             return UNSETTLED

@@ -142,9 +142,13 @@ def empty_spent_states(s: Stepper, w: Search) -> None:
 
 @inner
 def is_fading(s: Stepper, w: Search, i: int) -> bool:
-    """Tell whether a state's species was negligible throughout the last period, and fell."""
+    """Tell whether a state's species was negligible throughout the last period, and fell.
+
+    After a `guessed` start it need not have fallen, as it may take an age to come back.
+    """
     low = w.natural[i] == LOG and level(s, w.top, i) < level(s, w.floor, i)
-    return low and level(s, w.image, i) < level(s, w.y, i)
+    falls = level(s, w.image, i) < level(s, w.y, i)
+    return low and (falls or (w.guessed and level(s, w.top, i) > -math.inf))
 
 
 @inner

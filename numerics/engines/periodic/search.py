@@ -19,7 +19,7 @@ from numerics.solvers.runs import Progress
 from theory.model.limits import MAX_STATES
 
 # The stepper's tolerances. A close call is taken again at the next.
-COARSE, MEDIUM, FINE = 1e-5, 1e-8, 1e-11
+COARSE, MEDIUM, FINE = 1e-4, 1e-8, 1e-11
 
 # A run ends with the number of a listed orbit, or with one of these. NEW is an orbit that is not
 # listed yet, and FADING means that some species is negligible and still falls.
@@ -29,6 +29,7 @@ NEW, FADING, ESCAPED, UNSETTLED = range(-4, 0)
 # MEAN is no logarithm. RATE and ERROR are per period, at the first state of each absent species.
 START, TOP, HIGH, LOW, MEAN, RATE, ERROR = range(7)
 MAX_ORBITS = 256
+BUDGET = 2**21  # steps, for one simulation or one use of Newton's method
 
 _N = MAX_STATES
 _Vector = Annotated[Floats, _N]
@@ -76,6 +77,7 @@ class Search(Workspace, Progress):
     swings: bool  # some orbit's multipliers show oscillation, so longer cycles may exist
     # The run in hand.
     plain: bool  # it takes no shortcut by Newton's method
+    patient: bool  # it trusts no shortcut that loses a species, as one has misled it
     guessed: bool  # its start may be absurd for the model, so a deep trough after it says nothing
     steps: int
     floor: _Vector
