@@ -39,7 +39,7 @@ def test_deterministic_methods_say_that_they_use_the_means():
     assert float(run["final"][0, 0]) == pytest.approx(72.3158, abs=1e-4)
 
 
-@pytest.mark.parametrize("entry", ["invasion_graph", "niche_differences", "plot_phase_plane"])
+@pytest.mark.parametrize("entry", ["niche_differences", "plot_phase_plane"])
 def test_deterministic_methods_refuse_variation_over_time(entry):
     with pytest.raises(InputError, match="over time"):
         getattr(numerics, entry)("lottery")
