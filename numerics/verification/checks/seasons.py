@@ -25,7 +25,7 @@ from theory.model import community_name
 _FINE, _COARSE = 1e-11, 1e-7
 _RATE_RESOLUTION = 1e-6
 _SAME_STATE = 1e-5
-_POWER_ITERATIONS, _MOST_PERIODS = 60, 150
+_POWER_ITERATIONS, _MOST_PERIODS = 100, 150
 _STEADY, _FALLING, _LOST = 1e-6, -1e-3, 1e-6
 _BATCHES, _BATCH_PERIODS = 12, 100
 _MARGIN = 0.3  # of the standard deviation of one period's growth

@@ -104,10 +104,13 @@ class Periods:
         dose = _RARE * residents[residents > 0].min(initial=1.0)
         state = np.where(own, dose / own.sum(), residents)
         for each in draws:
-            state = self.advance(state, each)
-            if not (factor := state[own].sum() / dose) > 0:
+            later = self.advance(state, each)
+            if not (factor := later[own].sum() / dose) > 0:
                 raise ArithmeticError("the invader vanishes")
             if factor * _RARE > self._tolerance:
                 raise ArithmeticError("the invader does not stay rare for one period")
             yield math.log(factor) / self.length
-            state = np.where(own, state / factor, np.where(held & repeats, residents, state))
+            later[own] /= factor
+            if repeats:  # without the mean, stages that alternate between periods never settle
+                later[own], later[held] = (later + state)[own] / 2, residents[held]
+            state = later
