@@ -1,10 +1,10 @@
 """A growing season on 100 × 100 points, against Newton's method and Floquet rates by SciPy."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 from scipy.integrate import solve_ivp
-from scipy.optimize import root
 
 from benchmarks.timing import Comparison, best_time, require
 from numerics import classifier
@@ -16,12 +16,13 @@ _MODEL = Path(__file__).parents[1] / "tests/reference/seasons/growing-season.tom
 _TOLERANCE = 1e-4
 _LOSS, _SUPPLY = 0.2, 20.0
 _ABSENT, _RARE, _LOST, _NEAR = -100.0, -4.0, -9.0, 0.03
-_PERIODS, _PERIODS_A_TRY = 2000, 10
+_PERIODS, _PERIODS_A_TRY, _ITERATIONS, _CHANGE = 2000, 10, 5, 0.02
 
 
 def _field(_time: float, state: np.ndarray, good: float) -> list[float]:
     """Return the change in log n1, log n2 and R."""
-    n1, n2, resource = np.exp(state[0]), np.exp(state[1]), state[2]
+    first, second, resource = state.tolist()
+    n1, n2 = math.exp(first), math.exp(second)
     f1, f2 = good * resource / (resource + 1), good * 2 * resource / (resource + 4)
     return [f1 - _LOSS, f2 - _LOSS, _SUPPLY - resource - f1 * n1 - f2 * n2]
 
@@ -40,25 +41,25 @@ class _Point:
             state = solve_ivp(_field, span, state, "LSODA", **options).y[:, -1]
         return state
 
+    def _solve(self, guess: np.ndarray, free: np.ndarray) -> np.ndarray | None:
+        """Return the stable orbit that Newton's method reaches in short steps, if it does."""
+        state, identity = guess.copy(), np.eye(free.sum())
+        for _ in range(_ITERATIONS):
+            image = self._advance(state)
+            moved = [self._advance(state + _CHANGE * unit) for unit in np.eye(3)[free]]
+            monodromy = (np.array(moved) - image).T[free] / _CHANGE
+            step = np.linalg.solve(identity - monodromy, (image - state)[free])
+            if abs(step).max() > 1:
+                return None
+            state[free] += step
+            if abs(step).max() < _TOLERANCE**0.5:
+                return state if abs(np.linalg.eigvals(monodromy)).max() < 1 else None
+        return None
+
     def _list_orbit(self, guess: np.ndarray) -> bool:
-        """Solve for an orbit of the species that are present, and list it if it holds."""
+        """List the orbit of the species that are present, and follow each invasion of it."""
         free = np.append(guess[:2] > _ABSENT, True)
-
-        def full(values: np.ndarray) -> np.ndarray:
-            state = guess.copy()
-            state[free] = values
-            return state
-
-        def change(values: np.ndarray) -> np.ndarray:
-            return self._advance(full(values))[free] - values
-
-        found = root(change, guess[free], options={"xtol": 1e-3, "eps": 1e-6, "factor": 0.1})
-        orbit, residual = full(found.x), found.fun
-        if abs(residual).max() > 10 * _TOLERANCE or (found.x < _LOST).any():
-            return False
-        steps = 0.01 * np.eye(free.sum())
-        monodromy = np.array([change(found.x + step) - residual + step for step in steps]) / 0.01
-        if abs(np.linalg.eigvals(monodromy)).max() >= 1:
+        if (orbit := self._solve(guess, free)) is None:
             return False
         self._orbits.append(orbit)
         invaders = np.flatnonzero(~free & (self._advance(orbit) > orbit))
@@ -93,10 +94,9 @@ def measure() -> Comparison:
     classify.at()
     ours, found = best_time(lambda: classify(T=periods, phi=shares, threads=1), 1)
     sample = np.random.default_rng(0).choice(SIDE**2, SAMPLE, replace=False)
-    with np.errstate(over="ignore", invalid="ignore"):
-        theirs, outcomes = best_time(
-            lambda: [_Point(periods.flat[k], shares.flat[k]).outcome() for k in sample], 1
-        )
+    theirs, outcomes = best_time(
+        lambda: [_Point(periods.flat[k], shares.flat[k]).outcome() for k in sample], 1
+    )
     require((found != "undecided").mean() > 0.999, "too many points are undecided")
     require(outcomes == found.outcome.flat[sample].tolist(), f"SciPy's {outcomes}")
     return Comparison("point", ours / SIDE**2, theirs / SAMPLE, target=200)

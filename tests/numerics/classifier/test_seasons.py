@@ -158,8 +158,8 @@ def test_a_chaotic_seasonal_map_is_invaded_at_the_rate_of_its_mean():
     assert abs(row.rate - (1 - 2.9 / 2)) <= row.error < 1e-3
 
 
-@pytest.mark.parametrize(("amplitude", "kind"), [(0.03, "periodic"), (0.1, "fluctuating")])
-def test_stronger_forcing_doubles_the_period_of_an_epidemic(amplitude, kind):
+@pytest.mark.parametrize(("amplitude", "kind"), [(0.03, "periodic"), (0.08, "fluctuating")])
+def test_stronger_forcing_triples_the_period_of_an_epidemic(amplitude, kind):
     classify = seasonal("""
         period = 1
         [species]
@@ -175,7 +175,7 @@ def test_stronger_forcing_doubles_the_period_of_an_epidemic(amplitude, kind):
         contact = 1800 * (1 + amplitude * math.cos(2 * math.pi * t)) * x[0]
         return [0.02 * (1 - x[0]) - contact * math.exp(x[1]), contact - 100]
 
-    ends = solve_ivp(field, (0, 80), [0.056, -8.5], "LSODA", [78, 79, 80], rtol=1e-8, atol=1e-10)
+    ends = solve_ivp(field, (0, 80), [0.056, -8.5], "LSODA", [77, 79, 80], rtol=1e-8, atol=1e-10)
     first, second, third = ends.y[1]
     assert abs(third - first) < 0.01
     assert (abs(third - second) < 0.01) == (kind == "periodic")
