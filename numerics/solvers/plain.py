@@ -72,7 +72,7 @@ class PlainSolver:
         self.system, self._tolerance = system, tolerance
         model, inputs = system.model, system.inputs
         states, self._scale = symbols_of(model.states), np.ones(len(model.states)) * scale
-        self._seasonal = model.structure.seasonal and model.period is not None
+        self._seasonal = model.structure.seasonal
         self._lowest = 0.0 if system.discrete else -tolerance * self._scale
         self._sides = tuple(model.equations[state] for state in model.states)
         self._pulse = tuple(model.pulse.get(state.name, state) for state in states)

@@ -17,10 +17,8 @@ both = pytest.mark.parametrize("solver", [Solver, PlainSolver])
 
 def system(kind, side):
     """Lower dx/dt or x', which may use t and a random e."""
-    model = Model(map={"x": "a*e*x"}, parameters={"a": 1}, random=NOISE)
-    model = model.with_dynamics({"x": side}, ())
-    vars(model)["kind"] = kind
-    return lower(model)
+    random = NOISE if side.has(e) else {}
+    return lower(Model(**{kind: {"x": side}}, parameters={"a": 1}, random=random, period=1000))
 
 
 @both

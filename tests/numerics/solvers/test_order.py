@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import sympy
 from scipy.integrate import solve_ivp
 
 from numerics.compile.system import lower
@@ -26,9 +25,7 @@ def march(s, h, count, implicit):
 @pytest.mark.parametrize(("implicit", "order"), [(False, 5), (True, 4)])
 @pytest.mark.parametrize("forcing", [0, 1])
 def test_measured_order(implicit, order, forcing):
-    model = Model(flow={"N": "N*(1 - P)", "P": "P*(N - 1)"})
-    seasonal = model.equations["N"] + forcing * sympy.Symbol("N") * sympy.sin(3 * sympy.Symbol("t"))
-    model = model.with_dynamics({**model.equations, "N": seasonal}, ())
+    model = Model(flow={"N": f"N*(1 - P + {forcing}*sin(3*t))", "P": "P*(N - 1)"}, period=10)
     start, errors = np.log([3.0, 1.0]), []
     exact = solve_ivp(
         lambda t, y: [1 - np.exp(y[1]) + forcing * np.sin(3 * t), np.exp(y[0]) - 1],
