@@ -1,17 +1,14 @@
 """A growing season on 100 × 100 points, against Newton's method and Floquet rates by SciPy."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
 from benchmarks.timing import Comparison, best_time, require
 from numerics import classifier
-from theory import Model
 
 SIDE, SAMPLE = 100, 12
-_MODEL = Path(__file__).parents[1] / "tests/reference/seasons/growing-season.toml"
 # The classifier's first tolerance, in logarithms as there.
 _TOLERANCE = 1e-4
 _LOSS, _SUPPLY = 0.2, 20.0
@@ -90,7 +87,7 @@ class _Point:
 def measure() -> Comparison:
     """SciPy takes a random sample of the points, as all of them would take hours."""
     periods, shares = np.meshgrid(np.linspace(2, 12, SIDE), np.linspace(0.15, 1, SIDE))
-    classify = classifier(Model.load(_MODEL))
+    classify = classifier("gleaner-opportunist")
     classify.at()
     ours, found = best_time(lambda: classify(T=periods, phi=shares, threads=1), 1)
     sample = np.random.default_rng(0).choice(SIDE**2, SAMPLE, replace=False)

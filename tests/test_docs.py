@@ -72,7 +72,8 @@ def test_the_readme_shows_what_its_example_prints(scratch, capsys):
 
 def test_the_example_model_files_load():
     texts = [text for _, text in blocks(ROOT / "docs/model-language.md", "toml")]
-    assert [bool(Model.from_toml(text).events) for text in texts] == [False, False, True, False]
+    kinds = {Model.from_toml(text).structure.form for text in texts}
+    assert kinds == {"a flow", "a map", "a list of events"}
 
 
 @each_page

@@ -44,7 +44,13 @@ def test_saved_after_one_clean_run_from_top_to_bottom(path):
     assert complaints(notebook) == []
 
 
-@each_notebook
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(path, id=path.stem, marks=() if path.stem == "tutorial" else pytest.mark.slow)
+        for path in NOTEBOOKS
+    ],
+)
 def test_runs_at_small_scale(path, tmp_path, monkeypatch):
     monkeypatch.setenv("SYMPATRY_SMALL", "1")
     # The kernel draws inline only if no other backend is forced on it.

@@ -24,7 +24,7 @@ def existing(derivation, species, **values):
 
 def test_tilmans_rate_is_the_minimum_over_resources():
     derivation = derive("essential-resources")
-    expected = derivation.model.parse("min(S1/(S1 + 1), S2/(S2 + 0.3)) - D")
+    expected = derivation.model.parse("min(S1/(S1 + 1), 10*S2/(10*S2 + 3)) - D")
     assert derivation.invasion_rate("first") == expected
     summary = derivation.summary()
     assert not summary.gaps and len(summary.conditions) == 4

@@ -63,6 +63,7 @@ def test_results_of_a_model_with_another_pulse_fail():
     assert "failed" in statuses(seasons.check_periods(subject, values, seed=0))
 
 
+@pytest.mark.slow
 def test_rates_in_random_years_pass_and_wrong_ones_fail(monkeypatch):
     subject, values = at_defaults(SWITCHING.with_values({"T": 1}))
     found = statuses(seasons.check_years(subject, values, seed=0, false_alarm=1e-4))
