@@ -1,6 +1,7 @@
 """Conjunctions of inequalities, simplified on a domain and written to be read."""
 
 from collections.abc import Iterable, Sequence, Set
+from contextlib import suppress
 
 import sympy
 from sympy import Expr, Symbol
@@ -10,6 +11,7 @@ from theory.algebra.differences import differences, is_subtracted, turned
 from theory.algebra.domain import Domain
 from theory.algebra.polynomials import Ring
 from theory.algebra.signs import Knowledge, Positive, consequences_of_zero, simplify_all
+from theory.errors import NotDerivedError
 
 
 class Region:
@@ -64,9 +66,10 @@ def _reads_backwards(difference: Expr, known: Sequence[Expr]) -> bool:
     for positive in known:
         if positive.free_symbols == difference.free_symbols:
             ring = Ring([positive, difference])
-            top, other = ring.fraction(difference)[0], ring.fraction(positive)[0]
-            if top in (other, -other):
-                return bool(top != other)
+            with suppress(NotDerivedError):  # too large to multiply out
+                top, other = ring.fraction(difference)[0], ring.fraction(positive)[0]
+                if top in (other, -other):
+                    return bool(top != other)
     return 2 * sum(map(is_subtracted, difference.args)) > len(difference.args)
 
 
